@@ -1,0 +1,107 @@
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { mkdirSync } from "node:fs";
+import { createServer } from "node:net";
+import { join, resolve } from "node:path";
+import { connectLine } from "../../core/connect-line.ts";
+import { codeOf, Failure, messageOf } from "../failure.ts";
+import { readText, writeAtomically } from "../files.ts";
+import { dataFolder } from "../folders.ts";
+import { Server } from "../server.ts";
+import { lockCurrentFolder } from "./folder-lock.ts";
+import { startWorkerd } from "./workerd.ts";
+
+export interface ServeOptions {
+  port: number;
+  host: string;
+  data?: string;
+  json?: boolean;
+}
+
+async function requireFreePort(host: string, port: number): Promise<void> {
+  const probe = createServer();
+  try {
+    await once(probe.listen(port, host), "listening");
+  } catch (error) {
+    throw new Failure(
+      codeOf(error) === "EADDRINUSE"
+        ? `Port ${port} on ${host} is already in use. Stop what is using it, or choose another with --port.`
+        : `Cannot listen on ${host} port ${port} (${codeOf(error)}). Check --host and --port.`,
+    );
+  }
+  await once(probe.close(), "close");
+}
+
+function enter(folder: string): void {
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    process.chdir(folder);
+  } catch (error) {
+    throw new Failure(`Cannot use ${folder} as the data folder: ${messageOf(error)}. Choose another with --data.`);
+  }
+}
+
+function keep(file: string, secret: string): string {
+  writeAtomically(file, `${secret}\n`, 0o600);
+  return secret;
+}
+
+/** The same token on every start, so the printed line stays good; a new one if that was revoked. */
+async function memberToken(url: string, adminToken: string): Promise<string> {
+  const kept = readText("member-token")?.trim();
+  try {
+    if (kept && (await new Server(url, kept).whoami())) return kept;
+  } catch (error) {
+    if (codeOf(error) !== "unauthorized") throw error;
+  }
+  const { token } = await new Server(url, adminToken).issueToken({ name: "local", projects: ["*"], role: "member" });
+  return keep("member-token", token);
+}
+
+export async function serve({ port, host, data, json }: ServeOptions): Promise<void> {
+  const folder = resolve(data ?? dataFolder());
+  await requireFreePort(host, port);
+  enter(folder);
+  process.umask(0o077);
+  const lock = await lockCurrentFolder();
+  try {
+    const given = process.env.COORD_ADMIN_TOKEN?.trim();
+    const adminToken = given || readText("admin-token")?.trim() || keep("admin-token", randomBytes(32).toString("hex"));
+    const bracketed = host.includes(":") ? `[${host}]` : host;
+    const runtime = await startWorkerd(`${bracketed}:${port}`, adminToken);
+    let stopping = false;
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+      process.on(signal, () => {
+        stopping = true;
+        runtime.stop();
+      });
+    }
+    try {
+      const everywhere = host === "0.0.0.0" || host === "::";
+      const url = `http://${everywhere ? "127.0.0.1" : bracketed}:${runtime.port}`;
+      const connect = connectLine(url, await memberToken(url, adminToken));
+      const adminTokenFile = given ? null : join(folder, "admin-token");
+      console.log(
+        json
+          ? JSON.stringify({ url, data: folder, admin_token_file: adminTokenFile, connect })
+          : `Session Coordinator is running at ${url}
+  Data:        ${folder}
+  Admin token: ${adminTokenFile ? `in ${adminTokenFile}` : "from COORD_ADMIN_TOKEN"}
+
+Connect Claude Code, from your project's folder:
+
+  ${connect}
+
+Press Ctrl-C to stop.`,
+      );
+      const how = await runtime.exited;
+      // Ctrl-C reaches workerd too, and its exit can be noticed before our own signal.
+      if (!stopping && how !== "signal SIGINT")
+        throw new Failure(`workerd stopped (${how}). Your data is safe; start again.`);
+    } finally {
+      runtime.stop();
+    }
+  } finally {
+    lock.close();
+  }
+}

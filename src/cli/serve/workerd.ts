@@ -1,0 +1,75 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { createInterface } from "node:readline";
+import type { Readable } from "node:stream";
+import { COMPATIBILITY } from "../../core/compatibility.ts";
+import { Failure } from "../failure.ts";
+
+const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS"];
+
+/** Each uniqueKey names a folder of stored data. Changing one would orphan that data. */
+const config = (): string => `using Workerd = import "/workerd/workerd.capnp";
+const config :Workerd.Config = (
+  services = [
+    (name = "coord", worker = (
+      modules = [(name = "worker.js", esModule = embed "worker.js")],
+      compatibilityDate = "${COMPATIBILITY.date}",
+      compatibilityFlags = ${JSON.stringify(COMPATIBILITY.flags)},
+      durableObjectNamespaces = [
+        (className = "Project", uniqueKey = "projects", enableSql = true),
+        (className = "Directory", uniqueKey = "directory", enableSql = true),
+      ],
+      durableObjectStorage = (localDisk = "objects"),
+      bindings = [
+        (name = "PROJECT", durableObjectNamespace = "Project"),
+        (name = "DIRECTORY", durableObjectNamespace = "Directory"),
+        ${SETTINGS.map((name) => `(name = "${name}", fromEnvironment = "${name}")`).join(",\n        ")}
+      ],
+    )),
+    (name = "objects", disk = (path = "objects", writable = true)),
+  ],
+  sockets = [(name = "http", http = (forwardedProtoHeader = "X-Forwarded-Proto"), service = "coord")],
+);
+`;
+
+/** Ends workerd if this process is killed outright: the shell's `read` returns when our end of its pipe closes. */
+function tieToThisProcess(child: ChildProcess): void {
+  if (process.platform === "win32") return; // Windows ends a process's children with it.
+  const watcher = spawn("/bin/sh", ["-c", 'trap "" INT TERM HUP; read _ || kill -9 "$1"', "sh", String(child.pid)], {
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  watcher.stdin.on("error", () => {});
+  child.once("exit", () => watcher.stdin.end("\n"));
+}
+
+export interface Runtime {
+  port: number;
+  /** Resolves when workerd has ended, with how. */
+  exited: Promise<string>;
+  stop(): void;
+}
+
+/** Runs the bundle on workerd, with its data in the current folder. */
+export async function startWorkerd(address: string, adminToken: string): Promise<Runtime> {
+  mkdirSync("objects", { recursive: true });
+  mkdirSync("runtime", { recursive: true });
+  copyFileSync(new URL("worker.js", import.meta.url), "runtime/worker.js");
+  writeFileSync("runtime/config.capnp", config());
+
+  const binary = (createRequire(import.meta.url)("workerd") as { default: string }).default;
+  const child = spawn(binary, ["serve", "runtime/config.capnp", `--socket-addr=http=${address}`, "--control-fd=3"], {
+    env: { ...process.env, COORD_ADMIN_TOKEN: adminToken },
+    stdio: ["ignore", "inherit", "inherit", "pipe"],
+  });
+  tieToThisProcess(child);
+  const exited = once(child, "exit").then(([code, signal]) => (signal ? `signal ${signal}` : `exit code ${code}`));
+
+  for await (const line of createInterface(child.stdio[3] as Readable)) {
+    const { event, port } = JSON.parse(line) as { event: string; port: number };
+    // Every acknowledged write is already on disk, and a polite stop would wait for open streams to end.
+    if (event === "listen") return { port, exited, stop: () => child.kill("SIGKILL") };
+  }
+  throw new Failure(`workerd did not start (${await exited}). Its own message is above.`);
+}

@@ -1,0 +1,28 @@
+import { CoordError } from "./errors.ts";
+
+const SEGMENT = /^[\p{L}\p{N}\p{M}._~+@ -]+$/u;
+const REMOTE_PREFIX = /^(?:[a-z+]+:\/\/[^/]*\/|[^/:]+:\/?)/;
+
+function normalize(input: string, isSegment: (segment: string) => boolean): string {
+  const name = input
+    .trim()
+    .normalize("NFC")
+    .toLowerCase()
+    .replace(REMOTE_PREFIX, "")
+    .replace(/(?<!\/)\/+$/, "")
+    .replace(/(?:\.git)+$/, "");
+  const valid = name.length <= 200 && name.split("/").every((part) => isSegment(part) && !/^\.+$/.test(part));
+  // The input is not echoed: a git remote can carry a password.
+  if (valid) return name;
+  throw new CoordError(
+    "invalid_argument",
+    "That is not a project name. Use owner/repo, one word or a git remote URL: letters, digits and . _ - in at most 200 characters.",
+  );
+}
+
+/** The one spelling of a project, from a name or a git remote URL. */
+export const projectName = (input: string): string => normalize(input, (part) => SEGMENT.test(part));
+
+/** The same for a token's pattern, where `*` stands for anything. */
+export const projectPattern = (input: string): string =>
+  normalize(input, (part) => SEGMENT.test(part.replaceAll("*", "x")));

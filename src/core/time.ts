@@ -1,0 +1,24 @@
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+/** How long events, acknowledged mail and ended handles are kept. */
+const RETENTION = 30 * DAY;
+
+/** The most rows one clean-up pass removes, so that it never holds up calls for long. */
+export const PRUNE_BATCH = 500;
+
+export const iso = (time: number): string => new Date(time).toISOString();
+
+export const clock = (time: number): string => `${iso(time).slice(11, 16)} UTC`;
+
+/** Rounded up to midnight, so that old records cost one alarm a day rather than one each. */
+export const pruneTime = (writtenAt: number): number => Math.ceil((writtenAt + RETENTION) / DAY) * DAY;
+
+/** Records written up to this moment are due for pruning. */
+export const pruneCutoff = (now: number): number => Math.floor(now / DAY) * DAY - RETENTION;
+
+export function earliest(...times: (number | null | undefined)[]): number {
+  return Math.min(...times.map((time) => time ?? Infinity));
+}

@@ -1,0 +1,68 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Role, Token } from "../core/access.ts";
+import { Database, migrate } from "../core/database.ts";
+import { type Outcome, toOutcome } from "../core/errors.ts";
+import type { Env } from "../env.ts";
+import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
+
+export interface IssuedToken extends Token {
+  hash: string;
+  createdAt: number;
+}
+
+interface TokenRow {
+  id: string;
+  hash: string;
+  name: string;
+  role: Role;
+  projects: string;
+  created_at: number;
+  expires_at: number | null;
+}
+
+/** The one object that knows every token and the name of every project. It is not on the path of a call. */
+export class Directory extends DurableObject<Env> {
+  #opened: Database | undefined;
+
+  get #db(): Database {
+    if (this.#opened) return this.#opened;
+    const db = new Database(this.ctx.storage.sql);
+    this.ctx.storage.transactionSync(() => migrate(db, DIRECTORY_MIGRATIONS));
+    this.#opened = db;
+    return db;
+  }
+
+  tokens(): Promise<Outcome<IssuedToken[]>> {
+    return toOutcome(() =>
+      this.#db
+        .all<TokenRow>("SELECT * FROM tokens ORDER BY created_at, id")
+        .map(({ projects, created_at, expires_at, ...rest }) => ({
+          ...rest,
+          projects: JSON.parse(projects) as string[],
+          createdAt: created_at,
+          expiresAt: expires_at,
+        })),
+    );
+  }
+
+  addToken({ projects, createdAt, expiresAt, ...rest }: IssuedToken): void {
+    const row: TokenRow = { ...rest, projects: JSON.stringify(projects), created_at: createdAt, expires_at: expiresAt };
+    this.#db.put("tokens", row);
+  }
+
+  revokeToken(id: string): void {
+    this.#db.run("DELETE FROM tokens WHERE id = ?", id);
+  }
+
+  projects(): { name: string; created_at: number }[] {
+    return this.#db.all("SELECT * FROM projects ORDER BY name");
+  }
+
+  addProject(name: string): void {
+    this.#db.run("INSERT OR IGNORE INTO projects VALUES (?, ?)", name, Date.now());
+  }
+
+  removeProject(name: string): void {
+    this.#db.run("DELETE FROM projects WHERE name = ?", name);
+  }
+}

@@ -1,0 +1,35 @@
+import { Hono } from "hono";
+import { CoordError, errorBody, HTTP_STATUS } from "../core/errors.ts";
+import { VERSION } from "../core/version.ts";
+import { admin } from "./admin.ts";
+import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { mcp } from "./mcp.ts";
+import { openApi } from "./openapi.ts";
+import type { App } from "./request.ts";
+import { rest } from "./rest.ts";
+
+/** Every failure becomes a response here. */
+function respond(failure: unknown): Response {
+  const error = errorBody(failure);
+  const headers = new Headers();
+  if (error.code === "unauthorized") headers.set("www-authenticate", "Bearer");
+  if (error.code === "rate_limited") headers.set("retry-after", String(error.retry_after));
+  return Response.json({ error }, { status: HTTP_STATUS[error.code], headers });
+}
+
+export const app = new Hono<App>()
+  .route("/", mcp)
+  .route("/api", rest)
+  .route("/admin", admin)
+  .get("/", (c) => c.text("Session Coordinator. Connect an MCP client to /mcp/<project>.\n"))
+  .get("/healthz", (c) => {
+    requireConfigured(c.env);
+    return c.json({ status: "ok", name: "session-coordinator", version: VERSION });
+  })
+  .get("/openapi.json", (c) => c.json(openApi()))
+  // A client with no token tries OAuth registration, and shows its user this body.
+  .post("/register", () => respond(new CoordError("unauthorized", NO_TOKEN)))
+  .notFound(() =>
+    respond(new CoordError("not_found", "No such route. GET /openapi.json lists the routes and their methods.")),
+  )
+  .onError(respond);

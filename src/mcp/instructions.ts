@@ -1,0 +1,7 @@
+export const INSTRUCTIONS = `Other AI sessions work on this project at the same time. These tools keep you from overwriting or repeating their work.
+
+1. Call sign_on first, with a summary of your work, and read the briefing. Pass the handle it returns on every later call. After session_expired, sign_on again with the same handle.
+2. Keep progress where others can resume it: load_issue_state, save_issue_state and complete_batch for issues, store_data for anything else.
+3. Call sign_off with a hand-over note when you finish.
+
+Read any notices in a result. Use wait_seconds rather than polling, and a request_id to make a retry safe.`;

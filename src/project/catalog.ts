@@ -1,0 +1,22 @@
+import { CoordError } from "../core/errors.ts";
+import type { Feature } from "../core/feature.ts";
+import type { Operation } from "../core/operation.ts";
+import { brief, byLikeness } from "../core/text.ts";
+import { data } from "../features/data/index.ts";
+import { issues } from "../features/issues/index.ts";
+import { sessions } from "../features/sessions/index.ts";
+import { transactions } from "../features/transact/index.ts";
+import { requests } from "./requests.ts";
+
+export const FEATURES: readonly Feature[] = [sessions, data, transactions, issues, requests];
+
+export const OPERATIONS: readonly Operation[] = FEATURES.flatMap((feature) => feature.operations);
+
+const byName = new Map(OPERATIONS.map((operation) => [operation.name, operation]));
+
+export function findOperation(name: string): Operation {
+  const operation = byName.get(name);
+  if (operation) return operation;
+  const nearest = byLikeness(name, [...byName.keys()])[0];
+  throw new CoordError("not_found", `There is no operation ${brief(name, 64)}. Did you mean ${nearest}?`);
+}

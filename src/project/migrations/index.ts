@@ -1,0 +1,4 @@
+import sessionsAndData from "./001-sessions-and-data.ts";
+
+/** A project's format version is how many of these it has run. Append only: a released one never changes. */
+export const MIGRATIONS: readonly string[] = [sessionsAndData];
