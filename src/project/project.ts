@@ -29,6 +29,10 @@ export class Project extends DurableObject<Env> {
     return this.#opened;
   }
 
+  get waiting(): number {
+    return this.#waits.size;
+  }
+
   async call(request: CallRequest): Promise<Outcome<string>> {
     try {
       this.#rateLimit.count(request.token.id, Date.now());

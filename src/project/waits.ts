@@ -51,6 +51,10 @@ export class Waits {
     }
   }
 
+  get size(): number {
+    return this.#waiters.size;
+  }
+
   /** Whether someone left the queue since the last `wake`, which may let those behind them through. */
   get unsettled(): boolean {
     return this.#queueShortened;

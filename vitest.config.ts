@@ -1,0 +1,30 @@
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+// Tests stay on loopback, and wrangler would otherwise go online.
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+process.env.WRANGLER_SEND_METRICS = "false";
+process.env.WRANGLER_HIDE_BANNER = "true";
+
+const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 15_000, interval: 25 } } };
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    globalSetup: "test/support/scratch.ts",
+    projects: [
+      {
+        plugins: [
+          cloudflareTest({
+            main: "src/worker.ts",
+            wrangler: { configPath: "wrangler.toml" },
+            miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
+          }),
+        ],
+        test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...timeouts },
+      },
+      { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], ...timeouts } },
+      { test: { name: "clients", include: ["test/clients/**/*.test.ts"], ...timeouts } },
+    ],
+  },
+});
