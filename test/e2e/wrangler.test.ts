@@ -4,7 +4,7 @@ import { cpSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
-import { COMPATIBILITY } from "../../src/core/compatibility.ts";
+import { COMPATIBILITY_DATE } from "../../src/core/compatibility.ts";
 import { cleanEnv, REPO, run, tempFolder } from "../support/server.ts";
 
 const offline = { CLOUDFLARE_CF_FETCH_ENABLED: "false", WRANGLER_SEND_METRICS: "false", WRANGLER_HIDE_BANNER: "true" };
@@ -21,7 +21,7 @@ beforeAll(() => {
 
 test("Cloudflare and coord serve ask for the same runtime behaviour", () => {
   const config = parse(readFileSync(join(REPO, "wrangler.toml"), "utf8"));
-  expect({ date: config.compatibility_date, flags: config.compatibility_flags }).toEqual(COMPATIBILITY);
+  expect([config.compatibility_date, config.compatibility_flags]).toEqual([COMPATIBILITY_DATE, undefined]);
 });
 
 test("npm run deploy works as a dry run", async () => {

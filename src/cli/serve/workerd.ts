@@ -4,7 +4,7 @@ import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
-import { COMPATIBILITY } from "../../core/compatibility.ts";
+import { COMPATIBILITY_DATE } from "../../core/compatibility.ts";
 import { Failure } from "../failure.ts";
 
 const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS"];
@@ -15,8 +15,7 @@ const config :Workerd.Config = (
   services = [
     (name = "coord", worker = (
       modules = [(name = "worker.js", esModule = embed "worker.js")],
-      compatibilityDate = "${COMPATIBILITY.date}",
-      compatibilityFlags = ${JSON.stringify(COMPATIBILITY.flags)},
+      compatibilityDate = "${COMPATIBILITY_DATE}",
       durableObjectNamespaces = [
         (className = "Project", uniqueKey = "projects", enableSql = true),
         (className = "Directory", uniqueKey = "directory", enableSql = true),
