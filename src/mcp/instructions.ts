@@ -1,7 +1,9 @@
 export const INSTRUCTIONS = `Other AI sessions work on this project at the same time. These tools keep you from overwriting or repeating their work.
 
 1. Call sign_on first, with a summary of your work, and read the briefing. Pass the handle it returns on every later call. After session_expired, sign_on again with the same handle.
-2. Keep progress where others can resume it: load_issue_state, save_issue_state and complete_batch for issues, store_data for anything else.
-3. Call sign_off with a hand-over note when you finish.
+2. Before editing, claim_paths. If they are held, wait, ask the holder or do other work; never edit them anyway. release_paths when done.
+3. For shared work, add_tasks. To work through them: claim_task, then update_task with status done, an output and claim_next.
+4. Keep progress where others can resume it: load_issue_state, save_issue_state and complete_batch for issues, store_data for anything else.
+5. Call sign_off with a hand-over note when you finish.
 
 Read any notices in a result. Use wait_seconds rather than polling, and a request_id to make a retry safe.`;

@@ -44,6 +44,11 @@ export async function readContext(caller: Caller): Promise<ResultOf<typeof getCo
 export const readSession = (caller: Caller, name: string): Promise<ResultOf<typeof getSession>> =>
   read({ ...caller, handle: undefined }, "get_session", { session_id: name });
 
+export async function readReadyTasks(caller: Caller): Promise<unknown[]> {
+  const args = { status: "ready", limit: 10 };
+  return (await read<{ tasks: unknown[] }>({ ...caller, handle: undefined }, "list_tasks", args)).tasks;
+}
+
 async function readState(caller: Caller, name: string): Promise<Fields> {
   const session = await readSession(caller, name).catch((error: unknown) => {
     if (error instanceof CoordError && error.code === "not_found") return undefined;

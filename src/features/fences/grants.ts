@@ -17,7 +17,7 @@ export function endGrants(db: Database, fences: readonly number[]): void {
 export const grantSize = (db: Database, fence: number): number | undefined =>
   db.value<number>("SELECT size FROM grants WHERE fence = ?", fence);
 
-export function staleFence(fence: number): CoordError {
+function staleFence(fence: number): CoordError {
   return new CoordError(
     "stale_fence",
     `Fence ${fence} is not a live grant: it has ended, and another session may have taken over. Claim again and re-read before you write.`,

@@ -1,13 +1,13 @@
 import { z } from "zod";
 import type { Context } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
-import { foldCase, label, once, text, timestamp, word } from "../../core/fields.ts";
+import { foldCase, label, once, strings, text, timestamp, word } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { randomHex } from "../../core/secrets.ts";
 import { clock, iso, SECOND } from "../../core/time.ts";
 import { describeLoss, retireHandle, storedDeadline, wasCutOff } from "./lease.ts";
 import { firstFreeName } from "./names.ts";
-import { presence, presenceOf } from "./presence.ts";
+import { heldTask, presence, presenceOf } from "./presence.ts";
 import {
   asSession,
   findHandle,
@@ -96,6 +96,9 @@ export const signOn = operation({
     machine: z.string().nullable(),
     expires_at: timestamp,
     active_sessions: z.array(presence).describe("Up to 10 of the others; get_context lists all"),
+    ready_tasks: z.array(z.object({ id: z.string(), title: z.string() })).describe("Up to 5 that fit your roles"),
+    claims: strings.optional().describe("What a resumed session still holds"),
+    tasks: z.array(heldTask).optional(),
     handover: handover.optional().describe("The last note left at sign-off"),
   },
   run(args, context) {

@@ -1,4 +1,5 @@
 import sessionsAndData from "./001-sessions-and-data.ts";
+import claimsAndTasks from "./002-claims-and-tasks.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
-export const MIGRATIONS: readonly string[] = [sessionsAndData];
+export const MIGRATIONS: readonly string[] = [sessionsAndData, claimsAndTasks];

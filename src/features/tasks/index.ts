@@ -1,0 +1,70 @@
+import { z } from "zod";
+import type { Database } from "../../core/database.ts";
+import type { Feature, Holdings } from "../../core/feature.ts";
+import { nextCursor, paged, whole } from "../../core/fields.ts";
+import { operation } from "../../core/operation.ts";
+import { numericCursor, page } from "../../core/paging.ts";
+import { addTasks } from "./add.ts";
+import { claimTask, letGo, readyFor } from "./claim.ts";
+import { taskId } from "./fields.ts";
+import { openStatus } from "./graph.ts";
+import { changeTask, countsOf, knownTask, status, type TaskRow } from "./store.ts";
+import { updateTask } from "./update.ts";
+import { shortView, wholeTask, wholeView } from "./views.ts";
+
+const MAX_LOSSES = 3;
+const BRIEFED = 5;
+
+const listTasks = operation({
+  name: "list_tasks",
+  toolset: "tasks",
+  description: "List tasks, oldest first, with counts by status. With id, read one whole task and its history.",
+  effect: "read",
+  step: true,
+  input: { status: status.optional(), id: taskId.optional(), ...paged },
+  output: { tasks: z.array(wholeTask), counts: z.record(status, whole), ...nextCursor },
+  run(args, { db }) {
+    const counts = countsOf(db);
+    if (args.id !== undefined) return { tasks: [wholeView(db, knownTask(db, args.id))], counts };
+    const after = numericCursor(args.cursor, 0);
+    const { items, more } = page(args, {
+      rows: args.status
+        ? db.each<TaskRow>("SELECT * FROM tasks WHERE status = ? AND n > ? ORDER BY n", args.status, after)
+        : db.each<TaskRow>("SELECT * FROM tasks WHERE n > ? ORDER BY n", after),
+      show: (task) => shortView(db, task),
+      cursorOf: (task) => task.n,
+    });
+    return { tasks: items, counts, ...more };
+  },
+});
+
+const tasksHeldBy = (db: Database, name: string): Holdings["tasks"] =>
+  db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n", name);
+
+export const tasks: Feature = {
+  operations: [addTasks, listTasks, claimTask, updateTask],
+
+  holdings: ({ db }, name) => ({ tasks: tasksHeldBy(db, name) }),
+
+  briefing({ db }, session) {
+    const ready: { id: string; title: string }[] = [];
+    for (const { id, title } of readyFor(db, session)) if (ready.push({ id, title }) === BRIEFED) break;
+    const mine = tasksHeldBy(db, session.name);
+    return { ready_tasks: ready, tasks: mine.length ? mine : undefined };
+  },
+
+  onSessionEnd(tx, name, { reason }) {
+    for (const task of tx.db.all<TaskRow>("SELECT * FROM tasks WHERE holder = ?", name)) {
+      letGo(tx, task);
+      const gone = `${name} ${reason === "signed_off" ? "signed off" : reason === "expired" ? "expired" : "was ended"} while holding it.`;
+      if (task.status === "blocked") {
+        changeTask(tx, task, { holder: null }, "updated", gone);
+        continue;
+      }
+      const losses = task.losses + 1;
+      const status = losses >= MAX_LOSSES ? "failed" : openStatus(tx.db, task.n);
+      const note = status === "failed" ? `${gone} It has lost ${losses} holders, so it is not handed out again.` : gone;
+      changeTask(tx, task, { holder: null, losses, status }, status, note);
+    }
+  },
+};
