@@ -25,6 +25,8 @@ export interface Transaction {
   actor: string;
   /** Appends to the event log and returns the new project revision. */
   emit(type: string, data: Record<string, unknown>): number;
+  /** The revision that the next event will have, for something that takes it as its id. */
+  nextRevision(): number;
   /** Asks for features' `sweep` to run no later than this. */
   wakeAt(time: number): void;
 }

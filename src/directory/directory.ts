@@ -2,7 +2,8 @@ import { DurableObject } from "cloudflare:workers";
 import type { Role, Token } from "../core/access.ts";
 import { Database, migrate } from "../core/database.ts";
 import { type Outcome, toOutcome } from "../core/errors.ts";
-import type { Env } from "../env.ts";
+import { SECOND } from "../core/time.ts";
+import { type Env, projectStub } from "../env.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
 
 export interface IssuedToken extends Token {
@@ -50,8 +51,35 @@ export class Directory extends DurableObject<Env> {
     this.#db.put("tokens", row);
   }
 
-  revokeToken(id: string): void {
+  async revokeToken(id: string): Promise<void> {
     this.#db.run("DELETE FROM tokens WHERE id = ?", id);
+    await this.#closeRevokedStreams();
+  }
+
+  /** Remembers where a token has had a stream, for its revocation. False if it has been revoked already. */
+  noteListener(tokenId: string, project: string): boolean {
+    if (!this.#db.get("SELECT 1 FROM tokens WHERE id = ?", tokenId)) return false;
+    this.#db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", tokenId, project);
+    return true;
+  }
+
+  override alarm(): Promise<void> {
+    return this.#closeRevokedStreams();
+  }
+
+  /** Idle streams are asleep and check nothing, so their projects are told. The alarm repeats this until all have been. */
+  async #closeRevokedStreams(): Promise<void> {
+    const open = this.#db.all<{ token_id: string; project: string }>(
+      "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",
+    );
+    if (open.length === 0) return;
+    await this.ctx.storage.setAlarm(Date.now() + 3 * SECOND);
+    await Promise.allSettled(
+      open.map(async ({ token_id, project }) => {
+        await projectStub(this.env, project).closeStreamsOf(token_id);
+        this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
+      }),
+    );
   }
 
   projects(): { name: string; created_at: number }[] {

@@ -5,4 +5,5 @@ export const DIRECTORY_MIGRATIONS: readonly string[] = [
      created_at INTEGER NOT NULL, expires_at INTEGER
    ) WITHOUT ROWID;
    CREATE TABLE projects (name TEXT PRIMARY KEY, created_at INTEGER NOT NULL) WITHOUT ROWID;`,
+  "CREATE TABLE listeners (token_id TEXT NOT NULL, project TEXT NOT NULL, PRIMARY KEY (token_id, project)) WITHOUT ROWID",
 ];

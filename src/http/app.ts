@@ -3,6 +3,7 @@ import { CoordError, errorBody, HTTP_STATUS } from "../core/errors.ts";
 import { VERSION } from "../core/version.ts";
 import { admin } from "./admin.ts";
 import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { events } from "./events.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
 import type { App } from "./request.ts";
@@ -20,6 +21,7 @@ function respond(failure: unknown): Response {
 export const app = new Hono<App>()
   .route("/", mcp)
   .route("/api", rest)
+  .route("/events", events)
   .route("/admin", admin)
   .get("/", (c) => c.text("Session Coordinator. Connect an MCP client to /mcp/<project>.\n"))
   .get("/healthz", (c) => {

@@ -35,6 +35,12 @@ export const ROUTES: readonly Route[] = [
   },
   {
     method: "get",
+    path: "/events/{project}",
+    role: "reader",
+    summary: "The event log, live, over WebSocket or SSE; takes `?since=` and `?types=`",
+  },
+  {
+    method: "get",
     path: "/api/whoami",
     role: "reader",
     summary: "The token's name, role and patterns, and the projects it can open",

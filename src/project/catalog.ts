@@ -4,13 +4,27 @@ import type { Operation } from "../core/operation.ts";
 import { brief, byLikeness } from "../core/text.ts";
 import { claims } from "../features/claims/index.ts";
 import { data } from "../features/data/index.ts";
+import { events } from "../features/events/index.ts";
 import { issues } from "../features/issues/index.ts";
+import { messages } from "../features/messages/index.ts";
+import { rooms } from "../features/rooms/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { transactions } from "../features/transact/index.ts";
 import { requests } from "./requests.ts";
 
-export const FEATURES: readonly Feature[] = [sessions, data, transactions, issues, claims, tasks, requests];
+export const FEATURES: readonly Feature[] = [
+  sessions,
+  data,
+  transactions,
+  issues,
+  claims,
+  tasks,
+  messages,
+  events,
+  rooms,
+  requests,
+];
 
 export const OPERATIONS: readonly Operation[] = FEATURES.flatMap((feature) => feature.operations);
 

@@ -3,13 +3,15 @@ import { errorBody, type Outcome } from "../core/errors.ts";
 import { MINUTE } from "../core/time.ts";
 import { directoryStub, type Env } from "../env.ts";
 import { Call, type CallRequest } from "./call.ts";
+import { Listeners, type ListenRequest } from "./listeners.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { Store } from "./store.ts";
 import { Waits } from "./waits.ts";
 
-/** One project. It owns the transaction, the waiters and the one alarm; features own the tables. */
+/** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
 export class Project extends DurableObject<Env> {
   readonly #waits = new Waits(() => this.#settle());
+  readonly #listeners = new Listeners(this.ctx);
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
   #opened: Store | undefined;
   #alarmAt = Infinity;
@@ -17,6 +19,8 @@ export class Project extends DurableObject<Env> {
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
+    // Lets a client test its connection without waking the object.
+    ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));
     // Only read here: the constructor also runs before an alarm, and setting one would displace it.
     ctx.blockConcurrencyWhile(async () => {
       this.#alarmAt = (await ctx.storage.getAlarm()) ?? Infinity;
@@ -51,9 +55,40 @@ export class Project extends DurableObject<Env> {
     this.#settle();
   }
 
+  /** Opens a stream of events. It is a fetch because RPC cannot carry a WebSocket. */
+  override fetch(request: Request): Response {
+    try {
+      const listen = JSON.parse(new URL(request.url).searchParams.get("listen") ?? "") as ListenRequest;
+      this.#rateLimit.count(listen.tokenId, Date.now());
+      this.#catchUp();
+      const webSocket = this.#listeners.accept(this.store.db, listen);
+      this.#settle();
+      return new Response(null, { status: 101, webSocket, headers: { "x-coord-seq": String(this.store.revision) } });
+    } catch (error) {
+      return Response.json(errorBody(error), { status: 400 });
+    }
+  }
+
+  override webSocketMessage(): void {
+    // Listeners have nothing to say.
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    this.#listeners.close(socket, 1000, "");
+  }
+
+  override webSocketError(socket: WebSocket): void {
+    this.#listeners.close(socket, 1011, "");
+  }
+
+  closeStreamsOf(tokenId: string): void {
+    this.#listeners.closeToken(tokenId);
+  }
+
   async destroy(): Promise<void> {
     await this.ctx.blockConcurrencyWhile(async () => {
       this.#waits.cancel();
+      this.#listeners.closeAll("The project was removed.");
       await this.ctx.storage.deleteAlarm();
       await this.ctx.storage.deleteAll();
       await directoryStub(this.env).removeProject(this.ctx.id.name ?? "");
@@ -84,8 +119,14 @@ export class Project extends DurableObject<Env> {
   /** What follows a commit. It is synchronous, so no new call can jump ahead of a waiter. */
   #settle(): void {
     const { store } = this;
-    while (store.unannounced.length || this.#waits.unsettled) this.#waits.wake(store.unannounced.splice(0));
-    this.#setAlarm(store.deadline);
+    this.#listeners.closeExpired(Date.now());
+    while (store.unannounced.length || this.#waits.unsettled) {
+      const events = store.unannounced.splice(0);
+      this.#waits.wake(events);
+      this.#listeners.push(events);
+    }
+    if (this.#waits.takeQueueChange()) this.#listeners.pushQueueChange(store.revision);
+    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline));
   }
 
   /** Each setAlarm is a billed write, so the alarm is only ever pulled in. One that rings early does no harm. */

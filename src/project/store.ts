@@ -39,8 +39,9 @@ export class Store {
       project: this.name,
       features: FEATURES,
       actor,
+      nextRevision: () => this.revision + events.length + 1,
       emit: (type, data) => {
-        const seq = this.revision + events.length + 1;
+        const seq = tx.nextRevision();
         events.push(appendEvent(this.db, { seq, type, actor: tx.actor, data }, now));
         tx.wakeAt(pruneTime(now));
         return seq;

@@ -20,6 +20,7 @@ export class Waits {
   readonly #waiters = new Set<Waiter>();
   readonly #afterChange: () => void;
   #queueShortened = false;
+  #queueChanged = false;
 
   /** `afterChange` is called when a timer or a cancellation may have let others through. */
   constructor(afterChange: () => void) {
@@ -36,6 +37,7 @@ export class Waits {
       }, call.waitMs);
       const waiter: Waiter = { call, wait: attempt.wait, timer, resolve };
       this.#waiters.add(waiter);
+      if (waiter.wait.entry?.paths.length) this.#queueChanged = true;
     });
   }
 
@@ -60,6 +62,13 @@ export class Waits {
     return this.#queueShortened;
   }
 
+  /** Whether anyone joined or left the queue since this was last asked. */
+  takeQueueChange(): boolean {
+    const changed = this.#queueChanged;
+    this.#queueChanged = false;
+    return changed;
+  }
+
   /** Cancels one call, or all of them. */
   cancel(callId?: string): void {
     for (const waiter of this.#waiters) {
@@ -76,7 +85,10 @@ export class Waits {
   #finish(waiter: Waiter, outcome: Outcome<string>): void {
     clearTimeout(waiter.timer);
     this.#waiters.delete(waiter);
-    if (waiter.wait.entry) this.#queueShortened = true;
+    if (waiter.wait.entry?.paths.length) {
+      this.#queueShortened = true;
+      this.#queueChanged = true;
+    }
     waiter.resolve(outcome);
   }
 

@@ -1,5 +1,8 @@
+import { z } from "zod";
 import type { ProjectEvent } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
+import { label } from "../../core/fields.ts";
+import { matchesWildcard } from "../../core/text.ts";
 import { iso } from "../../core/time.ts";
 
 /** The project revision: the last event's number, even if that event has been pruned. */
@@ -18,3 +21,30 @@ export function appendEvent(
 
 /** Events name only the first few of a long list, so that the log stays small. */
 export const sample = <Item>(items: readonly Item[]): Item[] => items.slice(0, 20);
+
+type EventRow = Omit<ProjectEvent, "at" | "data"> & { at: number; data: string };
+
+function* read(db: Database, clause: string, seq: number): Generator<ProjectEvent> {
+  for (const row of db.each<EventRow>(`SELECT * FROM events WHERE ${clause}`, seq)) {
+    yield { ...row, at: iso(row.at), data: JSON.parse(row.data) };
+  }
+}
+
+export const eventsAfter = (db: Database, seq: number): Generator<ProjectEvent> =>
+  read(db, "seq > ? ORDER BY seq", seq);
+
+export const newestEvents = (db: Database, floor: number): Generator<ProjectEvent> =>
+  read(db, "seq > ? ORDER BY seq DESC", floor);
+
+/** Where a reader at `since` goes on from. A cursor from the future belongs to a project that was replaced. */
+export function resumeFrom(db: Database, since: number): { from: number; truncated: boolean } {
+  const oldest = prunedThrough(db);
+  const truncated = since < oldest || since > revision(db);
+  return { from: truncated ? oldest : since, truncated };
+}
+
+export const typeFilters = z.array(label(40)).max(20);
+
+/** A filter is a type, such as `task.done`, or a family: `task` or `task.*`. No filters let all through. */
+export const hasType = (filters: readonly string[], type: string): boolean =>
+  filters.length === 0 || filters.some((filter) => matchesWildcard(filter, type) || type.startsWith(`${filter}.`));

@@ -99,6 +99,7 @@ export const signOn = operation({
     ready_tasks: z.array(z.object({ id: z.string(), title: z.string() })).describe("Up to 5 that fit your roles"),
     claims: strings.optional().describe("What a resumed session still holds"),
     tasks: z.array(heldTask).optional(),
+    unread_messages: z.int(),
     handover: handover.optional().describe("The last note left at sign-off"),
   },
   run(args, context) {

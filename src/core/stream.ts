@@ -1,0 +1,19 @@
+// What the server and its clients agree on about /events.
+
+/** WebSocket close codes. After any other close, reconnect with `since`. */
+export const CLOSE = {
+  /** The token was revoked or has expired. Do not reconnect. */
+  unauthorized: 4001,
+  /** The connection has carried its share of bytes. Reconnect at once. */
+  resume: 4008,
+} as const;
+
+export const SUBPROTOCOL = "coord";
+/** Followed by the token in base64url. A browser cannot set a WebSocket's headers, but can offer subprotocols. */
+export const BEARER_SUBPROTOCOL = "bearer.";
+
+/** Sent first when events after the cursor are no longer kept. Its `seq` is where the stream goes on from. */
+export const TRUNCATED = "stream.truncated";
+
+/** Says that someone joined or left the queue for claims. It is not in the log, and is sent only if named in `types`. */
+export const QUEUE_CHANGED = "stream.queue_changed";

@@ -1,0 +1,46 @@
+import type { Transaction } from "../../core/context.ts";
+import { CoordError } from "../../core/errors.ts";
+import { once, prose, whole } from "../../core/fields.ts";
+import { operation } from "../../core/operation.ts";
+import { brief } from "../../core/text.ts";
+import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";
+import { post } from "./post.ts";
+import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from "./store.ts";
+
+/** Answers as the transaction's actor, who must be `human:<name>`. The first answer wins. */
+export function answer(tx: Transaction, id: number, body: string): MessageRow {
+  const question = knownMessage(tx.db, id);
+  if (question.address !== HUMAN) {
+    throw new CoordError("invalid_argument", `Message ${id} was not sent to a human. Reply to it with send_message.`);
+  }
+  if (positionOf(tx.db, id, HUMAN) === undefined) {
+    const first = firstReply(tx.db, question);
+    const how = first
+      ? `was already answered by ${first.sender}: ${JSON.stringify(brief(first.body, 200))}`
+      : "is no longer open";
+    throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(first) });
+  }
+  acknowledgeOne(tx, HUMAN, id);
+  return post(tx, { to: question.sender, body, reply_to: id });
+}
+
+export const answerQuestion = operation({
+  name: "answer_question",
+  toolset: null,
+  description: "Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin.",
+  effect: "add",
+  input: { id: whole, body: prose, ...once },
+  output: { id: whole, recipients },
+  run({ id, body }, context) {
+    const { db, token } = context;
+    if (knownMessage(db, id).token_id === token.id && token.role !== "admin") {
+      throw new CoordError(
+        "forbidden",
+        "This token asked the question, so it cannot answer it. Use your own token, or an admin's.",
+      );
+    }
+    context.actor = `${HUMAN}:${token.name}`;
+    const reply = answer(context, id, body);
+    return { id: reply.id, recipients: recipientsOf(db, reply.id) };
+  },
+});
