@@ -35,8 +35,19 @@ await bundle({
   entryPoints: ["src/cli/main.ts"],
   outfile: "dist/coord.js",
   platform: "node",
+  mainFields: ["module", "main"],
   target: "node20",
   banner: {
     js: '#!/usr/bin/env node\nimport { createRequire as requireFrom } from "node:module";\nconst require = requireFrom(import.meta.url);',
   },
+});
+
+// Hooks run on every tool call, so they get a small CommonJS file of their own, which Node starts fastest.
+await bundle({
+  entryPoints: ["src/cli/hooks/main.ts"],
+  outfile: "dist/hook.cjs",
+  format: "cjs",
+  platform: "node",
+  target: "node20",
+  supported: { "dynamic-import": false },
 });

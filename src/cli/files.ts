@@ -9,16 +9,8 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname } from "node:path";
+import { encodingOf } from "../core/encoding.ts";
 import { codeOf, Failure } from "./failure.ts";
-
-export type Encoding = "utf-8" | "utf-16le" | "utf-16be";
-
-/** From a byte-order mark, or from where the zero bytes of a leading ASCII character fall. */
-export function encodingOf([first, second]: Uint8Array): Encoding {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
-  return "utf-8";
-}
 
 export function decode(bytes: Uint8Array, name: string): string {
   try {

@@ -1,25 +1,157 @@
-import { Command, InvalidArgumentError } from "commander";
+import { Command, Option } from "commander";
+import { ROLES } from "../core/access.ts";
 import { VERSION } from "../core/version.ts";
-import { messageOf } from "./failure.ts";
+import { doctor } from "./commands/doctor.ts";
+import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
+import { listen, watch } from "./commands/listen.ts";
+import { lock } from "./commands/lock.ts";
+import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
+import { exportProject, importProject } from "./commands/transfer.ts";
+import { codeOf, type Failure, messageOf } from "./failure.ts";
+import { CLIENT_NAMES } from "./init/clients.ts";
+import { init } from "./init/init.ts";
+import { print, warn } from "./output.ts";
+import { clientList, duration, repeated, wholeNumber } from "./parsers.ts";
+import { EDIT_MODES } from "./saved.ts";
 import { serve } from "./serve/serve.ts";
 
-function port(value: string): number {
-  if (/^\d+$/.test(value) && Number(value) <= 65_535) return Number(value);
-  throw new InvalidArgumentError("Give a number from 0 to 65535.");
-}
+const program = new Command("coord")
+  .description("Session Coordinator: shared state, claims, tasks and mail for AI coding sessions.")
+  .version(VERSION)
+  .optionsGroup("Options for every command:")
+  .option("--url <url>", "the server (or COORD_URL)")
+  .option("--token <token>", "your token (or COORD_TOKEN)")
+  .option("--project <project>", "owner/repo or a git remote URL (or COORD_PROJECT)")
+  .option("--handle <handle>", "act as this session (or COORD_HANDLE)")
+  .option("--json", "print JSON")
+  .configureHelp({ showGlobalOptions: true })
+  .helpCommand(false)
+  .showHelpAfterError("Run with --help for usage.")
+  .hook("preAction", (root, chosen) => {
+    for (const [name, value] of Object.entries(root.opts())) chosen.setOptionValue(name, value);
+  })
+  .addHelpText(
+    "after",
+    `
+What you leave out comes from what coord init saved, then from the git remote and this machine's own server.
 
-const program = new Command("coord").description("Session Coordinator").version(VERSION);
+Examples:
+  coord init --url https://coord.example.com --token <token>
+  coord send '*' "main is frozen for the release"
+  coord lock deploy -- npm run deploy
+  coord call increment '{"scope": "ci", "key": "runs"}'`,
+  );
 
-program
-  .command("serve")
-  .description("run the server on this machine")
-  .option("--port <port>", "port to listen on; 0 picks a free one", port, 8787)
+const command = (usage: string, description: string): Command => program.command(usage).description(description);
+
+program.commandsGroup("Set up:");
+
+command("serve", "run the server on this machine")
+  .option("--port <port>", "port to listen on; 0 picks a free one", wholeNumber(0, 65_535), 8787)
   .option("--host <host>", "address to listen on", "127.0.0.1")
   .option("--data <dir>", "where to keep data (default: your user data folder)")
-  .option("--json", "print the address as JSON")
   .action(serve);
 
+command("init", "wire this repository's coding tools to a server")
+  .option(
+    "--client <list>",
+    `any of ${CLIENT_NAMES.join(",")} (default: claude, and those with a folder here)`,
+    clientList,
+  )
+  .addOption(
+    new Option("--edits <mode>", "what Claude Code's hook does before an edit (default: claim)").choices(EDIT_MODES),
+  )
+  .option("--git-guard", "refuse commits of files that another session holds")
+  .option("--no-git-guard", "turn that off again")
+  .option("--dry-run", "show what would change")
+  .option("--remove", "undo it all, or only for --client")
+  .action(init);
+
+command("doctor", "check the URL, token, project and hooks, and say how to fix them").action(doctor);
+
+program.commandsGroup("Every day:");
+
+command("status", "who is signed on, and what they are doing").action(status);
+
+command("tasks [id]", "list tasks, or show one")
+  .option("--status <status>", "only tasks with this status")
+  .action(tasks);
+
+command("claims", "list claims, and who is waiting").action(claims);
+
+command("send", "send a message")
+  .argument("<to>", "a session, '*', role:<name>, room:<name> or human")
+  .argument("<text...>", "the message, or - to read it from standard input")
+  .option("--reply-to <id>", "the message that this answers", wholeNumber())
+  .option("--option <label>", "a button for a human; repeat for more", repeated)
+  .option("--wait <seconds>", "wait up to 50 s for the reply", wholeNumber())
+  .action(send);
+
+command("inbox", "questions for a person or, with a handle, that session's mail")
+  .option("--ack", "acknowledge the session's mail")
+  .action(inbox);
+
+command("answer", "answer a question that a session asked a person")
+  .argument("<id>", "from coord inbox", wholeNumber())
+  .argument("<text...>", "the answer")
+  .action(answer);
+
+command("watch", "follow the project's events")
+  .option("--since <seq>", "start after this event (default: from now)", wholeNumber())
+  .option("--types <list>", "only these, such as task,session.expired")
+  .action(watch);
+
+program.commandsGroup("For scripts:");
+
+command("call <operation> [json]", "run any operation; - reads the arguments from standard input").action(call);
+
+const AS = ["--as <name>", "sign on under this name (default: the handle's session, else a free name)"] as const;
+
+command("listen", "print mail as it arrives")
+  .option(...AS)
+  .option("--once", "stop after one message")
+  .option("--exec <command>", "run this for each: JSON on standard input, and COORD_MESSAGE_ID, _FROM, _TO and _BODY")
+  .option("--ack", "acknowledge each message once it is printed, or its command has succeeded")
+  .action(listen);
+
+command("lock <name> <command...>", "run a command while holding a lock: coord lock deploy -- make deploy")
+  .option("--wait <time>", "give up after waiting this long (default: never)", duration)
+  .option("--ttl <seconds>", "how long the lock outlives a dead holder", wholeNumber(1, 86_400), 30)
+  .action(lock);
+
+command("channel", "a stdio MCP server that pushes mail into Claude Code")
+  .option(...AS)
+  .action(async (flags) => (await import("./commands/channel.ts")).channel(flags));
+
+program.commandsGroup("Administration:");
+
+const token = command("token", "issue, list and revoke tokens");
+token
+  .command("create [name]")
+  .description("issue a token for a person")
+  .addOption(new Option("--name <name>").hideHelp())
+  .addOption(new Option("--role <role>", "what it may do").choices(ROLES).default("member"))
+  .option("--projects <patterns>", "such as 'acme/*,tools' (default: this project)")
+  .option("--expires <time>", "such as 12h or 90d (default: never)", duration)
+  .action(createToken);
+token.command("list").description("list tokens, without their secrets").action(listTokens);
+token.command("revoke <id>").description("stop a token working").action(revokeToken);
+token.command("show").description("print the token that coord init saved here").action(showToken);
+
+command("export [file]", "save a consistent copy of the project (default: to standard output)").action(exportProject);
+
+command("import <file-or-folder>", "restore an export, or move in from the file-based coordinator")
+  .option("--replace", "overwrite the whole project or, from a folder, keys that differ")
+  .option("--from <project>", "which of a folder's projects to read")
+  .action(importProject);
+
+// As in `coord watch | head`.
+process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
+
 program.parseAsync().catch((error: unknown) => {
-  console.error(`coord: ${messageOf(error)}`);
+  const message = messageOf(error);
+  if (program.opts().json)
+    print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...(error as Failure).details } }));
+  warn(`coord: ${message}`);
   process.exitCode = 1;
 });

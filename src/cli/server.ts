@@ -1,14 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
-import type { Role } from "../core/access.ts";
+import type { Identity, TokenInfo } from "../api.ts";
 import { codeOf, Failure, messageOf } from "./failure.ts";
-
-export interface Identity {
-  name: string;
-  role: Role;
-  projects: string[];
-  existing_projects: string[];
-}
 
 export interface RequestOptions {
   body?: string | Readable | undefined;
@@ -69,7 +62,7 @@ export class Server {
     projects: string[];
     role: string;
     expires_in_seconds?: number | undefined;
-  }): Promise<{ id: string; token: string }> {
+  }): Promise<TokenInfo & { token: string }> {
     return this.json("POST", "/admin/tokens", request);
   }
 

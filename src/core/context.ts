@@ -43,6 +43,8 @@ export interface Context extends Transaction {
   readonly token: Token;
   readonly handle: string | undefined;
   session: Session | null;
+  /** Set when no model will see the result: notices are kept for a call that it does see. */
+  keepNotices: boolean;
   /** The project revision when the call arrived. */
   readonly arrivedAt: number;
   /** Those who have waited longer than this call. */

@@ -17,6 +17,8 @@ export interface SessionEnd {
 /** Everything the Project object knows about a feature. */
 export interface Feature {
   operations: readonly Operation[];
+  /** Tables that stay out of exports, each with any named `<table>_…`: secrets, and what can be rebuilt. */
+  unexported?: readonly string[];
   /** When `sweep` next has work. */
   nextDeadline?(db: Database): number | undefined;
   /** Does what is due. It runs on the alarm, and before any call that arrives ahead of a late alarm. */

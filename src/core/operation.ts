@@ -49,6 +49,8 @@ export interface Operation<Result = Fields> extends Traits {
   resume?(first: Fields, context: Context): Result;
 }
 
+export type ResultOf<Declared extends { run(...args: never[]): unknown }> = ReturnType<Declared["run"]>;
+
 /** Declares an operation. MCP, REST, OpenAPI, `transact` and the reference page all read this one object. */
 export function operation<Input extends z.ZodRawShape, Output extends z.ZodRawShape>(
   definition: Definition<Input, Output>,

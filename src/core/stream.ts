@@ -1,3 +1,5 @@
+import type { ProjectEvent } from "./context.ts";
+
 // What the server and its clients agree on about /events.
 
 /** WebSocket close codes. After any other close, reconnect with `since`. */
@@ -17,3 +19,10 @@ export const TRUNCATED = "stream.truncated";
 
 /** Says that someone joined or left the queue for claims. It is not in the log, and is sent only if named in `types`. */
 export const QUEUE_CHANGED = "stream.queue_changed";
+
+/** Whether an event may mean new mail for a session. A long list of recipients is cut short, so that counts too. */
+export function isMailFor(name: string, { type, data }: Pick<ProjectEvent, "type" | "data">): boolean {
+  if (type !== "message.sent" && type !== "message.passed_on") return false;
+  const named = data.recipients as string[];
+  return named.includes(name) || (data.count as number) > named.length;
+}

@@ -2,7 +2,8 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { covers, ROLES, requireProject, requireRole, type Token } from "../core/access.ts";
 import { parseArguments } from "../core/arguments.ts";
-import { CoordError } from "../core/errors.ts";
+import { CoordError, unwrap } from "../core/errors.ts";
+import type { Header } from "../core/export-format.ts";
 import { label } from "../core/fields.ts";
 import { projectPattern } from "../core/project-name.ts";
 import { sha256 } from "../core/secrets.ts";
@@ -87,6 +88,21 @@ export const admin = new Hono<App>()
     const project = await existingProject(c);
     await projectStub(c.env, project).destroy();
     return c.json({ deleted: true });
+  })
+
+  .get("/export/:project{.+}", async (c) => {
+    const stream = unwrap<ReadableStream>(await projectStub(c.env, await existingProject(c)).export());
+    return new Response(stream, { headers: { "content-type": "application/x-ndjson", "cache-control": "no-store" } });
+  })
+
+  .post("/import/:project{.+}", async (c) => {
+    const project = allowedProject(await adminOf(c), c.req.param("project"));
+    const { replace } = parseArguments(z.object({ replace: z.boolean().default(false) }), {
+      replace: c.req.query("replace") ?? null,
+    });
+    const body = c.req.raw.body ?? new Blob([]).stream();
+    const { rows, revision } = unwrap<Header>(await projectStub(c.env, project).import(body, replace));
+    return c.json({ project, rows, revision });
   });
 
 /** The project in an admin route's path, which must exist. */

@@ -70,4 +70,17 @@ export const ROUTES: readonly Route[] = [
     output: z.object({ projects: z.array(z.object({ name: z.string(), created_at: timestamp })) }),
   },
   { method: "delete", path: "/admin/projects/{project}", role: "admin", summary: "Remove a project and all its data" },
+  {
+    method: "get",
+    path: "/admin/export/{project}",
+    role: "admin",
+    summary: "A consistent copy of a project, as JSON Lines",
+  },
+  {
+    method: "post",
+    path: "/admin/import/{project}",
+    role: "admin",
+    summary: "Restore such a copy into an empty project, or over one with `?replace=true`",
+    output: z.object({ project: z.string(), rows: z.int(), revision: z.int() }),
+  },
 ];

@@ -5,12 +5,10 @@ import {
   type ResourceTemplateType,
 } from "@modelcontextprotocol/server";
 import { CoordError } from "../core/errors.ts";
-import type { Fields } from "../core/operation.ts";
+import type { Fields, ResultOf } from "../core/operation.ts";
 import type { readScope } from "../features/data/reads.ts";
 import type { getContext, getSession } from "../features/sessions/operations.ts";
 import { type Caller, callProject } from "../project/client.ts";
-
-type ResultOf<Op extends { run(...args: never[]): unknown }> = ReturnType<Op["run"]>;
 
 const mimeType = "application/json";
 

@@ -30,7 +30,6 @@ export interface CallRequest {
   requestId?: string | undefined;
   /** Names a waiting call, so that it can be cancelled. */
   callId?: string | undefined;
-  /** Set when no model will see the result: notices are kept for a call that it does see. */
   keepNotices?: boolean | undefined;
 }
 
@@ -90,6 +89,7 @@ export class Call {
             token,
             handle: this.#handle,
             session: row ? asSession(row) : null,
+            keepNotices: this.#request.keepNotices === true,
             arrivedAt: this.#arrivedAt,
             queueAhead,
             waitFor: (matches: Wait["matches"], entry?: QueueEntry) => {
@@ -138,7 +138,7 @@ export class Call {
 
   #withNotices(context: Context, result: Fields): Fields {
     const { session, features } = context;
-    if (!session || this.#request.keepNotices) return result;
+    if (!session || context.keepNotices) return result;
     const notices = features.flatMap((feature) => feature.notices?.(context, session) ?? []);
     return notices.length ? { ...result, notices } : result;
   }

@@ -5,6 +5,7 @@ import { brief, byLikeness } from "../core/text.ts";
 import { claims } from "../features/claims/index.ts";
 import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
+import { hooks } from "../features/hooks/index.ts";
 import { issues } from "../features/issues/index.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
@@ -23,6 +24,7 @@ export const FEATURES: readonly Feature[] = [
   messages,
   events,
   rooms,
+  hooks,
   requests,
 ];
 

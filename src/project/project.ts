@@ -1,11 +1,13 @@
 import { DurableObject } from "cloudflare:workers";
-import { errorBody, type Outcome } from "../core/errors.ts";
+import { CoordError, errorBody, type Outcome, toOutcome } from "../core/errors.ts";
+import type { Header } from "../core/export-format.ts";
 import { MINUTE } from "../core/time.ts";
 import { directoryStub, type Env } from "../env.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { Store } from "./store.ts";
+import { exportProject, importProject } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
@@ -85,16 +87,36 @@ export class Project extends DurableObject<Env> {
     this.#listeners.closeToken(tokenId);
   }
 
+  export(): Promise<Outcome<ReadableStream<Uint8Array>>> {
+    return toOutcome(() => {
+      this.#catchUp();
+      return exportProject(this.store);
+    });
+  }
+
+  import(body: ReadableStream<Uint8Array>, overwrite: boolean): Promise<Outcome<Header>> {
+    return toOutcome(async () => {
+      const header = await importProject(this.store.db, body, (replace) => {
+        if (this.store.revision > 0 && !overwrite) {
+          const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
+          throw new CoordError("conflict", `${this.store.name} already holds data. ${advice}`);
+        }
+        this.ctx.storage.transactionSync(replace);
+        this.#startOver("The project was replaced.");
+        this.#settle();
+      });
+      await this.#list();
+      return header;
+    });
+  }
+
   async destroy(): Promise<void> {
     await this.ctx.blockConcurrencyWhile(async () => {
-      this.#waits.cancel();
-      this.#listeners.closeAll("The project was removed.");
+      this.#startOver("The project was removed.");
+      this.#alarmAt = Infinity;
       await this.ctx.storage.deleteAlarm();
       await this.ctx.storage.deleteAll();
       await directoryStub(this.env).removeProject(this.ctx.id.name ?? "");
-      this.#opened = undefined;
-      this.#alarmAt = Infinity;
-      this.#listed = false;
     });
   }
 
@@ -108,6 +130,14 @@ export class Project extends DurableObject<Env> {
       console.error(error);
       this.#setAlarm(Date.now() + MINUTE);
     }
+  }
+
+  /** Lets go of everything in memory that describes the old contents. */
+  #startOver(reason: string): void {
+    this.#waits.cancel();
+    this.#listeners.closeAll(reason);
+    this.#opened = undefined;
+    this.#listed = false;
   }
 
   /** Does what a late alarm would have done, so that waiters are served before the call that found it late. */

@@ -56,6 +56,8 @@ export class Receipt {
 
 export const requests: Feature = {
   operations: [],
+  // A stored result of sign_on holds a handle.
+  unexported: ["requests"],
 
   nextDeadline(db) {
     const day = db.value<number>("SELECT min(day) FROM requests");

@@ -1,15 +1,11 @@
 import { once } from "node:events";
 import { get } from "node:http";
 import { createInterface } from "node:readline";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import WebSocket from "ws";
-import { startServer } from "../support/server.ts";
+import { sharedServer } from "../support/shared-server.ts";
 
-let server: Awaited<ReturnType<typeof startServer>>;
-beforeAll(async () => {
-  server = await startServer();
-});
-afterAll(() => server.stop());
+const server = sharedServer();
 
 async function sse(path, token = server.token, headers = {}) {
   const request = get(`${server.url}/events/${path}`, { headers: { authorization: `Bearer ${token}`, ...headers } });
@@ -49,7 +45,7 @@ test.each([
     await writing;
     const [{ new_value: last }] = (await bump()).sort((a, b) => b.new_value - a.new_value);
     await expect.poll(() => stream.events.at(-1)?.seq).toBe(last);
-    if (interrupt === "kill") server = await server.restart();
+    if (interrupt === "kill") await server.bounce();
     else stream.close();
     await stream.ended;
     seen.push(...stream.events.map((event) => event.seq));
@@ -87,6 +83,6 @@ test("mail survives SIGKILL", async () => {
   const me = await server.project("mail").signOn();
   await server.project("mail").call("send_message", { to: me.name, body: "keep me" });
   expect(server.log()).toBe("");
-  server = await server.restart();
+  await server.bounce();
   expect((await me.call("read_messages")).messages).toMatchObject([{ body: "keep me" }]);
 });

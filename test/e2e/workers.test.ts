@@ -1,12 +1,8 @@
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { connect, ERAS } from "../support/mcp.ts";
-import { startServer } from "../support/server.ts";
+import { sharedServer } from "../support/shared-server.ts";
 
-let server: Awaited<ReturnType<typeof startServer>>;
-beforeAll(async () => {
-  server = await startServer();
-});
-afterAll(() => server.stop());
+const server = sharedServer();
 
 test("eight real clients drain a 200-task graph, each task once and in order", async () => {
   const tasks = Array.from({ length: 200 }, (_, n) => ({

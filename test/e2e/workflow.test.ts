@@ -1,12 +1,8 @@
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { connect, ERAS } from "../support/mcp.ts";
-import { startServer } from "../support/server.ts";
+import { sharedServer } from "../support/shared-server.ts";
 
-let server: Awaited<ReturnType<typeof startServer>>;
-beforeAll(async () => {
-  server = await startServer();
-});
-afterAll(() => server.stop());
+const server = sharedServer();
 
 describe.each(ERAS)("the %s SDK client", (era) => {
   test("goes through the whole workflow with a second terminal", async () => {

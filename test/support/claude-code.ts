@@ -58,7 +58,7 @@ export async function runClaude({
     const sessionId = /"session_id":"([^"]+)"/.exec(outcome.stdout)?.[1];
     /** Everything the model had been shown by its nth request; by default, its last. */
     const shown = (index = -1) => JSON.stringify(model.requests.at(index).messages);
-    return { ...outcome, results: model.results, sessionId, shown };
+    return { ...outcome, requests: model.requests, results: model.results, sessionId, shown };
   } finally {
     await model.close();
   }

@@ -29,7 +29,12 @@ export const cleanEnv = (home = tempFolder()) => ({ PATH: process.env.PATH, HOME
 
 /** Runs a program to its end. */
 export async function run(command, args, { cwd = undefined, env = {}, input = "" } = {}) {
-  const child = spawn(command, args, { cwd: cwd ?? tempFolder(), env: { ...cleanEnv(env.HOME), ...env } });
+  const child = spawn(command, args, {
+    cwd: cwd ?? tempFolder(),
+    env: { ...cleanEnv(env.HOME), ...env },
+    timeout: 60_000,
+    killSignal: "SIGKILL",
+  });
   child.stdin.on("error", () => {}).end(input);
   const text = async (stream) => Buffer.concat(await stream.toArray()).toString();
   const [stdout, stderr, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
@@ -37,6 +42,18 @@ export async function run(command, args, { cwd = undefined, env = {}, input = ""
 }
 
 export const coord = (args, options = {}) => run(USER_NODE, [COORD, ...args], options);
+
+/** Starts a `coord` command that keeps running. */
+export function startCoord(args, { env = {}, cwd = tempFolder() } = {}) {
+  const child = spawn(USER_NODE, [COORD, ...args], { cwd, env: { ...cleanEnv(), ...env } });
+  const output = { stdout: "", stderr: "" };
+  for (const name of Object.keys(output)) {
+    child[name].on("data", (chunk) => {
+      output[name] += chunk;
+    });
+  }
+  return { child, output, exited: once(child, "close").then(([code]) => code) };
+}
 
 export async function startServer({ data = tempFolder(), port = 0, env = {}, command = [USER_NODE, COORD] } = {}) {
   const [program, ...prefix] = command;

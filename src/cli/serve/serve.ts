@@ -79,6 +79,8 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
     try {
       const everywhere = host === "0.0.0.0" || host === "::";
       const url = `http://${everywhere ? "127.0.0.1" : bracketed}:${runtime.port}`;
+      // Lets other commands on this machine find the server with no flags.
+      writeAtomically("url", `${url}\n`);
       const connect = connectLine(url, await memberToken(url, adminToken));
       const adminTokenFile = given ? null : join(folder, "admin-token");
       console.log(

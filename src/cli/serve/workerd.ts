@@ -1,4 +1,4 @@
-import { type ChildProcess, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -6,6 +6,7 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { COMPATIBILITY_DATE } from "../../core/compatibility.ts";
 import { Failure } from "../failure.ts";
+import { tieToThisProcess } from "../processes.ts";
 
 const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS"];
 
@@ -32,16 +33,6 @@ const config :Workerd.Config = (
   sockets = [(name = "http", http = (forwardedProtoHeader = "X-Forwarded-Proto"), service = "coord")],
 );
 `;
-
-/** Ends workerd if this process is killed outright: the shell's `read` returns when our end of its pipe closes. */
-function tieToThisProcess(child: ChildProcess): void {
-  if (process.platform === "win32") return; // Windows ends a process's children with it.
-  const watcher = spawn("/bin/sh", ["-c", 'trap "" INT TERM HUP; read _ || kill -9 "$1"', "sh", String(child.pid)], {
-    stdio: ["pipe", "ignore", "ignore"],
-  });
-  watcher.stdin.on("error", () => {});
-  child.once("exit", () => watcher.stdin.end("\n"));
-}
 
 export interface Runtime {
   port: number;

@@ -15,7 +15,7 @@ function* ofTypes(events: Iterable<ProjectEvent>, types: readonly string[]): Gen
   for (const event of events) if (hasType(types, event.type)) yield event;
 }
 
-const getChanges = operation({
+export const getChanges = operation({
   name: "get_changes",
   toolset: "messages",
   description:

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { ProjectEvent, Transaction } from "../../core/context.ts";
+import type { Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
@@ -99,12 +99,6 @@ export function positionIn(db: Database, name: string, ack: string): number {
     "invalid_argument",
     "ack is not one that you were given. Pass the ack from your last read_messages.",
   );
-}
-
-export function isMailFor(name: string, { type, data }: Pick<ProjectEvent, "type" | "data">): boolean {
-  if (type !== "message.sent" && type !== "message.passed_on") return false;
-  const named = data.recipients as string[];
-  return named.includes(name) || (data.count as number) > named.length;
 }
 
 export const recipients = z.array(z.object({ to: z.string(), state: z.enum(["queued", "delivered", "acknowledged"]) }));

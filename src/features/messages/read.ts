@@ -4,13 +4,13 @@ import type { Database } from "../../core/database.ts";
 import { label, nextCursor, paged, waiting, whole } from "../../core/fields.ts";
 import { operation, requireSession } from "../../core/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../core/paging.ts";
+import { isMailFor } from "../../core/stream.ts";
 import { findSession } from "../sessions/store.ts";
 import { address } from "./addresses.ts";
 import {
   ackFor,
   acknowledge,
   inboxOf,
-  isMailFor,
   markFetched,
   pendingMail,
   positionIn,
@@ -50,9 +50,11 @@ export function peek(
   { db }: Context,
   name: string,
   args: PageArguments,
-): { result: z.output<typeof mail>; through: number } {
-  const { fetched } = inboxOf(db, name);
-  const after = numericCursor(args.cursor, 0);
+): { result: z.output<typeof mail>; through: number; pending: number } {
+  const { fetched, pending, last } = inboxOf(db, name);
+  const cursor = numericCursor(args.cursor, 0);
+  // A cursor past the end is from before the project was replaced.
+  const after = cursor > last ? 0 : cursor;
   const { items, more } = page(args, {
     rows: pendingMail(db, name, after),
     show: (row) => row,
@@ -63,7 +65,7 @@ export function peek(
   const result = through
     ? { messages, ack: ackFor(name, through), caution: CAUTION, ...more }
     : { messages, ack: null };
-  return { result, through: through ?? after };
+  return { result, through: through ?? after, pending };
 }
 
 export const readMessages = operation({

@@ -98,7 +98,7 @@ const leaveRoom = operation({
   },
 });
 
-const readRoom = operation({
+export const readRoom = operation({
   name: "read_room",
   toolset: "rooms",
   description: "Read a room's members, turn and history. With no room, list the rooms.",

@@ -23,7 +23,7 @@ import {
 const DEFAULT_TTL = 1800 * SECOND;
 const RESERVED = ["human", "server"];
 
-export const handover = z.object({ session_id: z.string(), note: z.string(), at: timestamp });
+const handover = z.object({ session_id: z.string(), note: z.string(), at: timestamp });
 
 const mintHandle = (): string => `h${randomHex(8)}`;
 
@@ -72,6 +72,20 @@ function requireFreeSlot({ db }: Context): void {
   );
 }
 
+export const signOnResult = {
+  session_id: z.string(),
+  handle: z.string(),
+  project: z.string(),
+  machine: z.string().nullable(),
+  expires_at: timestamp,
+  active_sessions: z.array(presence).describe("Up to 10 of the others; get_context lists all"),
+  ready_tasks: z.array(z.object({ id: z.string(), title: z.string() })).describe("Up to 5 that fit your roles"),
+  claims: strings.optional().describe("What a resumed session still holds"),
+  tasks: z.array(heldTask).optional(),
+  unread_messages: z.int(),
+  handover: handover.optional().describe("The last note left at sign-off"),
+};
+
 export const signOn = operation({
   name: "sign_on",
   toolset: "sessions",
@@ -89,19 +103,7 @@ export const signOn = operation({
     takeover: z.boolean().optional(),
     ...once,
   },
-  output: {
-    session_id: z.string(),
-    handle: z.string(),
-    project: z.string(),
-    machine: z.string().nullable(),
-    expires_at: timestamp,
-    active_sessions: z.array(presence).describe("Up to 10 of the others; get_context lists all"),
-    ready_tasks: z.array(z.object({ id: z.string(), title: z.string() })).describe("Up to 5 that fit your roles"),
-    claims: strings.optional().describe("What a resumed session still holds"),
-    tasks: z.array(heldTask).optional(),
-    unread_messages: z.int(),
-    handover: handover.optional().describe("The last note left at sign-off"),
-  },
+  output: signOnResult,
   run(args, context) {
     const { db, now, token } = context;
     const { name, handle, past } = chooseIdentity(context, args.session_id);

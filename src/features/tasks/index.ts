@@ -15,7 +15,7 @@ import { shortView, wholeTask, wholeView } from "./views.ts";
 const MAX_LOSSES = 3;
 const BRIEFED = 5;
 
-const listTasks = operation({
+export const listTasks = operation({
   name: "list_tasks",
   toolset: "tasks",
   description: "List tasks, oldest first, with counts by status. With id, read one whole task and its history.",

@@ -1,0 +1,50 @@
+// Result types for the clients in this repository. Nothing here exists at run time.
+import type { Role } from "./core/access.ts";
+import type { Fields, ResultOf } from "./core/operation.ts";
+import type { checkPaths, claimPaths } from "./features/claims/operations.ts";
+import type { listScopes, readScope } from "./features/data/reads.ts";
+import type { getChanges } from "./features/events/index.ts";
+import type { checkIn } from "./features/hooks/index.ts";
+import type { listMessages, readMessages } from "./features/messages/read.ts";
+import type { sendMessage } from "./features/messages/send.ts";
+import type { readRoom } from "./features/rooms/index.ts";
+import type { getContext } from "./features/sessions/operations.ts";
+import type { signOn } from "./features/sessions/sign-on.ts";
+import type { listTasks } from "./features/tasks/index.ts";
+
+export type { ProjectEvent } from "./core/context.ts";
+export type { Message } from "./features/messages/store.ts";
+
+export interface Results {
+  check_in: ResultOf<typeof checkIn>;
+  check_paths: ResultOf<typeof checkPaths>;
+  claim_paths: ResultOf<typeof claimPaths>;
+  get_changes: ResultOf<typeof getChanges>;
+  get_context: ResultOf<typeof getContext>;
+  list_messages: ResultOf<typeof listMessages>;
+  list_scopes: ResultOf<typeof listScopes>;
+  list_tasks: ResultOf<typeof listTasks>;
+  read_messages: ResultOf<typeof readMessages>;
+  read_room: ResultOf<typeof readRoom>;
+  read_scope: ResultOf<typeof readScope>;
+  send_message: ResultOf<typeof sendMessage>;
+  sign_on: ResultOf<typeof signOn>;
+}
+
+export type Result<Name extends string> = Name extends keyof Results ? Results[Name] : Fields;
+
+export interface Identity {
+  name: string;
+  role: Role;
+  projects: string[];
+  existing_projects: string[];
+}
+
+export interface TokenInfo {
+  id: string;
+  name: string;
+  role: Role;
+  projects: string[];
+  created_at: string;
+  expires_at: string | null;
+}

@@ -1,0 +1,149 @@
+import { buffer } from "node:stream/consumers";
+import { isRecord, listed, plural } from "../../core/text.ts";
+import { Failure } from "../failure.ts";
+import { decode } from "../files.ts";
+import { formatMessage, print, report, table, timeLeft, warn } from "../output.ts";
+import type { Project } from "../project.ts";
+import { type Flags, projectFrom } from "../settings.ts";
+
+const orStdin = async (text: string): Promise<string> =>
+  text === "-" ? decode(await buffer(process.stdin), "The input") : text;
+
+/** These commands only look, so they do not act as a session and take none of its notices. */
+const onlooker = async (flags: Flags): Promise<Project> => (await projectFrom(flags)).as(undefined);
+
+function passOnNotices(result: object): void {
+  for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${notice}`);
+}
+
+export async function call(operation: string, json: string | undefined, flags: Flags): Promise<void> {
+  const text = await orStdin(json ?? "{}");
+  let args: unknown;
+  try {
+    args = JSON.parse(text);
+  } catch {}
+  if (!isRecord(args))
+    throw new Failure(`The arguments must be one JSON object, such as '{"scope": "ci"}'.`, "invalid_argument");
+  const result = await (await projectFrom(flags)).call(operation, args);
+  report(flags, result, () => JSON.stringify(result, null, 2));
+}
+
+export async function status(flags: Flags): Promise<void> {
+  const project = await onlooker(flags);
+  const [pages, { counts }, questions] = await Promise.all([
+    project.pages("get_context"),
+    project.call("list_tasks", { limit: 1 }),
+    project.pages("list_messages", { inbox: "human" }).then((all) => all.flatMap((page) => page.messages)),
+  ]);
+  const sessions = pages.flatMap((page) => page.active_sessions);
+  const tasks = Object.entries(counts).flatMap(([name, count]) => (count ? `${count} ${name}` : []));
+  report(flags, { project: project.name, active_sessions: sessions, counts, questions }, () =>
+    [
+      `${project.name} on ${project.server.url}`,
+      table(
+        ["session", "machine", "branch", "task", "claims", "left", "summary"],
+        sessions.map((s) => [
+          s.session_id,
+          s.machine,
+          s.branch,
+          s.tasks?.map(({ id }) => id).join(", "),
+          listed(s.claims ?? [], 2),
+          timeLeft(s.expires_at),
+          s.summary,
+        ]),
+        "Nobody is signed on.",
+      ),
+      `Tasks: ${tasks.join(", ") || "none"}.`,
+      ...(questions.length ? [`${plural(questions.length, "question")} for a person. See: coord inbox`] : []),
+    ].join("\n\n"),
+  );
+}
+
+export async function send(
+  to: string,
+  words: string[],
+  flags: Flags & { replyTo?: number; wait?: number; option?: string[] },
+): Promise<void> {
+  const args = {
+    to,
+    body: await orStdin(words.join(" ")),
+    reply_to: flags.replyTo,
+    wait_seconds: flags.wait,
+    options: flags.option,
+  };
+  const result = await (await projectFrom(flags)).call("send_message", args);
+  const states = result.recipients.map(({ to, state }) => `${to} (${state})`).join(", ");
+  const reply = result.reply === undefined ? "" : `\n${result.reply ? formatMessage(result.reply) : "No reply yet."}`;
+  report(flags, result, () => `Sent #${result.id} to ${states || "nobody: no one else is there"}.${reply}`);
+  if (!flags.json) passOnNotices(result);
+}
+
+export async function inbox(flags: Flags & { ack?: boolean }): Promise<void> {
+  const project = await projectFrom(flags);
+  if (!project.handle) {
+    if (flags.ack)
+      throw new Failure("--ack needs a session. Pass --handle; a question is closed by coord answer.", "not_signed_on");
+    const inboxes = ["human", `token:${(await project.server.whoami()).name}`];
+    const pages = await Promise.all(inboxes.map((inbox) => project.pages("list_messages", { inbox })));
+    const messages = pages.flat().flatMap((page) => page.messages);
+    const hint = messages.some(({ to }) => to === "human") ? ["Answer with: coord answer <id> <text>"] : [];
+    return report(
+      flags,
+      { messages },
+      () => [...messages.map(formatMessage), ...hint].join("\n\n") || "No questions or replies are waiting.",
+    );
+  }
+  const pages = await project.pages("read_messages");
+  const messages = pages.flatMap((page) => page.messages);
+  const ack = pages.at(-1)?.ack;
+  report(flags, { messages, ack }, () => messages.map(formatMessage).join("\n\n") || "No mail.");
+  if (flags.ack && ack) await project.call("read_messages", { ack, limit: 1 });
+  for (const page of pages.slice(0, 1)) passOnNotices(page);
+}
+
+export async function answer(id: number, words: string[], flags: Flags): Promise<void> {
+  const result = await (await projectFrom(flags, true))
+    .as(undefined)
+    .call("answer_question", { id, body: await orStdin(words.join(" ")) });
+  report(flags, result, () => `Answered #${id}.`);
+}
+
+export async function tasks(id: string | undefined, flags: Flags & { status?: string }): Promise<void> {
+  const pages = await (await onlooker(flags)).pages("list_tasks", { id, status: flags.status });
+  const tasks = pages.flatMap((page) => page.tasks);
+  if (flags.json) return print(JSON.stringify({ tasks, counts: pages[0]?.counts }));
+  const rows = tasks.map((t) => [
+    t.id,
+    t.status,
+    t.priority,
+    t.holder,
+    t.title,
+    t.stuck ?? listed(t.waiting_on ?? [], 3),
+  ]);
+  print(table(["id", "status", "priority", "holder", "title", "waits on"], rows, "No tasks."));
+  const [task] = tasks;
+  if (id === undefined || !task) return;
+  if (task.description) print(`\n${task.description}`);
+  if (task.paths) print(`\nPaths: ${task.paths.join(", ")}`);
+  if (task.output !== undefined) print(`\nOutput: ${JSON.stringify(task.output)}`);
+  print(
+    `\n${table(
+      ["when", "who", "status", "note"],
+      (task.history ?? []).map((h) => [h.at, h.actor, h.status, h.note]),
+      "",
+    )}`,
+  );
+}
+
+export async function claims(flags: Flags): Promise<void> {
+  const pages = await (await onlooker(flags)).pages("check_paths");
+  const claims = pages.flatMap((page) => page.claims ?? []);
+  const waiting = pages[0]?.waiting ?? [];
+  const rows = claims.map((c) => [c.path, c.session_id, c.mode, timeLeft(c.expires_at), c.reason]);
+  report(flags, { claims, waiting }, () =>
+    [
+      table(["path", "session", "mode", "left", "reason"], rows, "Nothing is claimed."),
+      ...waiting.map(({ session_id, paths }) => `${session_id} is waiting for ${listed(paths)}.`),
+    ].join("\n"),
+  );
+}

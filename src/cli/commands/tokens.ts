@@ -1,0 +1,57 @@
+import type { TokenInfo } from "../../api.ts";
+import { connectLine } from "../../core/connect-line.ts";
+import { Failure } from "../failure.ts";
+import { report, table } from "../output.ts";
+import { type Flags, Settings } from "../settings.ts";
+
+export async function createToken(
+  given: string | undefined,
+  flags: Flags & { name?: string; role: string; projects?: string; expires?: number },
+): Promise<void> {
+  const name = given ?? flags.name;
+  if (!name) throw new Failure("Say whose token it is: coord token create <name>", "invalid_argument");
+  const settings = new Settings(flags);
+  const server = settings.server(true);
+  const projects = flags.projects?.split(",") ?? [await settings.projectName(server)];
+  const issued = await server.issueToken({ name, projects, role: flags.role, expires_in_seconds: flags.expires });
+  const project = issued.projects.find((pattern) => !pattern.includes("*"));
+  report(flags, issued, () =>
+    [
+      `Issued ${issued.id}: ${issued.name} is a ${issued.role} of ${issued.projects.join(", ")}. The token is shown only now:`,
+      `  ${issued.token}`,
+      "To use it, in a repository:",
+      `  coord init --url ${server.url} --token ${issued.token}`,
+      ...(project || issued.projects.includes("*")
+        ? ["or, without hooks:", `  ${connectLine(server.url, issued.token, project)}`]
+        : []),
+    ].join("\n\n"),
+  );
+}
+
+export async function listTokens(flags: Flags): Promise<void> {
+  const result = await new Settings(flags).server(true).json<{ tokens: TokenInfo[] }>("GET", "/admin/tokens");
+  const rows = result.tokens.map((t) => [
+    t.id,
+    t.name,
+    t.role,
+    t.projects.join(", "),
+    t.created_at.slice(0, 10),
+    t.expires_at ?? "never",
+  ]);
+  report(flags, result, () =>
+    table(["id", "name", "role", "projects", "created", "expires"], rows, "No tokens have been issued."),
+  );
+}
+
+export async function revokeToken(id: string, flags: Flags): Promise<void> {
+  // Someone who pastes the whole token means its id, and the secret must stay out of the URL.
+  const shortId = /^coord_([0-9a-f]+)_/.exec(id)?.[1] ?? id;
+  const result = await new Settings(flags).server(true).json("DELETE", `/admin/tokens/${encodeURIComponent(shortId)}`);
+  report(flags, result, () => `Revoked ${shortId}.`);
+}
+
+export function showToken(flags: Flags): void {
+  const token = new Settings(flags).saved?.token;
+  if (!token) throw new Failure("No token is saved here. Run coord init first.");
+  report(flags, { token }, () => token);
+}

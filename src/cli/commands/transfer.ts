@@ -1,0 +1,64 @@
+import { createReadStream, createWriteStream, existsSync, renameSync, rmSync, statSync } from "node:fs";
+import { pipeline } from "node:stream/promises";
+import { projectPath } from "../../core/connect-line.ts";
+import { linesOf } from "../../core/encoding.ts";
+import { ExportReader, MAX_LINE } from "../../core/export-format.ts";
+import { Failure } from "../failure.ts";
+import { harmless, progress, report } from "../output.ts";
+import { type Flags, projectFrom } from "../settings.ts";
+import { importFolder } from "./import-folder.ts";
+
+/** The server is silent while it copies or restores a large project. */
+const timeoutMs = 10 * 60_000;
+
+export async function exportProject(file: string | undefined, flags: Flags): Promise<void> {
+  const { server, name } = await projectFrom(flags, true);
+  const response = await server.open("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
+  const reader = new ExportReader();
+  const show = progress("Exporting");
+  async function* checked(): AsyncGenerator<string> {
+    for await (const line of linesOf(response, MAX_LINE)) {
+      reader.read(line);
+      show(reader.rows, reader.header?.rows ?? 1);
+      if (line) yield `${harmless(line)}\n`;
+    }
+    reader.finish();
+  }
+  if (!file || file === "-") return pipeline(checked, process.stdout);
+
+  // The file gets its name only once it is whole.
+  const partial = `${file}.${process.pid}.partial`;
+  try {
+    await pipeline(checked, createWriteStream(partial, { mode: 0o600 }));
+    renameSync(partial, file);
+  } finally {
+    rmSync(partial, { force: true });
+  }
+  report(
+    flags,
+    { project: name, file, rows: reader.rows },
+    () => `Exported ${reader.rows} rows of ${name} to ${file}.`,
+  );
+}
+
+export async function importProject(
+  source: string,
+  flags: Flags & { replace?: boolean; from?: string },
+): Promise<void> {
+  if (source !== "-" && !existsSync(source)) throw new Failure(`There is no file or folder ${source}.`, "not_found");
+  const found = source === "-" ? undefined : statSync(source);
+  if (found?.isDirectory()) return importFolder(source, flags);
+
+  const { server, name } = await projectFrom(flags, true);
+  const body = found ? createReadStream(source) : process.stdin;
+  const show = progress("Importing");
+  let sent = 0;
+  const count = (chunk: Buffer | string): void => {
+    sent += chunk.length;
+    if (found?.size) show(sent, found.size);
+  };
+  body.pause().on("data", count);
+  const path = `/admin/import/${projectPath(name)}?replace=${!!flags.replace}`;
+  const result = await server.json<{ rows: number }>("POST", path, undefined, { body, timeoutMs });
+  report(flags, result, () => `Imported ${result.rows} rows into ${name}.`);
+}

@@ -1,0 +1,47 @@
+import type { Results } from "../../api.ts";
+import { messageOf } from "../failure.ts";
+import { warn } from "../output.ts";
+import { Project } from "../project.ts";
+import type { Saved } from "../saved.ts";
+import { Server } from "../server.ts";
+import { PATIENCE_MS } from "./hook.ts";
+import { Terminal } from "./terminal.ts";
+
+const FILES_AT_ONCE = 1000;
+
+type Conflicts = Results["check_in"]["conflicts"];
+
+/** The pre-commit check. Gives the exit code. */
+export async function guardCommit(home: string, saved: Saved): Promise<number> {
+  if (!saved.gitGuard) return 0;
+  const { git } = await import("../git.ts");
+  const staged = git(".", "diff", "--cached", "--name-only", "--no-renames", "-z") ?? "";
+  // A name with a control character cannot be claimed by itself, but its folder can.
+  const files = staged
+    .split("\0")
+    .filter(Boolean)
+    .map((file) => `./${file.replace(/\p{Cc}/gu, "_")}`);
+  const { COORD_HANDLE, CLAUDE_CODE_SESSION_ID } = process.env;
+  const handles =
+    COORD_HANDLE || !CLAUDE_CODE_SESSION_ID ? [COORD_HANDLE] : new Terminal(home, CLAUDE_CODE_SESSION_ID).allHandles();
+  const project = new Project(new Server(saved.url, saved.token), saved.project);
+
+  const conflicts: Conflicts = [];
+  try {
+    for (let start = 0; start < files.length; start += FILES_AT_ONCE) {
+      const args = { files: files.slice(start, start + FILES_AT_ONCE) };
+      const signal = AbortSignal.timeout(PATIENCE_MS);
+      const answers = await Promise.all(handles.map((handle) => project.as(handle).call("check_in", args, { signal })));
+      const mine = answers.map((answer) => answer.session_id);
+      const all = answers.flatMap((answer) => answer.conflicts);
+      conflicts.push(...all.filter(({ session_id }) => !mine.includes(session_id)));
+    }
+  } catch (error) {
+    warn(`coord: this commit was not checked against claims. ${messageOf(error)}`);
+  }
+  if (conflicts.length === 0) return 0;
+  warn("coord: this commit changes files that another session holds.");
+  for (const message of new Set(conflicts.map((conflict) => conflict.message))) warn(`  ${message}.`);
+  warn("Wait for them, or unstage those files. If that session is you, release its claims or set COORD_HANDLE.");
+  return 1;
+}

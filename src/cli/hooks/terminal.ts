@@ -1,0 +1,61 @@
+import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { readText, writeAtomically } from "../files.ts";
+
+const KEPT_MS = 30 * 24 * 3600 * 1000;
+
+const fileName = (text: string): string =>
+  encodeURIComponent(text).replace(/[.*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
+
+/** What hooks remember about one Claude Code conversation. Each fact is a file, because hooks run in parallel. */
+export class Terminal {
+  readonly #id: string;
+  readonly #all: string;
+  readonly #folder: string;
+
+  constructor(home: string, id: string) {
+    this.#id = id;
+    this.#all = join(home, "terminals");
+    this.#folder = join(this.#all, fileName(id));
+  }
+
+  get(key: string): string | undefined {
+    return readText(join(this.#folder, fileName(key)));
+  }
+
+  set(key: string, value: string | undefined): void {
+    const file = join(this.#folder, fileName(key));
+    if (value === undefined) rmSync(file, { force: true });
+    else if (this.get(key) !== value) writeAtomically(file, value, 0o600);
+  }
+
+  /** Claude Code's own id survives --resume and is shared by subagents, which makes it the handle. */
+  get #firstHandle(): string {
+    return `claude-code:${this.#id}`;
+  }
+
+  /** A model that signs on under a name of its own choosing acts as that session from then on. */
+  adopt(handle: string, agent = "main"): void {
+    this.set(`handle-${agent}`, handle);
+  }
+
+  handle(agent = "main"): string {
+    return this.get(`handle-${agent}`) ?? this.get("handle-main") ?? this.#firstHandle;
+  }
+
+  allHandles(): string[] {
+    const names = existsSync(this.#folder)
+      ? readdirSync(this.#folder).filter((name) => /^handle-[^.]+$/.test(name))
+      : [];
+    return [...new Set([this.#firstHandle, ...names.flatMap((name) => readText(join(this.#folder, name)) ?? [])])];
+  }
+
+  /** Forgets conversations that the server has forgotten too. */
+  tidy(): void {
+    for (const name of existsSync(this.#all) ? readdirSync(this.#all) : []) {
+      const folder = join(this.#all, name);
+      const changed = statSync(folder, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+      if (folder !== this.#folder && Date.now() - changed > KEPT_MS) rmSync(folder, { recursive: true, force: true });
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import { homedir } from "node:os";
+import { basename, dirname, join } from "node:path";
+import { isRecord } from "../../core/text.ts";
+import type { Checkout } from "../checkout.ts";
+import { Failure } from "../failure.ts";
+import type { Saved } from "../saved.ts";
+import { type Client, mcpUrl } from "./client.ts";
+import { JsonFile } from "./json-file.ts";
+import type { Plan } from "./plan.ts";
+
+const DAY_SECONDS = 86_400;
+const ALLOW = "mcp__coord";
+
+export const hookFile = (home: string): string => join(home, "hook.cjs");
+
+/** Claude Code files a worktree's settings under the main checkout. */
+const mainRoot = ({ home, root }: Checkout): string =>
+  basename(dirname(home)) === ".git" ? dirname(dirname(home)) : root;
+
+const settingsFile = (root: string): string => join(root, ".claude", "settings.local.json");
+
+const serverEntry = (checkout: Checkout): string[] => [
+  "projects",
+  mainRoot(checkout).replaceAll("\\", "/"),
+  "mcpServers",
+  "coord",
+];
+
+const userFile = (plan: Plan): JsonFile =>
+  new JsonFile(plan, join(process.env.CLAUDE_CONFIG_DIR || homedir(), ".claude.json"));
+
+function hooksFor(home: string): Record<string, unknown[]> {
+  const command = `node '${hookFile(home).replaceAll("'", "'\\''")}'`;
+  const quick = { type: "command", command, timeout: 5 };
+  const waker = { type: "command", command: `${command} wake`, asyncRewake: true, timeout: DAY_SECONDS };
+  return {
+    SessionStart: [{ hooks: [quick, waker] }],
+    UserPromptSubmit: [{ hooks: [quick] }],
+    PreToolUse: [{ matcher: "^(Edit|MultiEdit|Write|NotebookEdit|mcp__coord__.*)$", hooks: [quick] }],
+    PostToolUse: [{ hooks: [quick] }],
+    Stop: [{ hooks: [quick, waker] }],
+    SubagentStop: [{ hooks: [quick] }],
+    SessionEnd: [{ hooks: [quick] }],
+  };
+}
+
+const isOurs = (group: unknown): boolean =>
+  isRecord(group) &&
+  Array.isArray(group.hooks) &&
+  group.hooks.length > 0 &&
+  group.hooks.every((hook) => isRecord(hook) && /coord[\\/]hook\.cjs'/.test(String(hook.command)));
+
+function writeSettings(plan: Plan, checkout: Checkout, saved: Saved | undefined): void {
+  for (const root of new Set([mainRoot(checkout), checkout.root])) {
+    const settings = new JsonFile(plan, settingsFile(root));
+    for (const [event, groups] of Object.entries(hooksFor(checkout.home)).reverse()) {
+      settings.replaceItems(["hooks", event], isOurs, saved ? groups : []);
+    }
+    settings.replaceItems(["permissions", "allow"], (rule) => rule === ALLOW, saved ? [ALLOW] : []);
+    settings.save();
+    // It holds no token, but its paths are this machine's.
+    if (saved) plan.keepOutOfGit(settings.path);
+  }
+}
+
+export const claude: Client = {
+  title: "Claude Code",
+  folder: ".claude",
+  next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
+
+  add(plan, checkout, saved) {
+    writeSettings(plan, checkout, saved);
+    const user = userFile(plan);
+    if (!plan.keepOutOfGit(user.path)) {
+      throw new Failure(
+        `git tracks ${user.path}, so the token cannot go there. Untrack that file; nothing was changed.`,
+      );
+    }
+    const headers = { Authorization: `Bearer ${saved.token}` };
+    user.set(serverEntry(checkout), { type: "http", url: `${mcpUrl(saved)}?toolsets=all`, headers });
+    user.save(0o600);
+  },
+
+  remove(plan, checkout) {
+    writeSettings(plan, checkout, undefined);
+    const user = userFile(plan);
+    user.remove(serverEntry(checkout));
+    user.save();
+  },
+};

@@ -1,0 +1,20 @@
+import { projectPath } from "../../core/connect-line.ts";
+import type { Checkout } from "../checkout.ts";
+import type { Saved } from "../saved.ts";
+import type { Plan } from "./plan.ts";
+
+/** A coding tool that `coord init` can wire up. */
+export interface Client {
+  title: string;
+  /** Its settings folder, whose presence in the repository shows that the tool is in use. */
+  folder: string;
+  /** What the user still has to do. */
+  next?: string;
+  add(plan: Plan, checkout: Checkout, saved: Saved): void;
+  remove(plan: Plan, checkout: Checkout): void;
+}
+
+export const mcpUrl = ({ url, project }: Saved): string => `${url}/mcp/${projectPath(project)}`;
+
+/** Teams commit these tools' files, so they name the token's variable rather than holding the token. */
+export const SET_TOKEN = 'start it with the token in its environment: export COORD_TOKEN="$(coord token show)"';

@@ -1,0 +1,81 @@
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync } from "node:fs";
+import { basename, dirname, relative, resolve, sep } from "node:path";
+import { realPath } from "../checkout.ts";
+import { Failure } from "../failure.ts";
+import { readText, writeAtomically } from "../files.ts";
+import { git } from "../git.ts";
+
+export interface Change {
+  action: "create" | "update" | "delete" | "move";
+  path: string;
+}
+
+const existingPart = (path: string): string => (existsSync(path) ? path : existingPart(dirname(path)));
+
+/** File changes, all worked out before any is made, so that a bad file stops everything. */
+export class Plan {
+  readonly #steps = new Map<string, Change & { text?: string | undefined; apply(): void }>();
+
+  get changes(): Change[] {
+    return [...this.#steps.values()].map(({ action, path }) => ({ action, path }));
+  }
+
+  /** The file as it will be after the steps so far. */
+  read(path: string): string | undefined {
+    const step = this.#steps.get(path);
+    return step ? step.text : readText(path);
+  }
+
+  write(path: string, text: string, mode?: number): void {
+    if (!this.#steps.has(path) && readText(path) === text) return;
+    const action = existsSync(path) ? "update" : "create";
+    this.#steps.set(path, { action, path, text, apply: () => writeAtomically(path, text, mode) });
+  }
+
+  /** Also removes a settings folder such as `.cursor`, if that leaves it empty. */
+  delete(path: string): void {
+    if (!existsSync(path)) return;
+    const apply = (): void => {
+      rmSync(path, { recursive: true });
+      const folder = dirname(path);
+      if (basename(folder).startsWith(".") && readdirSync(folder).length === 0) rmdirSync(folder);
+    };
+    this.#steps.set(path, { action: "delete", path, apply });
+  }
+
+  /** Renames `from` to `path`; with `replacement`, that text then takes the old name, as an executable. */
+  move(from: string, path: string, replacement?: string): void {
+    const apply = (): void => {
+      mkdirSync(dirname(path), { recursive: true });
+      renameSync(from, path);
+      if (replacement !== undefined) writeAtomically(from, replacement, 0o755);
+    };
+    this.#steps.set(path, { action: "move", path, apply });
+  }
+
+  /** Makes sure that git will not pick a file up, in whichever repository it lies. False if git already tracks it. */
+  keepOutOfGit(file: string): boolean {
+    const path = realPath(file);
+    const folder = existingPart(dirname(path));
+    const top = git(folder, "rev-parse", "--show-toplevel");
+    if (!top) return true;
+    const name = relative(top, path).split(sep).join("/");
+    if (git(top, "--literal-pathspecs", "ls-files", "--", name)) return false;
+    if (git(top, "check-ignore", "--", name) !== undefined) return true;
+    const exclude = resolve(top, git(top, "rev-parse", "--git-path", "info/exclude") ?? "");
+    const text = this.read(exclude) ?? "";
+    this.write(exclude, `${text}${text && !text.endsWith("\n") ? "\n" : ""}/${name.replace(/[\\*?[]/g, "\\$&")}\n`);
+    return true;
+  }
+
+  apply(): void {
+    for (const { path } of this.#steps.values()) {
+      try {
+        accessSync(existingPart(dirname(path)), constants.W_OK);
+      } catch {
+        throw new Failure(`Cannot write ${path}, so nothing was changed. Check its folder's permissions.`);
+      }
+    }
+    for (const step of this.#steps.values()) step.apply();
+  }
+}

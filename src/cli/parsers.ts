@@ -1,0 +1,29 @@
+import { InvalidArgumentError } from "commander";
+import { CLIENT_NAMES, type ClientName } from "./init/clients.ts";
+
+/** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
+export const wholeNumber =
+  (least = 0, most = Number.MAX_SAFE_INTEGER) =>
+  (value: string): number => {
+    const number = Number(/^#?(\d+)$/.exec(value)?.[1]);
+    if (number >= least && number <= most) return number;
+    throw new InvalidArgumentError(
+      `Give a whole number${most < Number.MAX_SAFE_INTEGER ? ` from ${least} to ${most}` : ""}.`,
+    );
+  };
+
+const UNITS: Record<string, number> = { "": 1, s: 1, m: 60, h: 3600, d: 86_400 };
+
+export function duration(value: string): number {
+  const [, count, unit = ""] = /^(\d+)([smhd]?)$/.exec(value) ?? [];
+  if (count) return Number(count) * (UNITS[unit] ?? 1);
+  throw new InvalidArgumentError("Give seconds, or a time such as 30m, 12h or 90d.");
+}
+
+export function clientList(value: string, earlier: ClientName[] = []): ClientName[] {
+  const names = value.split(",").map((typed) => CLIENT_NAMES.find((name) => name === typed.trim().toLowerCase()));
+  if (names.every((name) => name !== undefined)) return [...earlier, ...names];
+  throw new InvalidArgumentError(`Choose from ${CLIENT_NAMES.join(", ")}.`);
+}
+
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -1,0 +1,29 @@
+import { join } from "node:path";
+import { Failure } from "./failure.ts";
+import { readText } from "./files.ts";
+
+export const EDIT_MODES = ["claim", "check", "warn", "off"] as const;
+export type EditMode = (typeof EDIT_MODES)[number];
+
+/** What `coord init` keeps for a repository. */
+export interface Saved {
+  url: string;
+  project: string;
+  token: string;
+  /** Set when `coord init` issued the token. */
+  tokenId?: string | undefined;
+  clients: string[];
+  edits: EditMode;
+  gitGuard: boolean;
+}
+
+export const savedFile = (home: string): string => join(home, "config.json");
+
+export function readSaved(home: string): Saved | undefined {
+  const text = readText(savedFile(home));
+  try {
+    return text === undefined ? undefined : (JSON.parse(text) as Saved);
+  } catch {
+    throw new Failure(`${savedFile(home)} is not valid JSON. Delete it and run coord init again.`);
+  }
+}

@@ -1,0 +1,99 @@
+import { join } from "node:path";
+import { projectName } from "../core/project-name.ts";
+import { type Checkout, checkoutsAround } from "./checkout.ts";
+import { Failure } from "./failure.ts";
+import { readText } from "./files.ts";
+import { dataFolder } from "./folders.ts";
+import { projectOfRemote } from "./git.ts";
+import { Terminal } from "./hooks/terminal.ts";
+import { Project } from "./project.ts";
+import { readSaved, type Saved } from "./saved.ts";
+import { Server } from "./server.ts";
+
+export interface Flags {
+  url?: string;
+  token?: string;
+  project?: string;
+  handle?: string;
+  json?: boolean;
+}
+
+/** Also takes the MCP URL from a connect line, which may name the project. */
+function parseUrl(given: string): { url: string; project?: string | undefined } {
+  const url = URL.canParse(given) ? new URL(given) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
+    throw new Failure(
+      "The server's URL must look like https://host or http://127.0.0.1:8787, with no password in it.",
+      "unreachable",
+    );
+  }
+  const [, base = "", project] = /^(.*?)(?:\/mcp(?:\/(.*))?)?\/*$/.exec(url.pathname) ?? [];
+  return { url: url.origin + base, project: project ? decodeURIComponent(project) : undefined };
+}
+
+const local = (name: string): string | undefined => readText(join(dataFolder(), name))?.trim();
+
+/** Finds the server from flags, then the environment, then what `coord init` saved, then git and this machine's own server. */
+export class Settings {
+  readonly checkout: Checkout | undefined;
+  readonly saved: Saved | undefined;
+  readonly #flags: Flags;
+
+  constructor(flags: Flags) {
+    this.#flags = flags;
+    [this.checkout] = checkoutsAround(process.cwd());
+    this.saved = this.checkout && readSaved(this.checkout.home);
+  }
+
+  get #address(): ReturnType<typeof parseUrl> {
+    const given = this.#flags.url || process.env.COORD_URL || this.saved?.url || local("url");
+    if (given) return parseUrl(given);
+    throw new Failure(
+      "No server is known here. Pass --url, set COORD_URL, run coord init, or start one with coord serve.",
+      "unreachable",
+    );
+  }
+
+  get url(): string {
+    return this.#address.url;
+  }
+
+  /** A kept token goes only to the server it came from. `asPerson` prefers the root token of this machine's own server. */
+  server(asPerson = false): Server {
+    const { url, saved } = this;
+    const own = url === local("url");
+    const root = own && asPerson && !process.env.CLAUDE_CODE_SESSION_ID ? local("admin-token") : undefined;
+    const kept = root || (url === saved?.url && saved.token) || (own && local("member-token"));
+    const token = (this.#flags.token || process.env.COORD_TOKEN || kept || "").trim();
+    if (/^[\x20-\x7e]+$/.test(token)) return new Server(url, token);
+    const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}`;
+    throw new Failure(`${cause}. Pass --token, set COORD_TOKEN or run coord init.`, "unauthorized");
+  }
+
+  /** What this repository would be called with nothing given. */
+  get usualProject(): string | undefined {
+    return this.saved?.project ?? projectOfRemote(process.cwd());
+  }
+
+  async projectName(server: Server): Promise<string> {
+    const given = this.#flags.project || this.#address.project || process.env.COORD_PROJECT || this.usualProject;
+    if (given) return projectName(given);
+    const [only, ...others] = (await server.whoami()).projects;
+    return only && others.length === 0 && !only.includes("*") ? only : "default";
+  }
+
+  /** Inside Claude Code, a command acts as that terminal's session. */
+  get handle(): string | undefined {
+    const terminal = process.env.CLAUDE_CODE_SESSION_ID;
+    const inherited =
+      terminal && this.saved && this.checkout ? new Terminal(this.checkout.home, terminal).handle() : undefined;
+    return this.#flags.handle || process.env.COORD_HANDLE || inherited;
+  }
+
+  async project(asPerson = false): Promise<Project> {
+    const server = this.server(asPerson);
+    return new Project(server, await this.projectName(server), this.handle);
+  }
+}
+
+export const projectFrom = (flags: Flags, asPerson = false): Promise<Project> => new Settings(flags).project(asPerson);

@@ -1,0 +1,53 @@
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { dirname, join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { REPO, run, startServer, tempFolder, USER_NODE } from "../support/server.ts";
+
+// npm keeps this machine's registry settings and cache, but sees nothing of the checkout's node_modules.
+const inherited = Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_OPTIONS|NODE_PATH|INIT_CWD)/.test(name));
+const env = {
+  ...Object.fromEntries(inherited),
+  HOME: tempFolder(),
+  PATH: `${dirname(USER_NODE)}:/usr/bin:/bin`,
+  npm_config_userconfig: join(homedir(), ".npmrc"),
+  npm_config_cache: join(homedir(), ".npm"),
+  npm_config_prefer_offline: "true",
+};
+const sh = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: "pipe" }).trim();
+
+const SOURCES = {
+  "npm pack"() {
+    const folder = tempFolder();
+    return join(folder, sh(REPO, "npm", "pack", "--ignore-scripts", "--pack-destination", folder).split("\n").at(-1));
+  },
+  "a git URL"() {
+    const folder = tempFolder();
+    for (const name of sh(REPO, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0")) {
+      if (name && existsSync(join(REPO, name))) cpSync(join(REPO, name), join(folder, name));
+    }
+    sh(folder, "git", "init", "-q");
+    sh(folder, "git", "add", ".");
+    sh(folder, "git", "-c", "user.name=t", "-c", "user.email=t@example.com", "commit", "-qm", "copy");
+    return `git+file://${folder}`;
+  },
+};
+
+test.each(Object.keys(SOURCES))(
+  "installed from %s, the package serves and signs a session on",
+  { timeout: 600_000 },
+  async (source) => {
+    const folder = tempFolder();
+    writeFileSync(join(folder, "package.json"), "{}");
+    sh(folder, "npm", "install", SOURCES[source]());
+    const bin = join(folder, "node_modules/.bin/coord");
+    const server = await startServer({ command: [bin], env: { PATH: env.PATH } });
+    onTestFinished(() => server.stop());
+    const options = { cwd: tempFolder(), env: { PATH: env.PATH, HOME: tempFolder() } };
+    expect(
+      (await run(bin, ["init", "--url", server.url, "--token", server.token, "--project", "p"], options)).code,
+    ).toBe(0);
+    expect(JSON.parse((await run(bin, ["call", "sign_on"], options)).stdout).session_id).toBe("claude_1");
+  },
+);
