@@ -21,8 +21,11 @@ async function readAll(response: IncomingMessage): Promise<string> {
 export class Server {
   readonly url: string;
   readonly token: string;
+  readonly #aboutToken: string | undefined;
 
-  constructor(url: string, token: string) {
+  /** `aboutToken` is added to a refusal of the token. */
+  constructor(url: string, token: string, aboutToken?: string) {
+    this.#aboutToken = aboutToken;
     this.url = url;
     this.token = token;
   }
@@ -46,7 +49,8 @@ export class Server {
     const { error } = await this.#parse<{ error?: { code?: string; message?: string } }>(response);
     if (!error?.code || !error.message) throw this.#notACoordinator(response);
     const { code, message, ...details } = error;
-    throw new Failure(message, code, details);
+    const blamesToken = this.#aboutToken && (code === "unauthorized" || code === "forbidden") && /token/.test(message);
+    throw new Failure(blamesToken ? `${message} ${this.#aboutToken}` : message, code, details);
   }
 
   async json<Result>(method: string, path: string, body?: unknown, options: RequestOptions = {}): Promise<Result> {

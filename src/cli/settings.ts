@@ -62,11 +62,21 @@ export class Settings {
   server(asPerson = false): Server {
     const { url, saved } = this;
     const own = url === local("url");
-    const root = own && asPerson && !process.env.CLAUDE_CODE_SESSION_ID ? local("admin-token") : undefined;
-    const kept = root || (url === saved?.url && saved.token) || (own && local("member-token"));
-    const token = (this.#flags.token || process.env.COORD_TOKEN || kept || "").trim();
-    if (/^[\x20-\x7e]+$/.test(token)) return new Server(url, token);
-    const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}`;
+    const asRoot = own && asPerson && !process.env.CLAUDE_CODE_SESSION_ID;
+    const sources: [string, string | false | undefined][] = [
+      ["--token", this.#flags.token],
+      ["COORD_TOKEN", process.env.COORD_TOKEN],
+      ["the data folder", asRoot && local("admin-token")],
+      ["coord init", url === saved?.url && saved.token],
+      ["coord serve, which issues another when restarted", own && local("member-token")],
+    ];
+    const [source, found] = sources.find(([, token]) => token) ?? [];
+    const token = (found || "").trim();
+    const root =
+      own && local("admin-token") ? ` This server's root token is in ${join(dataFolder(), "admin-token")}.` : "";
+    if (/^[\x20-\x7e]+$/.test(token)) return new Server(url, token, `The token came from ${source}.${root}`);
+    const usual = saved && saved.url !== url ? `; the saved one is for ${saved.url}` : "";
+    const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}${usual}`;
     throw new Failure(`${cause}. Pass --token, set COORD_TOKEN or run coord init.`, "unauthorized");
   }
 

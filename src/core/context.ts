@@ -1,5 +1,6 @@
 import type { Token } from "./access.ts";
 import type { Database } from "./database.ts";
+import type { EventType } from "./event-types.ts";
 import type { Feature } from "./feature.ts";
 
 export interface ProjectEvent {
@@ -24,7 +25,7 @@ export interface Transaction {
   /** Who changes are credited to: a session, `token:<name>`, `human:<name>` or `server`. */
   actor: string;
   /** Appends to the event log and returns the new project revision. */
-  emit(type: string, data: Record<string, unknown>): number;
+  emit(type: EventType, data: Record<string, unknown>): number;
   /** The revision that the next event will have, for something that takes it as its id. */
   nextRevision(): number;
   /** Asks for features' `sweep` to run no later than this. */

@@ -78,7 +78,10 @@ export function argumentsOf({ input, aliases }: Operation, given: unknown): Fiel
   return parseArguments(input, renamed);
 }
 
-export function requireSession({ session }: Context): Session {
+export function requireSession({ session, handle }: Context): Session {
   if (session) return session;
-  throw new CoordError("not_signed_on", "This needs a session. Call sign_on, then pass the handle it returns.");
+  const cause = handle
+    ? "This needs a session, and this handle has none with this token (a name is not a handle)"
+    : "This needs a session";
+  throw new CoordError("not_signed_on", `${cause}. Call sign_on, then pass the handle it returns.`);
 }

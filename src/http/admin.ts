@@ -71,8 +71,7 @@ export const admin = new Hono<App>()
   .delete("/tokens/:id", async (c) => {
     const managed = await tokensManagedBy(c, await adminOf(c));
     const token = managed.find(({ id }) => id === c.req.param("id"));
-    if (!token)
-      throw new CoordError("not_found", "No token that you manage has this id. GET /admin/tokens lists them.");
+    if (!token) throw new CoordError("not_found", "No token that you manage has this id. List them: coord token list");
     await directoryStub(c.env).revokeToken(token.id);
     await tokenCache.reload(c.env);
     return c.json({ revoked: true });
@@ -109,5 +108,5 @@ export const admin = new Hono<App>()
 export async function existingProject(c: Http): Promise<string> {
   const project = allowedProject(await adminOf(c), c.req.param("project") ?? "");
   if ((await directoryStub(c.env).projects()).some(({ name }) => name === project)) return project;
-  throw new CoordError("not_found", `There is no project ${project}. GET /admin/projects lists them.`);
+  throw new CoordError("not_found", `There is no project ${project}. Check the name; coord doctor lists the projects.`);
 }

@@ -1,8 +1,9 @@
 import type { ProjectEvent } from "../core/context.ts";
 import type { Database } from "../core/database.ts";
+import { hasType } from "../core/event-types.ts";
 import { CLOSE, QUEUE_CHANGED, TRUNCATED } from "../core/stream.ts";
 import { earliest, iso } from "../core/time.ts";
-import { eventsAfter, hasType, resumeFrom } from "../features/events/log.ts";
+import { eventsAfter, resumeFrom } from "../features/events/log.ts";
 
 export interface Subscription {
   tokenId: string;

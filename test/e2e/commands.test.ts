@@ -87,6 +87,11 @@ test("tokens are issued, listed and revoked, with no flags beside this machine's
   expect((await coord(["token", "list"], { env: { ...env, CLAUDE_CODE_SESSION_ID: "agent" } })).stderr).toContain(
     "admin role",
   );
+  expect((await coord(["call", "configure_project"], { env })).code).toBe(0);
+  expect((await coord(["token", "list"], { env: { ...env, COORD_TOKEN: token } })).stderr).toContain(
+    "came from COORD_TOKEN",
+  );
+  expect((await coord(["watch", "--types", "task.don"], { env })).stderr).toContain("No event has the type task.don");
   await coord(["token", "revoke", token], { env });
   expect((await coord(["status", "--token", token], { env })).stderr).toContain("unknown or revoked");
 });

@@ -146,9 +146,15 @@ describe("the commit guard", () => {
     repo.write("src/free.ts", "new");
     expect((await commit(repo)).code).toBe(1);
     expect((await commit(repo, { CLAUDE_CODE_SESSION_ID: "terminal-1" })).code).toBe(0);
-    await repo.cli(["init", "--remove"]);
+    await repo.cli(["init", folder === ".git/hooks" ? "--remove" : "--no-git-guard"]);
     expect(repo.read(`${folder}/pre-commit`)).toBe(script);
   });
+});
+
+test("the guard will not move a hook that git tracks", async () => {
+  const repo = makeRepository(server, { "hooks/pre-commit": "#!/usr/bin/env python3\n" });
+  repo.git("config", "core.hooksPath", "hooks");
+  await expect(repo.init("--git-guard")).rejects.toThrow("git tracks");
 });
 
 test("doctor tells apart a wrong URL, token and project, and missing hooks", async () => {

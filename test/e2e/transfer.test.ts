@@ -47,7 +47,7 @@ describe("export and import", () => {
     expect(exported).not.toContain(handle);
     expect(await cli(target, "shop", "import", fileWith(exported))).toMatchObject({
       code: 0,
-      stderr: expect.stringContaining("Importing 100%"),
+      stderr: expect.stringContaining("Uploading 100%"),
     });
     expect((await exportOf(target, "shop")) === exported).toBe(true);
     const me = target.project("shop", ROOT, handle);

@@ -48,6 +48,13 @@ test("a retry after a lost reply is the same grant", async () => {
   await a.call("store_data", write(fence));
 });
 
+test("a claim is never shown to outlast what its session was told", async () => {
+  const [, a] = await team(1);
+  expect((await a.call("claim_paths", { paths: "a", ttl_seconds: 9999 })).claims[0].expires_at).toBe(
+    a.briefing.expires_at,
+  );
+});
+
 test("shared claims admit each other, but no exclusive one", async () => {
   const [, a, b] = await team();
   for (const session of [a, b]) await session.call("claim_paths", { paths: "src", mode: "shared" });

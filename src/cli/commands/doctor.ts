@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import { Failure, messageOf } from "../failure.ts";
-import { planFor } from "../init/init.ts";
+import { planFor, remoteNote } from "../init/init.ts";
 import { report } from "../output.ts";
 import { Project } from "../project.ts";
 import { Server } from "../server.ts";
@@ -41,7 +41,7 @@ const CHECKS: Check[] = [
       const name = await settings.projectName(server);
       await new Project(server, name).call("get_context", { limit: 1 });
       const { existing_projects } = await server.whoami();
-      if (existing_projects.includes(name)) return name;
+      if (existing_projects.includes(name)) return [name, ...remoteNote(name)].join(". ");
       const others = existing_projects.length ? ` The server has: ${existing_projects.slice(0, 10).join(", ")}.` : "";
       const usual = settings.usualProject;
       if (usual && usual !== name) throw new Failure(`Nobody uses ${name}, and this repository is ${usual}.${others}`);

@@ -24,7 +24,9 @@ export async function call(operation: string, json: string | undefined, flags: F
   } catch {}
   if (!isRecord(args))
     throw new Failure(`The arguments must be one JSON object, such as '{"scope": "ci"}'.`, "invalid_argument");
-  const result = await (await projectFrom(flags)).call(operation, args);
+  const administers =
+    ["end_session", "configure_project", "answer_question"].includes(operation) || args.force === true;
+  const result = await (await projectFrom(flags, administers)).call(operation, args);
   report(flags, result, () => JSON.stringify(result, null, 2));
 }
 

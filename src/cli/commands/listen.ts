@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import type { Message } from "../../api.ts";
 import { describeEvent } from "../../core/describe-event.ts";
+import { deadFilter, EVENT_TYPES } from "../../core/event-types.ts";
 import { Failure } from "../failure.ts";
 import { formatMessage, report, warn } from "../output.ts";
 import { interruption } from "../processes.ts";
@@ -48,6 +49,9 @@ export async function listen(
 
 export async function watch(flags: Flags & { since?: number; types?: string }): Promise<void> {
   const project = await projectFrom(flags);
+  const dead = deadFilter(flags.types?.split(",") ?? []);
+  if (dead !== undefined)
+    throw new Failure(`No event has the type ${dead}. There are: ${EVENT_TYPES.join(", ")}.`, "invalid_argument");
   await project.as(undefined).call("get_changes", { limit: 1 });
   warn(`Watching ${project.name}. Press Ctrl-C to stop.`);
   const options = { since: flags.since, types: flags.types?.split(","), signal: interruption(), onDown: warnOfOutage };

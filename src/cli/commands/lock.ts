@@ -31,8 +31,10 @@ async function acquire(
         )
       ).fence;
     } catch (error) {
-      if (codeOf(error) !== "held" || Date.now() >= deadline) throw error;
-      if (wait_seconds === 0) warn(`coord: waiting. ${messageOf(error).split(". Pass")[0]}.`);
+      if (codeOf(error) !== "held") throw error;
+      const holder = messageOf(error).split(". Pass")[0];
+      if (Date.now() >= deadline) throw new Failure(`Gave up after ${waitSeconds} s: ${holder}.`, "held");
+      if (wait_seconds === 0) warn(`coord: waiting. ${holder}.`);
     }
   }
 }
@@ -109,7 +111,7 @@ async function runHolding(
     setTimeout(() => signalAll("SIGKILL"), lease.graceMs).unref();
   });
   const [code, signal] = await once(child, "exit").catch((error: unknown) => {
-    throw new Failure(`Cannot run ${program} (${codeOf(error)}).`);
+    throw new Failure(`Cannot run ${program} (${codeOf(error)}). For a shell line, use: -- sh -c '<line>'`);
   });
   if (lease.lost.signal.aborted) signalAll("SIGKILL");
   return code ?? exitCodeFor(signal);

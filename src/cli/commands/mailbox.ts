@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Message } from "../../api.ts";
 import { isMailFor } from "../../core/stream.ts";
-import { messageOf } from "../failure.ts";
+import { codeOf, Failure, messageOf } from "../failure.ts";
 import { warn } from "../output.ts";
 import { isPassing, type Project } from "../project.ts";
 
@@ -35,7 +35,15 @@ export class Mailbox {
     }
     // A named listener that was killed gets its session back at once.
     const own = project.as(name ? `listener:${hostname()}:${name.toLowerCase()}` : randomUUID());
-    const { session_id } = await own.call("sign_on", { session_id: name, machine: hostname(), summary });
+    const { session_id } = await own
+      .call("sign_on", { session_id: name, machine: hostname(), summary })
+      .catch((error: unknown) => {
+        if (codeOf(error) !== "held") throw error;
+        throw new Failure(
+          `${name} is a live session. Choose another name with --as, or pass its handle with --handle.`,
+          "held",
+        );
+      });
     return new Mailbox(own, session_id, true);
   }
 

@@ -17,7 +17,7 @@ export async function createToken(
   const project = issued.projects.find((pattern) => !pattern.includes("*"));
   report(flags, issued, () =>
     [
-      `Issued ${issued.id}: ${issued.name} is a ${issued.role} of ${issued.projects.join(", ")}. The token is shown only now:`,
+      `Issued ${issued.id}: ${issued.name} is a ${issued.role} of ${issued.projects.join(", ")}${issued.expires_at ? ` until ${issued.expires_at}` : ""}. The token is shown only now:`,
       `  ${issued.token}`,
       "To use it, in a repository:",
       `  coord init --url ${server.url} --token ${issued.token}`,

@@ -1,4 +1,5 @@
 import { createReadStream, createWriteStream, existsSync, renameSync, rmSync, statSync } from "node:fs";
+import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { projectPath } from "../../core/connect-line.ts";
 import { linesOf } from "../../core/encoding.ts";
@@ -12,6 +13,7 @@ import { importFolder } from "./import-folder.ts";
 const timeoutMs = 10 * 60_000;
 
 export async function exportProject(file: string | undefined, flags: Flags): Promise<void> {
+  if (file && !existsSync(dirname(file))) throw new Failure(`There is no folder ${dirname(file)}.`, "not_found");
   const { server, name } = await projectFrom(flags, true);
   const response = await server.open("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
   const reader = new ExportReader();
@@ -51,7 +53,7 @@ export async function importProject(
 
   const { server, name } = await projectFrom(flags, true);
   const body = found ? createReadStream(source) : process.stdin;
-  const show = progress("Importing");
+  const show = progress("Uploading");
   let sent = 0;
   const count = (chunk: Buffer | string): void => {
     sent += chunk.length;

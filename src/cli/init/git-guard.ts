@@ -33,6 +33,10 @@ export function addGitGuard(plan: Plan, checkout: Checkout): void {
   } else if (shebang) {
     // At the top, since the hook may end in exit or exec.
     plan.write(path, shebang + BLOCK + text.slice(shebang.length));
+  } else if (git(checkout.root, "ls-files", "--", path)) {
+    const advice = "Have it run node .git/coord/hook.cjs guard, or make it a shell script; nothing was changed.";
+    if (!text.includes("hook.cjs"))
+      throw new Failure(`git tracks ${path}, and it is not a shell script that runs. ${advice}`);
   } else if (existsSync(path + MOVED)) {
     throw new Failure(`${path}${MOVED} is in the way. Merge it into pre-commit or delete it.`);
   } else {

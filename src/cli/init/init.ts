@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { join, relative } from "node:path";
 import { type Checkout, plainFolder } from "../checkout.ts";
 import { codeOf, Failure } from "../failure.ts";
+import { projectOfRemote } from "../git.ts";
 import { report } from "../output.ts";
 import { Project } from "../project.ts";
 import { type EditMode, type Saved, savedFile } from "../saved.ts";
@@ -32,8 +33,16 @@ export function planFor(checkout: Checkout, saved: Saved): Plan {
   // A copy, so that hooks keep working wherever this command was run from.
   plan.write(hookFile(checkout.home), readFileSync(new URL("hook.cjs", import.meta.url), "utf8"));
   for (const name of clientsOf(saved)) CLIENTS[name].add(plan, checkout, saved);
-  if (saved.gitGuard) addGitGuard(plan, checkout);
+  (saved.gitGuard ? addGitGuard : removeGitGuard)(plan, checkout);
   return plan;
+}
+
+/** Teammates who go by the remote would end up in another project, and never see this one's claims. */
+export function remoteNote(project: string): string[] {
+  const remote = projectOfRemote(".");
+  return remote && remote !== project
+    ? [`The git remote names ${remote}. To follow it: coord init --project ${remote}`]
+    : [];
 }
 
 function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
@@ -41,7 +50,9 @@ function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
   if (changes.length === 0) return ["Nothing to change."];
   return [
     dryRun ? "A real run would:" : "Done:",
-    ...changes.map(({ action, path }) => `  ${action.padEnd(6)} ${shown(path)}`),
+    ...changes.map(
+      ({ action, path, from }) => `  ${action.padEnd(6)} ${from ? `${shown(from)} to ` : ""}${shown(path)}`,
+    ),
   ];
 }
 
@@ -130,8 +141,9 @@ export async function init(options: InitOptions): Promise<void> {
         ...(issues
           ? [`Agents ${options.dryRun ? "would get" : "have"} a new member token; the admin token is not saved.`]
           : []),
+        ...remoteNote(project),
         ...listChanges(changes, options.dryRun),
-        ...clients.flatMap(({ title, next }) => (next ? `For ${title}, ${next}` : [])),
+        ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
       ].join("\n"),
   );
 }

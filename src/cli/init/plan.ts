@@ -8,6 +8,7 @@ import { git } from "../git.ts";
 export interface Change {
   action: "create" | "update" | "delete" | "move";
   path: string;
+  from?: string | undefined;
 }
 
 const existingPart = (path: string): string => (existsSync(path) ? path : existingPart(dirname(path)));
@@ -17,7 +18,7 @@ export class Plan {
   readonly #steps = new Map<string, Change & { text?: string | undefined; apply(): void }>();
 
   get changes(): Change[] {
-    return [...this.#steps.values()].map(({ action, path }) => ({ action, path }));
+    return [...this.#steps.values()].map(({ action, path, from }) => ({ action, path, from }));
   }
 
   /** The file as it will be after the steps so far. */
@@ -50,7 +51,7 @@ export class Plan {
       renameSync(from, path);
       if (replacement !== undefined) writeAtomically(from, replacement, 0o755);
     };
-    this.#steps.set(path, { action: "move", path, apply });
+    this.#steps.set(path, { action: "move", path, from, apply });
   }
 
   /** Makes sure that git will not pick a file up, in whichever repository it lies. False if git already tracks it. */

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import type { Context, ProjectEvent, QueueEntry } from "../../core/context.ts";
-import type { Database } from "../../core/database.ts";
+import type { Context, ProjectEvent, QueueEntry, Transaction } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
 import { timestamp } from "../../core/fields.ts";
 import { clock, earliest, iso } from "../../core/time.ts";
-import { findSession } from "../sessions/store.ts";
+import { shownDeadline } from "../sessions/lease.ts";
+import { knownSession } from "../sessions/store.ts";
 import { Overlap } from "./overlap.ts";
 import { candidates } from "./path-index.ts";
 import { parseTarget, type Target } from "./paths.ts";
@@ -26,8 +26,9 @@ export const conflict = z.object({
 export type Conflict = z.output<typeof conflict>;
 
 /** A claim ends with its session or its own time, whichever is first. */
-export const endOf = (db: Database, session: string, own: number | null): string =>
-  iso(earliest(own, findSession(db, session)?.expires_at));
+export function endOf({ db, now }: Transaction, session: string, own: number | null): string {
+  return iso(earliest(own, shownDeadline(knownSession(db, session), now)));
+}
 
 const clash = (a: Mode, b: Mode): boolean => a === "exclusive" || b === "exclusive";
 
@@ -64,12 +65,12 @@ export class Obstacles {
 
   /** Other sessions' claims. */
   held(targets: readonly Target[], wanted: Mode, most = MAX_CONFLICTS): Conflict[] {
-    const { db, session } = this.#context;
+    const { session } = this.#context;
     const found = new Map<string, Conflict>();
     for (const target of targets) {
       for (const { path, reason, mode, ...row } of this.claimsOver(target)) {
         if (row.session === session?.name || !clash(wanted, mode)) continue;
-        const expires_at = endOf(db, row.session, row.expires_at);
+        const expires_at = endOf(this.#context, row.session, row.expires_at);
         const entry = { path: target.path, held_path: path, session_id: row.session, reason, expires_at, mode };
         found.set(JSON.stringify([target.key, row.key, row.session]), entry);
         if (found.size === most) return [...found.values()];
@@ -90,7 +91,7 @@ export class Obstacles {
         const awaited = targetsOf(entry).find((other) => this.#overlap.between(target, other));
         if (!awaited || claimsOn(db, target).some((row) => row.session === session?.name && row.mode === wanted))
           continue;
-        const who = { session_id: entry.session, reason: null, expires_at: endOf(db, entry.session, null) };
+        const who = { session_id: entry.session, reason: null, expires_at: endOf(this.#context, entry.session, null) };
         return [{ path: target.path, held_path: awaited.path, ...who, mode: entry.mode, waiting: true }];
       }
     }

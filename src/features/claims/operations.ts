@@ -24,12 +24,12 @@ const claim = z.object({
   expires_at: timestamp,
 });
 
-const show = (db: Database, row: ClaimRow): z.output<typeof claim> => ({
+const show = (context: Context, row: ClaimRow): z.output<typeof claim> => ({
   path: row.path,
   session_id: row.session,
   mode: row.mode,
   reason: row.reason ?? undefined,
-  expires_at: endOf(db, row.session, row.expires_at),
+  expires_at: endOf(context, row.session, row.expires_at),
 });
 
 export const claimPaths = operation({
@@ -55,7 +55,7 @@ export const claimPaths = operation({
     requireFree(context, targets, mode);
     const ttl = ttl_seconds && ttl_seconds * SECOND;
     const { fence, rows } = acquire(context, targets, { session, via: "call", mode, reason, ttl });
-    return { fence, claims: rows.map((row) => show(context.db, row)) };
+    return { fence, claims: rows.map((row) => show(context, row)) };
   },
 });
 
@@ -144,14 +144,14 @@ function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof
     .map(({ path, session, note, at }) => ({ path, session_id: session, note: note ?? undefined, at: iso(at) }));
 }
 
-function listClaims(db: Database, args: PageArguments): { claims: z.output<typeof claim>[]; next_cursor?: string } {
+function listClaims(context: Context, args: PageArguments): { claims: z.output<typeof claim>[]; next_cursor?: string } {
   // No path holds a control character, so a newline can part the columns of the key.
   const [prefix = "", key = "", session = "", via = ""] = args.cursor?.split("\n") ?? [];
   const query =
     "SELECT * FROM claims WHERE (prefix, key, session, via) > (?, ?, ?, ?) ORDER BY prefix, key, session, via";
   const { items, more } = page(args, {
-    rows: db.each<ClaimRow>(query, prefix, key, session, via),
-    show: (row) => show(db, row),
+    rows: context.db.each<ClaimRow>(query, prefix, key, session, via),
+    show: (row) => show(context, row),
     cursorOf: (row) => [row.prefix, row.key, row.session, row.via].join("\n"),
   });
   return { claims: items, ...more };
@@ -185,6 +185,6 @@ export const checkPaths = operation({
       .queueAhead()
       .filter(({ paths }) => paths.length)
       .map(({ session, paths, mode }) => ({ session_id: session, paths: paths.slice(0, 20), mode }));
-    return { conflicts: [], ...listClaims(context.db, args), waiting: queue.length ? queue : undefined };
+    return { conflicts: [], ...listClaims(context, args), waiting: queue.length ? queue : undefined };
   },
 });

@@ -1,12 +1,13 @@
 import { z } from "zod";
 import type { ProjectEvent } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
+import { hasType } from "../../core/event-types.ts";
 import type { Feature } from "../../core/feature.ts";
 import { jsonObject, nextCursor, paged, timestamp, waiting, whole } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { numericCursor, page } from "../../core/paging.ts";
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../core/time.ts";
-import { eventsAfter, hasType, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
+import { eventsAfter, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
 
 /** How far back a reader with no cursor looks for events of its types. */
 const RECENT = 5000;

@@ -2,7 +2,6 @@ import { z } from "zod";
 import type { ProjectEvent } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { label } from "../../core/fields.ts";
-import { matchesWildcard } from "../../core/text.ts";
 import { iso } from "../../core/time.ts";
 
 /** The project revision: the last event's number, even if that event has been pruned. */
@@ -44,7 +43,3 @@ export function resumeFrom(db: Database, since: number): { from: number; truncat
 }
 
 export const typeFilters = z.array(label(40)).max(20);
-
-/** A filter is a type, such as `task.done`, or a family: `task` or `task.*`. No filters let all through. */
-export const hasType = (filters: readonly string[], type: string): boolean =>
-  filters.length === 0 || filters.some((filter) => matchesWildcard(filter, type) || type.startsWith(`${filter}.`));

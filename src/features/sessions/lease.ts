@@ -5,8 +5,15 @@ import { listed } from "../../core/text.ts";
 import { clock, MINUTE, pruneTime } from "../../core/time.ts";
 import { type HandleRow, holdingsOf, type SessionRow } from "./store.ts";
 
+const slackOf = (ttl: number): number => (ttl >= MINUTE ? ttl / 10 : 0);
+
 /** The deadline to store: a tenth beyond the promised one, so that most renewals have nothing to write. */
-export const storedDeadline = (now: number, ttl: number): number => now + ttl + (ttl >= MINUTE ? ttl / 10 : 0);
+export const storedDeadline = (now: number, ttl: number): number => now + ttl + slackOf(ttl);
+
+/** The deadline to show. It leaves out the slack until the session is living on it. */
+export function shownDeadline({ expires_at, ttl }: SessionRow, now: number): number {
+  return expires_at - slackOf(ttl) > now ? expires_at - slackOf(ttl) : expires_at;
+}
 
 export const needsRenewal = (row: SessionRow, now: number): boolean => row.expires_at < now + row.ttl;
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Transaction } from "../../core/context.ts";
 import { strings, timestamp } from "../../core/fields.ts";
 import { iso } from "../../core/time.ts";
+import { shownDeadline } from "./lease.ts";
 import { asSession, holdingsOf, type SessionRow } from "./store.ts";
 
 const SHOWN = 10;
@@ -35,6 +36,6 @@ export function presenceOf(tx: Transaction, row: SessionRow): z.output<typeof pr
     claims: claims.length ? claims.slice(0, SHOWN) : undefined,
     claims_total: claims.length > SHOWN ? claims.length : undefined,
     tasks: tasks.length ? tasks.slice(0, SHOWN) : undefined,
-    expires_at: iso(row.expires_at),
+    expires_at: iso(shownDeadline(row, tx.now)),
   };
 }

@@ -5,7 +5,7 @@ import { foldCase, label, once, strings, text, timestamp, word } from "../../cor
 import { operation } from "../../core/operation.ts";
 import { randomHex } from "../../core/secrets.ts";
 import { clock, iso, SECOND } from "../../core/time.ts";
-import { describeLoss, retireHandle, storedDeadline, wasCutOff } from "./lease.ts";
+import { describeLoss, retireHandle, shownDeadline, storedDeadline, wasCutOff } from "./lease.ts";
 import { firstFreeName } from "./names.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";
 import {
@@ -46,11 +46,12 @@ function chooseIdentity(
 
 function takeOver(context: Context, holder: SessionRow, takeover: boolean | undefined): void {
   if (!takeover) {
+    const until = shownDeadline(holder, context.now);
     const where = holder.machine ? ` on ${holder.machine}` : "";
     throw new CoordError(
       "held",
-      `${holder.name} is a live session${where} until ${clock(holder.expires_at)}. Omit session_id for a free name, or pass takeover: true if it is yours.`,
-      { session_id: holder.name, expires_at: iso(holder.expires_at) },
+      `${holder.name} is a live session${where} until ${clock(until)}. Omit session_id for a free name, or pass takeover: true if it is yours.`,
+      { session_id: holder.name, expires_at: iso(until) },
     );
   }
   if (holder.token_id !== context.token.id && context.token.role !== "admin") {

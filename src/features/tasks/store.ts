@@ -7,6 +7,8 @@ import { brief } from "../../core/text.ts";
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
 
+type TaskEvent = "added" | "claimed" | "updated" | Exclude<Status, "in_progress">;
+
 /** Stored as the position in this list. */
 export const priority = z.enum(["urgent", "high", "normal", "low"]);
 
@@ -59,7 +61,7 @@ export function recount(db: Database, removed: readonly Status[], added: readonl
 export function record(
   tx: Transaction,
   { n, id, title, status, holder }: TaskRow,
-  event: string,
+  event: TaskEvent,
   note?: string,
 ): number {
   const seq = tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
@@ -72,7 +74,7 @@ export function changeTask(
   tx: Transaction,
   task: TaskRow,
   changes: Partial<TaskRow>,
-  event: string,
+  event: TaskEvent,
   note?: string,
 ): number {
   const { db } = tx;
