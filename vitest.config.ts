@@ -24,6 +24,7 @@ export default defineConfig({
         test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...timeouts },
       },
       { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], ...timeouts } },
+      { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...timeouts } },
       { test: { name: "clients", include: ["test/clients/**/*.test.ts"], ...timeouts } },
     ],
   },

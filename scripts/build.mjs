@@ -1,12 +1,10 @@
 // Builds dist/: the Worker that every way of hosting runs, and the `coord` command.
-import { chmodSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { build } from "esbuild";
 
-/**
- * Each file is replaced in one step, since a running hook or server may be reading the old one.
- * @param {import("esbuild").BuildOptions} options
- */
-async function bundle(options) {
+/** @param {import("esbuild").BuildOptions} options */
+async function compile(options) {
   const { outputFiles = [] } = await build({
     bundle: true,
     format: "esm",
@@ -14,14 +12,37 @@ async function bundle(options) {
     write: false,
     ...options,
   });
-  mkdirSync("dist", { recursive: true });
-  for (const { path, contents, text } of outputFiles) {
-    const temporary = `${path}.${process.pid}.tmp`;
-    writeFileSync(temporary, contents);
-    if (text.startsWith("#!")) chmodSync(temporary, 0o755);
-    renameSync(temporary, path);
-  }
+  return outputFiles;
 }
+
+/**
+ * Replaces a file in one step, since a running command may be reading the old one.
+ * @param {string} path
+ * @param {string} text
+ */
+function write(path, text) {
+  const temporary = `${path}.${process.pid}.tmp`;
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(temporary, text, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
+  renameSync(temporary, path);
+}
+
+/** @param {import("esbuild").BuildOptions} options */
+async function bundle(options) {
+  for (const { path, text } of await compile(options)) write(path, text);
+}
+
+// The dashboard goes into the Worker as text, so that the Worker needs no binding for assets.
+const [script, styles] = await compile({
+  entryPoints: ["src/dashboard/main.tsx", "src/dashboard/styles/index.css"],
+  outdir: "dist/generated",
+  target: "es2022",
+  minify: true,
+});
+write(
+  "dist/generated/dashboard.js",
+  `export default ${JSON.stringify({ script: script?.text, styles: styles?.text })};\n`,
+);
 
 await bundle({
   entryPoints: ["src/worker.ts"],

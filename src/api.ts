@@ -10,7 +10,7 @@ import type { sendMessage } from "./features/messages/send.ts";
 import type { readRoom } from "./features/rooms/index.ts";
 import type { getContext } from "./features/sessions/operations.ts";
 import type { signOn } from "./features/sessions/sign-on.ts";
-import type { listTasks } from "./features/tasks/index.ts";
+import type { listTasks, readTaskGraph } from "./features/tasks/index.ts";
 
 export type { ProjectEvent } from "./core/context.ts";
 export type { Message } from "./features/messages/store.ts";
@@ -27,6 +27,7 @@ export interface Results {
   read_messages: ResultOf<typeof readMessages>;
   read_room: ResultOf<typeof readRoom>;
   read_scope: ResultOf<typeof readScope>;
+  read_task_graph: ResultOf<typeof readTaskGraph>;
   send_message: ResultOf<typeof sendMessage>;
   sign_on: ResultOf<typeof signOn>;
 }

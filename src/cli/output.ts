@@ -41,15 +41,6 @@ export function table(head: string[], rows: Cell[][], whenEmpty: string): string
     .join("\n");
 }
 
-export function timeLeft(until: string): string {
-  const seconds = Math.max(0, Math.round((Date.parse(until) - Date.now()) / 1000));
-  return seconds < 90
-    ? `${seconds} s`
-    : seconds < 5400
-      ? `${Math.round(seconds / 60)} min`
-      : `${Math.round(seconds / 3600)} h`;
-}
-
 /** The body is indented, so that it cannot pass for the heading of another message. */
 export function formatMessage({ id, from, to, sent_at, reply_to, body, options }: Message): string {
   const heading = `#${id}  ${from} → ${to}  ${new Date(sent_at).toLocaleString()}${reply_to ? `  (reply to #${reply_to})` : ""}`;

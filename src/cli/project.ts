@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ProjectEvent, Result } from "../api.ts";
 import { projectPath } from "../core/connect-line.ts";
+import { allPages } from "../core/pages.ts";
 import { codeOf } from "./failure.ts";
 import type { RequestOptions, Server } from "./server.ts";
 
@@ -40,15 +41,8 @@ export class Project {
   }
 
   /** Every page of a list. */
-  async pages<Name extends string>(operation: Name, args: object = {}): Promise<Result<Name>[]> {
-    const pages: Result<Name>[] = [];
-    let cursor: unknown;
-    do {
-      const page = await this.call(operation, { ...args, limit: 1000, cursor });
-      pages.push(page);
-      cursor = (page as { next_cursor?: string }).next_cursor;
-    } while (cursor);
-    return pages;
+  pages<Name extends string>(operation: Name, args: object = {}): Promise<Result<Name>[]> {
+    return allPages((paging) => this.call(operation, { ...args, ...paging }));
   }
 
   /** Events as they happen, reconnecting from the cursor until aborted. Gives null each time it has connected. */

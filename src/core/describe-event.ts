@@ -10,7 +10,7 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     return items.slice(0, 3).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
   };
   const who = text("session_id") || actor;
-  const task = `${text("id")} “${text("title")}”`;
+  const task = `“${text("title")}” (${text("id")})`;
   const lines: Record<string, string> = {
     "session.signed_on": `${who} signed on${data.machine ? ` from ${text("machine")}` : ""}`,
     "session.updated": `${who}: ${text("summary") || text("status") || "updated"}`,

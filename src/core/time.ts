@@ -22,3 +22,11 @@ export const pruneCutoff = (now: number): number => Math.floor(now / DAY) * DAY 
 export function earliest(...times: (number | null | undefined)[]): number {
   return Math.min(...times.map((time) => time ?? Infinity));
 }
+
+export function roughly(span: number): string {
+  if (span < 90 * SECOND) return `${Math.max(0, Math.round(span / SECOND))} s`;
+  if (span < 90 * MINUTE) return `${Math.round(span / MINUTE)} min`;
+  return span < 2 * DAY ? `${Math.round(span / HOUR)} h` : `${Math.round(span / DAY)} days`;
+}
+
+export const timeLeft = (until: string, now = Date.now()): string => roughly(Date.parse(until) - now);

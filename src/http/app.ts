@@ -3,6 +3,7 @@ import { CoordError, errorBody, HTTP_STATUS } from "../core/errors.ts";
 import { VERSION } from "../core/version.ts";
 import { admin } from "./admin.ts";
 import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
@@ -23,7 +24,7 @@ export const app = new Hono<App>()
   .route("/api", rest)
   .route("/events", events)
   .route("/admin", admin)
-  .get("/", (c) => c.text("Session Coordinator. Connect an MCP client to /mcp/<project>.\n"))
+  .route("/", dashboard)
   .get("/healthz", (c) => {
     requireConfigured(c.env);
     return c.json({ status: "ok", name: "session-coordinator", version: VERSION });

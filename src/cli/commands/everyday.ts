@@ -1,8 +1,9 @@
 import { buffer } from "node:stream/consumers";
 import { isRecord, listed, plural } from "../../core/text.ts";
+import { timeLeft } from "../../core/time.ts";
 import { Failure } from "../failure.ts";
 import { decode } from "../files.ts";
-import { formatMessage, print, report, table, timeLeft, warn } from "../output.ts";
+import { formatMessage, print, report, table, warn } from "../output.ts";
 import type { Project } from "../project.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 

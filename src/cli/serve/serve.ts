@@ -87,6 +87,7 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
         json
           ? JSON.stringify({ url, data: folder, admin_token_file: adminTokenFile, connect })
           : `Session Coordinator is running at ${url}
+  Dashboard:   ${url}/ (sign in with the admin token)
   Data:        ${folder}
   Admin token: ${adminTokenFile ? `in ${adminTokenFile}` : "from COORD_ADMIN_TOKEN"}
 

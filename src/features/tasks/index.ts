@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Database } from "../../core/database.ts";
 import type { Feature, Holdings } from "../../core/feature.ts";
 import { nextCursor, paged, whole } from "../../core/fields.ts";
+import { LIMITS } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { numericCursor, page } from "../../core/paging.ts";
 import { addTasks } from "./add.ts";
@@ -10,10 +11,13 @@ import { taskId } from "./fields.ts";
 import { openStatus } from "./graph.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow } from "./store.ts";
 import { updateTask } from "./update.ts";
-import { shortView, wholeTask, wholeView } from "./views.ts";
+import { graphRow, graphView, shortView, wholeTask, wholeView } from "./views.ts";
 
 const MAX_LOSSES = 3;
 const BRIEFED = 5;
+
+const tasksAfter = (db: Database, cursor: string | undefined): Iterable<TaskRow> =>
+  db.each("SELECT * FROM tasks WHERE n > ? ORDER BY n", numericCursor(cursor, 0));
 
 export const listTasks = operation({
   name: "list_tasks",
@@ -30,7 +34,7 @@ export const listTasks = operation({
     const { items, more } = page(args, {
       rows: args.status
         ? db.each<TaskRow>("SELECT * FROM tasks WHERE status = ? AND n > ? ORDER BY n", args.status, after)
-        : db.each<TaskRow>("SELECT * FROM tasks WHERE n > ? ORDER BY n", after),
+        : tasksAfter(db, args.cursor),
       show: (task) => shortView(db, task),
       cursorOf: (task) => task.n,
     });
@@ -38,11 +42,34 @@ export const listTasks = operation({
   },
 });
 
+export const readTaskGraph = operation({
+  name: "read_task_graph",
+  toolset: null,
+  description: "Tasks with their dependencies, for drawing: all of them, or those named.",
+  effect: "read",
+  input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...paged },
+  output: { tasks: z.array(graphRow), ...nextCursor },
+  run(args, { db }) {
+    const { items, more } = page(args, {
+      rows: args.ids
+        ? db.each<TaskRow>(
+            "SELECT * FROM tasks WHERE id IN (SELECT value FROM json_each(?)) AND +n > ? ORDER BY n",
+            JSON.stringify(args.ids),
+            numericCursor(args.cursor, 0),
+          )
+        : tasksAfter(db, args.cursor),
+      show: (task) => graphView(db, task),
+      cursorOf: (task) => task.n,
+    });
+    return { tasks: items, ...more };
+  },
+});
+
 const tasksHeldBy = (db: Database, name: string): Holdings["tasks"] =>
   db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n", name);
 
 export const tasks: Feature = {
-  operations: [addTasks, listTasks, claimTask, updateTask],
+  operations: [addTasks, listTasks, claimTask, updateTask, readTaskGraph],
 
   holdings: ({ db }, name) => ({ tasks: tasksHeldBy(db, name) }),
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Database } from "../../core/database.ts";
 import { json, jsonObject, strings, timestamp } from "../../core/fields.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { brief } from "../../core/text.ts";
 import { iso } from "../../core/time.ts";
 import { type Dependency, deadEndsOf, dependenciesOf, isDeadEnd } from "./graph.ts";
 import { listIn, priority, status, type TaskRow } from "./store.ts";
@@ -95,5 +96,20 @@ export function wholeView(db: Database, task: TaskRow): z.output<typeof wholeTas
     ...workView(db, task),
     stuck: task.status === "waiting" ? describeDeadEnds(deadEndsOf(db, task.n)) : undefined,
     history: entriesOf(db, task, "true", 100),
+  };
+}
+
+export const graphRow = taskRow.extend({
+  depends_on: strings,
+  note: z.string().optional().describe("The latest, for a blocked or failed task"),
+});
+
+export function graphView(db: Database, task: TaskRow): z.output<typeof graphRow> {
+  const [latest] =
+    task.status === "blocked" || task.status === "failed" ? entriesOf(db, task, "note IS NOT NULL", 1) : [];
+  return {
+    ...shortView(db, task),
+    depends_on: dependenciesOf(db, task.n).map(({ id }) => id),
+    note: latest?.note && brief(latest.note, 200),
   };
 }

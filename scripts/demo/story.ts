@@ -1,0 +1,157 @@
+// A few scripted MCP clients build a checkout page together.
+import { setTimeout as sleep } from "node:timers/promises";
+import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import type { Result } from "../../src/api.ts";
+
+export const PROJECT = "acme/shop";
+
+const TASKS = [
+  { id: "schema", title: "Add order and payment tables", paths: ["db/migrations"], priority: "high" },
+  { id: "tokens", title: "Design tokens for checkout", paths: ["web/styles/tokens.css"] },
+  { id: "cart", title: "Cart totals API", depends_on: ["schema"], paths: ["api/cart"] },
+  { id: "pay", title: "Take card payments", depends_on: ["schema"], paths: ["api/payments"], priority: "urgent" },
+  { id: "form", title: "Checkout form", depends_on: ["tokens"], paths: ["web/checkout/**/*.tsx"] },
+  { id: "tax", title: "Tax rates by country", depends_on: ["schema"], paths: ["api/tax"] },
+  { id: "receipt", title: "Email a receipt", depends_on: ["pay", "tax"], paths: ["api/mail"] },
+  { id: "wire", title: "Connect the form to the API", depends_on: ["form", "cart", "pay"], paths: ["web/api.ts"] },
+  { id: "e2e", title: "End-to-end purchase test", depends_on: ["wire", "receipt"], paths: ["test/e2e"] },
+  {
+    id: "docs",
+    title: "Document the checkout API",
+    depends_on: ["cart"],
+    paths: ["docs/checkout.md"],
+    priority: "low",
+  },
+];
+
+const TODOS = [
+  ["Order tables", "Design tokens"],
+  ["Cart totals", "Card payments", "Checkout form"],
+  ["Receipts", "Purchase test"],
+].flatMap((tasks, index) => tasks.map((task) => ({ task, batch: index + 1 })));
+
+type Call = <Name extends string>(name: Name, args?: Record<string, unknown>) => Promise<Result<Name>>;
+
+export class Story {
+  readonly #url: string;
+  readonly #token: string;
+  readonly #beatMs: number;
+  readonly #clients: Client[] = [];
+  #cast: Call[] = [];
+  #question = 0;
+
+  /** `beatMs` is the pause after each call, so that a person can follow. */
+  constructor(url: string, token: string, beatMs: number) {
+    this.#url = url;
+    this.#token = token;
+    this.#beatMs = beatMs;
+  }
+
+  async #join(details: Record<string, unknown>): Promise<Call> {
+    const client = new Client({ name: "demo", version: "1" });
+    this.#clients.push(client);
+    const requestInit = { headers: { authorization: `Bearer ${this.#token}` } };
+    await client.connect(
+      new StreamableHTTPClientTransport(new URL(`${this.#url}/mcp/${PROJECT}?toolsets=all`), { requestInit }),
+    );
+    let handle: string | undefined;
+    const call: Call = async (name, args = {}) => {
+      const { isError, content, structuredContent } = await client.callTool({ name, arguments: { handle, ...args } });
+      if (isError) throw new Error(JSON.stringify(content));
+      await sleep(this.#beatMs);
+      return structuredContent as Result<typeof name>;
+    };
+    ({ handle } = await call("sign_on", details));
+    return call;
+  }
+
+  /** Runs up to the point where a session needs a person. */
+  async begin(): Promise<void> {
+    const lead = await this.#join({
+      machine: "laptop",
+      branch: "checkout",
+      summary: "Planning the checkout, then payments",
+    });
+    await lead("add_tasks", { tasks: TASKS });
+    await lead("save_issue_state", { issue: 54, state: { todos: TODOS, status: "in_progress", current_batch: 1 } });
+    const web = await this.#join({
+      machine: "laptop",
+      branch: "checkout-ui",
+      summary: "Building the checkout form",
+      roles: ["web"],
+    });
+    const api = await this.#join({
+      session_id: "codex_1",
+      machine: "build-box",
+      branch: "cart-api",
+      summary: "Cart totals and discounts",
+    });
+    const tax = await this.#join({
+      session_id: "gemini_1",
+      machine: "desktop",
+      branch: "tax",
+      summary: "Looking up tax rates",
+    });
+    this.#cast = [lead, web, api, tax];
+
+    await lead("claim_task", { id: "schema" });
+    await web("claim_task", { id: "tokens" });
+    await lead("update_task", {
+      id: "schema",
+      status: "done",
+      output: { tables: ["orders", "payments"] },
+      claim_next: true,
+    });
+    await api("claim_task", { id: "cart" });
+    await web("update_task", { id: "tokens", status: "done", claim_next: true });
+    await lead("complete_batch", { issue: 54, batch: 1, commit_hash: "4f2a9c1" });
+    await tax("claim_task", { id: "tax" });
+    await lead("claim_paths", { paths: ["package.json", "lock:test-database"], reason: "adding the payments SDK" });
+    for (const member of [lead, web, api]) await member("join_room", { room: "checkout" });
+    await api("send_message", { to: "room:checkout", body: "All amounts are whole cents. No floats, please." });
+    const { id } = await web("send_message", { to: "codex_1", body: "Does the cart total include shipping?" });
+    await api("send_message", { to: "claude_2", body: "No, shipping is its own line.", reply_to: id });
+    await tax("update_task", {
+      id: "tax",
+      status: "blocked",
+      note: "The sandbox key for the rates service has expired.",
+    });
+    const body = "Should a declined card keep the cart, or cancel the order?";
+    ({ id: this.#question } = await lead("send_message", {
+      to: "human",
+      body,
+      options: ["Keep the cart", "Cancel the order"],
+    }));
+  }
+
+  /** Waits for the person's answer, and then finishes the work. */
+  async finish(): Promise<void> {
+    const [lead, , , tax] = this.#cast as [Call, Call, Call, Call];
+    let ack: string | null = null;
+    let answer: string | undefined;
+    while (answer === undefined) {
+      const mail: Result<"read_messages"> = await lead("read_messages", { ack, wait_seconds: 50 });
+      ({ ack } = mail);
+      answer = mail.messages.find(({ reply_to }) => reply_to === this.#question)?.body;
+    }
+    await lead("send_message", { to: "*", body: `On a declined card: ${answer}` });
+    await tax("heartbeat", { summary: "Using the published rate tables instead" });
+    await Promise.all(this.#cast.map((worker) => this.#drain(worker)));
+    for (const batch of [2, 3])
+      await lead("complete_batch", { issue: 54, batch, status: batch === 3 ? "complete" : undefined });
+    await lead("sign_off", { note: "Checkout is done." });
+  }
+
+  /** A person may be editing tasks meanwhile, so a refusal just means looking again. */
+  async #drain(worker: Call): Promise<void> {
+    for (;;) {
+      const held = (await worker("get_context")).current_session?.tasks?.[0];
+      if (held) await worker("update_task", { id: held.id, status: "done", claim_next: true }).catch(() => {});
+      else if (!(await worker("claim_task")).task) return;
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#clients.map((client) => client.close()));
+  }
+}

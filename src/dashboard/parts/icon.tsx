@@ -1,0 +1,16 @@
+import type { VNode } from "preact";
+
+const PATHS = {
+  overview: "M3 12h4l3-8 4 16 3-8h4",
+  tasks: "M4 4h4v16H4zM10 4h4v10h-4zM16 4h4v13h-4z",
+  claims: "M5 11h14v9H5zM8 11V7a4 4 0 0 1 8 0v4",
+  messages: "M4 5h16v11H9l-5 4z",
+  data: "M4 6c0-4 16-4 16 0s-16 4-16 0v12c0 4 16 4 16 0V6M4 12c0 4 16 4 16 0",
+  admin: "M12 3l8 3v6c0 5-4 8-8 9-4-1-8-4-8-9V6z",
+};
+
+export const Icon = ({ name }: { name: keyof typeof PATHS }): VNode => (
+  <svg class="icon" viewBox="0 0 24 24" aria-hidden="true">
+    <path d={PATHS[name]} />
+  </svg>
+);

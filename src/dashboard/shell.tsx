@@ -1,0 +1,119 @@
+import type { VNode } from "preact";
+import { useEffect, useMemo, useState } from "preact/hooks";
+import type { Identity } from "../api.ts";
+import { type Client, ProjectClient } from "./client.ts";
+import { type Connection, Live } from "./live.ts";
+import { Icon } from "./parts/icon.tsx";
+import { link, type Route } from "./route.ts";
+import { Admin } from "./views/admin.tsx";
+import { Claims } from "./views/claims.tsx";
+import { Data } from "./views/data.tsx";
+import { Messages } from "./views/messages.tsx";
+import { Overview } from "./views/overview.tsx";
+import { useQuestions } from "./views/questions.tsx";
+import { useTaskGraph } from "./views/task-data.ts";
+import { TaskDialog } from "./views/task-dialog.tsx";
+import { Tasks } from "./views/tasks.tsx";
+import { useWorkspace, type Workspace, WorkspaceContext } from "./workspace.ts";
+
+const VIEWS = {
+  overview: "Overview",
+  tasks: "Tasks",
+  claims: "Claims",
+  messages: "Messages",
+  data: "Data",
+  admin: "Admin",
+};
+type View = keyof typeof VIEWS;
+
+const CONNECTION = { connecting: "Connecting", live: "Live", offline: "Offline" };
+
+function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }): VNode {
+  const { name, api, live, identity, isAdmin } = useWorkspace();
+  const [connection, setConnection] = useState<Connection>("connecting");
+  useEffect(() => live.start(api, setConnection), [live, api]);
+  const questions = useQuestions();
+  const tasks = useTaskGraph();
+
+  const views = (Object.keys(VIEWS) as View[]).filter((view) => view !== "admin" || isAdmin);
+  const view = views.find((known) => known === params.view) ?? "overview";
+  const waiting = questions.data?.length ?? 0;
+  useEffect(() => {
+    document.title = `${waiting ? `(${waiting}) ` : ""}${VIEWS[view]} · ${name}`;
+  }, [waiting, view, name]);
+
+  return (
+    <div class="shell">
+      <header class="side">
+        <a class="project" href={link({ view: "projects" }, "")} title="Choose another project">
+          <img src="/icon.svg" alt="" width="28" height="28" />
+          <span>{name}</span>
+        </a>
+        <span class={`connection ${connection}`} role="status">
+          {CONNECTION[connection]}
+        </span>
+        <nav aria-label="Views">
+          {views.map((target) => (
+            <a key={target} href={link({ view: target }, name)} aria-current={target === view ? "page" : undefined}>
+              <Icon name={target} />
+              {VIEWS[target]}
+              {target === "overview" && waiting > 0 && <span class="count alert">{waiting}</span>}
+            </a>
+          ))}
+        </nav>
+        <div class="account">
+          <span>
+            {identity.name} <small>{identity.role}</small>
+          </span>
+          <button type="button" class="small quiet" onClick={signOut}>
+            Sign out
+          </button>
+        </div>
+      </header>
+      <main>
+        {connection === "offline" && (
+          <p class="banner">The server cannot be reached. This may be out of date, and will catch up by itself.</p>
+        )}
+        {view === "overview" && <Overview questions={questions} tasks={tasks} />}
+        {view === "tasks" && <Tasks tasks={tasks} layout={params.layout} />}
+        {view === "claims" && <Claims />}
+        {view === "messages" && <Messages key={params.room} room={params.room} />}
+        {view === "data" && <Data scope={params.scope} />}
+        {view === "admin" && <Admin />}
+        {params.task && <TaskDialog key={params.task} id={params.task} />}
+      </main>
+    </div>
+  );
+}
+
+export function Shell({
+  client,
+  identity,
+  route,
+  signOut,
+}: {
+  client: Client;
+  identity: Identity;
+  route: Route;
+  signOut(): void;
+}): VNode {
+  const name = route.project;
+  const workspace = useMemo<Workspace>(() => {
+    // Links are made from the URL, which has no project yet when the only one was opened without asking.
+    history.replaceState(null, "", link(route.params, name));
+    const { role } = identity;
+    return {
+      name,
+      api: new ProjectClient(client, name),
+      live: new Live(),
+      identity,
+      canWrite: role !== "reader",
+      isAdmin: role === "admin",
+    };
+  }, [client, identity, name]);
+  return (
+    <WorkspaceContext.Provider value={workspace}>
+      <Frame params={route.params} signOut={signOut} />
+    </WorkspaceContext.Provider>
+  );
+}

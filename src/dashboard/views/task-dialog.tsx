@@ -1,0 +1,105 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { Dialog, Form } from "../parts/controls.tsx";
+import { Badge, Json, Loaded, Time, Who } from "../parts/layout.tsx";
+import { go, here } from "../route.ts";
+import { useLive, useWorkspace } from "../workspace.ts";
+import { TaskForm, type WholeTask } from "./task-form.tsx";
+
+/** The moves that the server would allow a person from this status, as label and new status. */
+function movesFor({ status }: WholeTask, isAdmin: boolean): [string, string][] {
+  const cancel: [string, string] = ["Cancel task", "cancelled"];
+  const moves: Record<WholeTask["status"], [string, string][]> = {
+    waiting: [cancel],
+    ready: [cancel],
+    in_progress: isAdmin ? [["Take back", "ready"], cancel] : [],
+    blocked: [["Retry", "ready"], cancel],
+    review: [["Approve", "done"], ["Send back", "ready"], cancel],
+    failed: [["Retry", "ready"], cancel],
+    cancelled: [["Retry", "ready"]],
+    done: [["Reopen", "ready"]],
+  };
+  return moves[status];
+}
+
+function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
+  const { api, canWrite, isAdmin } = useWorkspace();
+  return (
+    <div class="stack">
+      <div class="row">
+        <code>{task.id}</code>
+        <Badge kind={task.status} />
+        <Badge kind={task.priority} />
+        {task.holder && <Who name={task.holder} />}
+        {task.requires && <small>needs {task.requires.join(", ")}</small>}
+      </div>
+      {task.stuck && <p class="problem">{task.stuck}</p>}
+      {task.description && <p class="text">{task.description}</p>}
+      {task.depends_on && (
+        <p class="row">
+          <small>Depends on</small>
+          {task.depends_on.map((id) => (
+            <a key={id} class="chip" href={here({ task: id })}>
+              {id}
+            </a>
+          ))}
+        </p>
+      )}
+      {task.paths && (
+        <p class="row">
+          <small>Paths</small>
+          {task.paths.map((path) => (
+            <code key={path}>{path}</code>
+          ))}
+        </p>
+      )}
+      {task.output !== undefined && (
+        <>
+          <h3>Output</h3>
+          <Json value={task.output} />
+        </>
+      )}
+      <h3>History</h3>
+      <ol class="feed flush">
+        {task.history?.map(({ at, actor, status, note }, index) => (
+          <li key={index} class={status}>
+            <span class="text">
+              <b>{status.replace("_", " ")}</b> by {actor}
+              {note && `: ${note}`}
+            </span>
+            <Time at={at} as="ago" />
+          </li>
+        ))}
+      </ol>
+      {canWrite && (
+        <Form class="row end" submit={({ status }) => api.call("update_task", { id: task.id, status })}>
+          {movesFor(task, isAdmin).map(([label, status]) => (
+            <button key={label} type="submit" name="status" value={status}>
+              {label}
+            </button>
+          ))}
+          <button type="button" class="primary" onClick={edit}>
+            Edit
+          </button>
+        </Form>
+      )}
+    </div>
+  );
+}
+
+export function TaskDialog({ id }: { id: string }): VNode {
+  const { api } = useWorkspace();
+  const query = useLive(async (api) => (await api.call("list_tasks", { id })).tasks[0] as WholeTask, ["task"], id);
+  const [editing, setEditing] = useState(false);
+  const save = (fields: object): Promise<void> =>
+    api.call("update_task", { id, ...fields }).then(() => setEditing(false));
+  return (
+    <Dialog key={String(editing)} title={query.data?.title ?? id} close={() => go(here({ task: undefined }))}>
+      <Loaded query={query}>
+        {(task) =>
+          editing ? <TaskForm task={task} save={save} /> : <Details task={task} edit={() => setEditing(true)} />
+        }
+      </Loaded>
+    </Dialog>
+  );
+}
