@@ -1,13 +1,17 @@
 // Result types for the clients in this repository. Nothing here exists at run time.
+
 import type { Role } from "./core/access.ts";
 import type { Fields, ResultOf } from "./core/operation.ts";
 import type { checkPaths, claimPaths } from "./features/claims/operations.ts";
 import type { listScopes, readScope } from "./features/data/reads.ts";
 import type { getChanges } from "./features/events/index.ts";
 import type { checkIn } from "./features/hooks/index.ts";
+import type { listNotes } from "./features/knowledge/notes.ts";
+import type { readContext } from "./features/knowledge/read.ts";
 import type { listMessages, readMessages } from "./features/messages/read.ts";
 import type { sendMessage } from "./features/messages/send.ts";
 import type { readRoom } from "./features/rooms/index.ts";
+import type { search } from "./features/search/index.ts";
 import type { getContext } from "./features/sessions/operations.ts";
 import type { signOn } from "./features/sessions/sign-on.ts";
 import type { listTasks, readTaskGraph } from "./features/tasks/index.ts";
@@ -22,6 +26,9 @@ export interface Results {
   get_changes: ResultOf<typeof getChanges>;
   get_context: ResultOf<typeof getContext>;
   list_messages: ResultOf<typeof listMessages>;
+  list_notes: ResultOf<typeof listNotes>;
+  read_context: ResultOf<typeof readContext>;
+  search: ResultOf<typeof search>;
   list_scopes: ResultOf<typeof listScopes>;
   list_tasks: ResultOf<typeof listTasks>;
   read_messages: ResultOf<typeof readMessages>;

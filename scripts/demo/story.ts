@@ -74,6 +74,17 @@ export class Story {
     });
     await lead("add_tasks", { tasks: TASKS });
     await lead("save_issue_state", { issue: 54, state: { todos: TODOS, status: "in_progress", current_batch: 1 } });
+    const sections = {
+      goal: "A customer pays for a cart by card and gets a receipt.",
+      api: "POST /cart/totals\nPOST /payments\nGET /orders/:id",
+      money: "Amounts are whole cents, in the currency of the order.",
+    };
+    await lead("share_context", { name: "checkout plan", sections });
+    await lead("add_note", {
+      text: "Every charge needs an idempotency key, or a retry bills twice.",
+      kind: "decision",
+      paths: ["api/payments"],
+    });
     const web = await this.#join({
       machine: "laptop",
       branch: "checkout-ui",

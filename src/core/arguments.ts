@@ -68,7 +68,10 @@ function loosen(schema: z.core.$ZodType, value: unknown, path: string): unknown 
   if (schema instanceof z.ZodNumber) return NUMERIC.test(value) ? Number(NUMERIC.exec(value)?.[1]) : value;
   const token = value.trim().toLowerCase();
   if (schema instanceof z.ZodBoolean) return token === "true" ? true : token === "false" ? false : value;
-  if (schema instanceof z.ZodEnum) return token.replace(/[\s-]+/g, "_");
+  if (schema instanceof z.ZodEnum) {
+    const word = token.replace(/[\s-]+/g, "_");
+    return schema.options.find((option) => option === word || `${option}s` === word) ?? word;
+  }
   return value;
 }
 

@@ -37,6 +37,7 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "room.joined": `${who} joined room ${text("room")}`,
     "room.left": `${who} left room ${text("room")}`,
     "room.floor_given": `${text("turn")} has the floor in room ${text("room")}`,
+    "note.added": `${actor} noted: ${text("preview")}`,
     "stream.truncated": "Earlier events are no longer kept",
   };
   const [family, verb = ""] = type.split(".");

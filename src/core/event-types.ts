@@ -7,6 +7,8 @@ const FAMILIES = {
   task: ["added", "claimed", "updated", "ready", "waiting", "blocked", "review", "done", "failed", "cancelled"],
   message: ["sent", "acknowledged", "passed_on"],
   room: ["joined", "left", "floor_given"],
+  context: ["shared", "deleted"],
+  note: ["added", "deleted"],
   project: ["configured"],
 } as const;
 

@@ -13,15 +13,16 @@ interface PageSource<Row, Item> {
   show(row: Row): Item;
   cursorOf(row: Row): string | number;
   defaultLimit?: number;
+  maxChars?: number;
 }
 
 /** Takes rows until the limit. With no limit given, it also stops at a size that suits a model's context. */
 export function page<Row, Item>(
   { limit }: PageArguments,
-  { rows, show, cursorOf, defaultLimit = 100 }: PageSource<Row, Item>,
+  { rows, show, cursorOf, defaultLimit = 100, maxChars }: PageSource<Row, Item>,
 ): { items: Item[]; more: { next_cursor?: string } } {
   const most = Math.min(limit ?? defaultLimit, MAX_PAGE);
-  let room = limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes;
+  let room = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
   const items: Item[] = [];
   let last: Row | undefined;
   for (const row of rows) {

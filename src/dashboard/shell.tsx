@@ -8,6 +8,7 @@ import { link, type Route } from "./route.ts";
 import { Admin } from "./views/admin.tsx";
 import { Claims } from "./views/claims.tsx";
 import { Data } from "./views/data.tsx";
+import { Knowledge } from "./views/knowledge.tsx";
 import { Messages } from "./views/messages.tsx";
 import { Overview } from "./views/overview.tsx";
 import { useQuestions } from "./views/questions.tsx";
@@ -21,6 +22,7 @@ const VIEWS = {
   tasks: "Tasks",
   claims: "Claims",
   messages: "Messages",
+  knowledge: "Knowledge",
   data: "Data",
   admin: "Admin",
 };
@@ -78,6 +80,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
         {view === "tasks" && <Tasks tasks={tasks} layout={params.layout} />}
         {view === "claims" && <Claims />}
         {view === "messages" && <Messages key={params.room} room={params.room} />}
+        {view === "knowledge" && <Knowledge key={params.context} context={params.context} />}
         {view === "data" && <Data scope={params.scope} />}
         {view === "admin" && <Admin />}
         {params.task && <TaskDialog key={params.task} id={params.task} />}

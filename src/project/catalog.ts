@@ -7,8 +7,10 @@ import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
 import { hooks } from "../features/hooks/index.ts";
 import { issues } from "../features/issues/index.ts";
+import { knowledge } from "../features/knowledge/index.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
+import { searching } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { transactions } from "../features/transact/index.ts";
@@ -23,6 +25,8 @@ export const FEATURES: readonly Feature[] = [
   tasks,
   messages,
   events,
+  knowledge,
+  searching,
   rooms,
   hooks,
   requests,

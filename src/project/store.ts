@@ -20,7 +20,10 @@ export class Store {
     this.#storage = storage;
     this.name = name;
     this.db = new Database(storage.sql);
-    storage.transactionSync(() => migrate(this.db, MIGRATIONS));
+    storage.transactionSync(() => {
+      migrate(this.db, MIGRATIONS);
+      for (const feature of FEATURES) feature.onOpen?.(this.db, FEATURES);
+    });
     this.reload();
   }
 

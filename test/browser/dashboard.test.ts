@@ -116,6 +116,21 @@ test("messages are written to a session and to a room", async () => {
     .toEqual(["direct", "for the room"]);
 });
 
+test("knowledge is searched and deleted", async () => {
+  const { page, api, view, press, sees, panel } = await open();
+  const { id } = await api.call("add_note", { text: "Deploys need a VPN" });
+  await api.call("share_context", { name: "plan", sections: { steps: "We are deploying on Friday" } });
+  await view("knowledge");
+  await press(`Delete note ${id}`);
+  await press("Delete", page.getByRole("dialog"));
+  await sees("No notes yet");
+  await page.getByLabel("Search everything").fill("deploy");
+  await panel("Best matches").getByRole("link", { name: "plan / steps" }).click();
+  await press("Delete plan");
+  await press("Delete", page.getByRole("dialog"));
+  await expect.poll(() => api.call("search")).toEqual({ hits: [] });
+});
+
 test("an admin issues and revokes a token, frees a claim for a waiter, and ends a session", async () => {
   const { page, api, view, press, sees } = await open("admin");
   const dialog = page.getByRole("dialog");

@@ -15,6 +15,8 @@ const VIEWS = {
   claims: ["path", "reason"],
   messages: ["question", "option", "data"],
   "messages&room=design": ["room"],
+  knowledge: ["finding", "tag", "context"],
+  [`knowledge&context=${encodeURIComponent(evil("context"))}`]: ["about", "section", "text"],
   data: ["scope", "todo", "notes", "key", "value"],
 };
 
@@ -38,6 +40,8 @@ beforeAll(async () => {
     ["update_task", { id, status: "blocked", note: evil("note"), output: evil("output") }],
     ...["done", "failed", "review"].map((status) => ["update_task", { id: status, status }]),
     ["claim_paths", { paths: long, reason: evil("reason"), mode: "shared" }],
+    ["add_note", { text: evil("finding"), kind: "<i>kind</i>", tags: evil("tag") }],
+    ["share_context", { name: evil("context"), summary: evil("about"), sections: { [evil("section")]: evil("text") } }],
     ["join_room", { room: "design" }],
     ["send_message", { to: "room:design", body: evil("room") }],
     ["send_message", { to: "human", body: evil("question") + long, options: [evil("option")], data: evil("data") }],

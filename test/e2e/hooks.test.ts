@@ -84,6 +84,15 @@ test("an edit claims its file for ten minutes or to the end of the turn, and lea
   expect(await claimed()).toEqual(["docs"]);
 });
 
+test("a note about a file is shown at the first edit of it", async () => {
+  const { repo, mate, edit, context } = await wired();
+  await context("SessionStart");
+  await mate.call("add_note", { text: "generated; edit the template", paths: "src/*.ts" });
+  expect((await edit("src/free.ts")).additionalContext).toContain("edit the template");
+  await repo.hook("Stop");
+  expect(await edit("src/free.ts")).toEqual({});
+});
+
 test("the settings check, warn and off", async () => {
   const { edit, claimed } = await wired("--edits", "check");
   expect((await edit("src/held.ts")).permissionDecision).toBe("deny");

@@ -36,6 +36,8 @@ describe("export and import", () => {
       ],
     });
     await me.call("claim_task");
+    await me.call("add_note", { text: "zebras migrate", paths: "src" });
+    await me.call("share_context", { name: "plan", sections: { a: "a zebra" } });
     await me.call("join_room", { room: "r" });
     await me.call("send_message", { to: "me", body: "note\0to self" });
     const file = join(tempFolder(), "shop.jsonl");
@@ -52,6 +54,8 @@ describe("export and import", () => {
     expect((await exportOf(target, "shop")) === exported).toBe(true);
     const me = target.project("shop", ROOT, handle);
     expect((await me.call("read_messages")).messages[0].body).toBe("note\0to self");
+    expect(await me.call("search", { query: "zebra" })).toMatchObject({ hits: [{}, {}] });
+    expect((await me.call("search")).hits).toEqual((await source.project("shop").call("search")).hits);
     expect((await me.call("update_task", { id: "a", status: "done" })).unblocked).toHaveLength(1);
 
     expect((await cli(target, "shop", "import", fileWith(exported))).stderr).toContain("already holds data");

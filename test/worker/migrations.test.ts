@@ -25,6 +25,18 @@ test.each(MIGRATIONS.map((_, index) => index + 1))("data of format %i opens whol
   expect(await p.sql("SELECT value FROM meta WHERE key = 'schema'")).toEqual([{ value: String(MIGRATIONS.length) }]);
 });
 
+test("tasks and mail from before the search index are found after the migration", async () => {
+  const p = await newProject();
+  await p.inside((_, { storage }) => {
+    const db = new Database(storage.sql);
+    migrate(db, MIGRATIONS.slice(0, 3));
+    db.run("INSERT INTO tasks VALUES (1, 't1', 'old walrus', 'ready', 2, '[]', NULL, NULL, 0, '[]', NULL, NULL)");
+    db.run("INSERT INTO task_history VALUES (1, 1, ?, 'a', 'ready', NULL)", Date.now());
+    db.run("INSERT INTO messages VALUES (2, 'a', NULL, 'b', NULL, NULL, ?, NULL, NULL, 'a walrus')", Date.now());
+  });
+  expect((await p.call("search", { query: "walrus" })).hits.map((hit) => hit.id).sort()).toEqual([2, "t1"]);
+});
+
 test("data newer than the code is refused and left alone", async () => {
   const p = await newProject();
   await p.call("increment", { scope: "s", key: "k" });

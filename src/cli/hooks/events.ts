@@ -16,7 +16,7 @@ async function news(hook: Hook, signOn: boolean | "again"): Promise<Reply> {
 }
 
 async function beforeEdit(hook: Hook): Promise<Reply> {
-  const { tool_input, cwd } = hook.input;
+  const { tool_input, cwd, agent_id = "main" } = hook.input;
   const mode = EDIT_MODES.find((name) => name === process.env.COORD_EDITS) ?? hook.saved.edits;
   const file = tool_input?.file_path ?? tool_input?.notebook_path;
   const path = mode !== "off" && typeof file === "string" ? locate(hook.home, resolve(cwd, file)) : undefined;
@@ -24,7 +24,9 @@ async function beforeEdit(hook: Hook): Promise<Reply> {
   const result = await hook.checkIn({ signOn: true, files: [path], claim: mode === "claim" });
   if (!result) return undefined;
   const [conflict] = result.conflicts;
-  const briefed = contextText(result) || undefined;
+  const notes = result.notes?.filter(({ id }) => !hook.terminal.get(`note-${id}-${agent_id}`));
+  for (const { id } of notes ?? []) hook.terminal.set(`note-${id}-${agent_id}`, "shown");
+  const briefed = contextText({ ...result, notes }) || undefined;
   if (!conflict) return briefed ? { additionalContext: briefed } : undefined;
   if (mode === "warn")
     return { additionalContext: `Session Coordinator: ${conflict.message}. Tell them what you change.` };

@@ -13,12 +13,17 @@ const valuesOf = (task?: WholeTask): Values => ({
   priority: task?.priority ?? "normal",
   depends_on: task?.depends_on?.join(", ") ?? "",
   requires: task?.requires?.join(", ") ?? "",
+  contexts: task?.contexts?.join(", ") ?? "",
   paths: task?.paths?.join("\n") ?? "",
 });
 
 /** A path can hold a comma, so paths go by line. */
 const parsed = (name: string, text: string): string | string[] =>
-  name === "paths" ? splitList(text, /\n/) : name === "depends_on" || name === "requires" ? splitList(text) : text;
+  name === "paths"
+    ? splitList(text, /\n/)
+    : ["depends_on", "requires", "contexts"].includes(name)
+      ? splitList(text)
+      : text;
 
 /** Saves only the fields that were changed, so that it does not undo what a session did meanwhile. */
 export function TaskForm({ task, save }: { task?: WholeTask; save(fields: object): Promise<unknown> }): VNode {
@@ -36,6 +41,7 @@ export function TaskForm({ task, save }: { task?: WholeTask; save(fields: object
         <Field label="Priority" name="priority" value={start.priority} kind={PRIORITIES} />
         <Field label="Depends on" name="depends_on" value={start.depends_on} hint="Task ids, with commas" />
         <Field label="Roles needed" name="requires" value={start.requires} hint="With commas" />
+        <Field label="Contexts" name="contexts" value={start.contexts} hint="Names, with commas" />
       </div>
       {(!task?.holder || isAdmin) && (
         <Field

@@ -8,11 +8,11 @@ import { operation, requireSession } from "../../core/operation.ts";
 import { type PageArguments, page } from "../../core/paging.ts";
 import { listed } from "../../core/text.ts";
 import { iso, SECOND } from "../../core/time.ts";
+import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { notify } from "../sessions/store.ts";
 import { acquire, requireFree } from "./acquire.ts";
 import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
-import { Overlap } from "./overlap.ts";
-import { candidates } from "./path-index.ts";
+import { overlapping } from "./path-index.ts";
 import { parseTargets, pathList, type Target } from "./paths.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
 
@@ -48,14 +48,14 @@ export const claimPaths = operation({
     ...waiting,
     ...once,
   },
-  output: { fence: whole, claims: z.array(claim) },
+  output: { fence: whole, claims: z.array(claim), notes: relatedNotes },
   run({ paths, reason, mode = "exclusive", ttl_seconds }, context) {
     const session = requireSession(context).name;
     const targets = parseTargets(paths);
     requireFree(context, targets, mode);
     const ttl = ttl_seconds && ttl_seconds * SECOND;
     const { fence, rows } = acquire(context, targets, { session, via: "call", mode, reason, ttl });
-    return { fence, claims: rows.map((row) => show(context, row)) };
+    return { fence, claims: rows.map((row) => show(context, row)), notes: notesOn(context.db, targets) };
   },
 });
 
@@ -125,19 +125,9 @@ export const releasePaths = operation({
 
 const finish = z.object({ path: z.string(), session_id: z.string(), note: z.string().optional(), at: timestamp });
 
-const RELEASES_READ = 500;
-
 function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finish>[] {
   type Row = { path: string; via: string; session: string; note: string | null; at: number };
-  const overlap = new Overlap();
-  const found = new Map<string, Row>();
-  for (const target of targets) {
-    let read = 0;
-    for (const row of candidates<Row>(db, "releases", target)) {
-      if (overlap.between(target, targetOf(row))) found.set(row.path, row);
-      if (++read === RELEASES_READ) break;
-    }
-  }
+  const found = new Map(overlapping<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
   return [...found.values()]
     .sort((a, b) => b.at - a.at)
     .slice(0, 5)

@@ -1,4 +1,5 @@
 import { afterPrefix, type Database } from "../../core/database.ts";
+import { Overlap } from "./overlap.ts";
 import type { Target } from "./paths.ts";
 
 // A table of paths is keyed by `prefix`: the plain names before the first wildcard. Two targets can overlap only if
@@ -30,4 +31,25 @@ export function* candidates<Row>(db: Database, table: string, target: Target): G
   for (let depth = target.shapes.length ? names.length - 1 : -1; depth >= 0; depth--) {
     yield* db.each<Row>(`SELECT * FROM ${table} WHERE prefix = ?`, joined(names.slice(0, depth)));
   }
+}
+
+const READ_FOR_HINTS = 500;
+
+/** Rows that overlap any of the targets, for hints. It looks at a bounded number for each, so it may miss some. */
+export function overlapping<Row>(
+  db: Database,
+  table: string,
+  targets: readonly Target[],
+  targetOf: (row: Row) => Target,
+): Row[] {
+  const overlap = new Overlap();
+  const found: Row[] = [];
+  for (const target of targets) {
+    let read = 0;
+    for (const row of candidates<Row>(db, table, target)) {
+      if (overlap.between(target, targetOf(row))) found.push(row);
+      if (++read === READ_FOR_HINTS) break;
+    }
+  }
+  return found;
 }

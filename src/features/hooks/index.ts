@@ -8,13 +8,15 @@ import { acquire } from "../claims/acquire.ts";
 import { conflict, describeConflict, Obstacles } from "../claims/conflicts.ts";
 import { fileTarget, pathList, type Target } from "../claims/paths.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
+import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { mail, peek } from "../messages/read.ts";
 import { signOn, signOnResult } from "../sessions/sign-on.ts";
 import { takeNotices } from "../sessions/store.ts";
 
 const EDIT_TTL = 10 * MINUTE;
 
-function claimForEdit(context: Context, session: string, targets: Target[]): void {
+/** Gives the targets that it claimed. */
+function claimForEdit(context: Context, session: string, targets: Target[]): Target[] {
   const obstacles = new Obstacles(context);
   // A run of edits to one file renews its claim at most once a minute.
   const isCovered = (target: Target): boolean =>
@@ -24,6 +26,7 @@ function claimForEdit(context: Context, session: string, targets: Target[]): voi
   const needed = targets.filter((target) => !isCovered(target));
   if (needed.length)
     acquire(context, needed, { session, via: "edit", mode: "exclusive", reason: "editing", ttl: EDIT_TTL });
+  return needed;
 }
 
 export const checkIn = operation({
@@ -51,6 +54,7 @@ export const checkIn = operation({
     conflicts: z.array(conflict.extend({ message: z.string() })),
     mail: mail.extend({ through: whole, whole_inbox: z.boolean() }).optional(),
     news: strings,
+    notes: relatedNotes,
   },
   run({ sign_on, files = [], claim, end_turn, mail_after, limit }, context) {
     const signsOn = sign_on && (sign_on.again || !context.session);
@@ -62,7 +66,7 @@ export const checkIn = operation({
     const targets = [...new Map(files.map(fileTarget).map((target) => [target.key, target])).values()];
     const obstacles = new Obstacles(context);
     const conflicts = claim ? obstacles.all(targets, "exclusive") : obstacles.held(targets, "exclusive");
-    if (session && claim && conflicts.length === 0) claimForEdit(context, session.name, targets);
+    const claimed = session && claim && conflicts.length === 0 ? claimForEdit(context, session.name, targets) : [];
     if (session && end_turn) dropClaims(context, claimsOf(context.db, session.name, "edit"), { cause: "finished" });
 
     const reader = mail_after === undefined ? null : session;
@@ -74,6 +78,7 @@ export const checkIn = operation({
       mail: inbox
         ? { ...inbox.result, through: inbox.through, whole_inbox: inbox.result.messages.length === inbox.pending }
         : undefined,
+      notes: claimed.length ? notesOn(context.db, claimed) : undefined,
       news: reader ? takeNotices(context, reader) : [],
     };
   },

@@ -7,6 +7,7 @@ import { nextPrune, pruneMail } from "./prune.ts";
 import { answerQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
 import { sendMessage } from "./send.ts";
+import { type MessageRow, messageDocument } from "./store.ts";
 
 const COUNTED = 20;
 const PENDING = "FROM deliveries CROSS JOIN messages ON id = message WHERE recipient = ? AND acknowledged = 0";
@@ -18,6 +19,10 @@ export const messages: Feature = {
   operations: [sendMessage, readMessages, listMessages, answerQuestion],
   nextDeadline: nextPrune,
   sweep: pruneMail,
+
+  *documents(db) {
+    for (const row of db.each<MessageRow>("SELECT * FROM messages")) yield messageDocument(row);
+  },
 
   reservedNames: (db) => db.column("SELECT name FROM inboxes WHERE pending > 0"),
 

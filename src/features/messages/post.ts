@@ -4,9 +4,10 @@ import { checkBytes, encodeValue, LIMITS } from "../../core/limits.ts";
 import { brief } from "../../core/text.ts";
 import { MINUTE, SECOND } from "../../core/time.ts";
 import { sample } from "../events/log.ts";
+import { addDocument } from "../search/documents.ts";
 import { resolveAddress } from "./addresses.ts";
 import { acknowledgeOne, deliver, findInbox, inboxOf, requireRoom } from "./inbox.ts";
-import { knownMessage, type MessageRow } from "./store.ts";
+import { knownMessage, type MessageRow, messageDocument } from "./store.ts";
 
 const MAX_TURNS = 40;
 
@@ -72,6 +73,7 @@ export function post(tx: Transaction, { to, body, reply_to, data, options, token
     body,
   };
   db.put("messages", row);
+  addDocument(db, messageDocument(row));
   for (const inbox of inboxes) deliver(db, row.id, inbox);
   // A caller with no session becomes an address by sending, so that it can be answered.
   if (sender.startsWith("token:") && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));

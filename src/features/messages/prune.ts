@@ -1,6 +1,7 @@
 import type { Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../core/time.ts";
+import { documentNumber, removeDocument } from "../search/documents.ts";
 
 // Pruning walks messages in order and steps over those still unacknowledged. The cursor is how far it has come.
 
@@ -28,6 +29,7 @@ export function pruneMail({ db, now }: Transaction): void {
     if (db.get("SELECT 1 FROM deliveries WHERE message = ? AND acknowledged = 0 LIMIT 1", id)) continue;
     db.run("DELETE FROM deliveries WHERE message = ?", id);
     db.run("DELETE FROM messages WHERE id = ?", id);
+    removeDocument(db, documentNumber(id));
   }
   db.setMeta("mail_pruned_through", cursor);
 }

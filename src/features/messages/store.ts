@@ -1,8 +1,10 @@
 import { z } from "zod";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
+import type { SearchDocument } from "../../core/feature.ts";
 import { json, strings, timestamp, whole } from "../../core/fields.ts";
 import { iso } from "../../core/time.ts";
+import { documentNumber } from "../search/documents.ts";
 
 export const HUMAN = "human";
 
@@ -47,6 +49,10 @@ export const showMessage = (row: MessageRow): Message => ({
   data: row.data === null ? undefined : JSON.parse(row.data),
   options: row.options === null ? undefined : JSON.parse(row.options),
 });
+
+export function messageDocument({ id, body, sent_at }: MessageRow): SearchDocument {
+  return { number: documentNumber(id), kind: "message", ref: id, title: "", body, at: sent_at };
+}
 
 export const findMessage = (db: Database, id: number): MessageRow | undefined =>
   db.get<MessageRow>("SELECT * FROM messages WHERE id = ?", id);

@@ -84,6 +84,7 @@ export const signOnResult = {
   claims: strings.optional().describe("What a resumed session still holds"),
   tasks: z.array(heldTask).optional(),
   unread_messages: z.int(),
+  contexts: strings.optional().describe("The names of up to 10"),
   handover: handover.optional().describe("The last note left at sign-off"),
 };
 

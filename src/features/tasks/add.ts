@@ -4,9 +4,10 @@ import { CoordError } from "../../core/errors.ts";
 import { once, strings } from "../../core/fields.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
+import { addDocument } from "../search/documents.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { refuseCycle, setDependencies } from "./graph.ts";
-import { findTask, priority, record, recount, type TaskRow } from "./store.ts";
+import { findTask, priority, record, recount, type TaskRow, taskDocument } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -19,6 +20,7 @@ const DEFAULTS = {
   paths: "[]",
   description: null,
   output: null,
+  contexts: "[]",
 };
 
 export function createTasks(tx: Transaction, tasks: readonly z.output<typeof newTask>[]): string[] {
@@ -42,9 +44,18 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
   const isDone = (id: string): boolean => db.value("SELECT status FROM tasks WHERE id = ?", id) === "done";
   const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
     const status = depends_on.every(isDone) ? "ready" : "waiting";
-    const row: TaskRow = { ...DEFAULTS, n: last + index + 1, id, title: task.title, status, ...columnsFor(task) };
+    const row: TaskRow = {
+      ...DEFAULTS,
+      n: last + index + 1,
+      id,
+      title: task.title,
+      status,
+      indexed_at: tx.nextRevision(),
+      ...columnsFor(task),
+    };
     db.put("tasks", row);
     record(tx, row, "added");
+    addDocument(db, taskDocument(row, tx.now));
     return { row, depends_on };
   });
 

@@ -10,6 +10,7 @@ import { describeConflict, freesPaths, Obstacles } from "../claims/conflicts.ts"
 import { parseTargets, type Target } from "../claims/paths.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
+import { notesOn, outlinesOf, relatedContexts, relatedNotes } from "../knowledge/related.ts";
 import { taskId } from "./fields.ts";
 import { deadEndsOf } from "./graph.ts";
 import { changeTask, countsOf, knownTask, listIn, type TaskRow, taskAt } from "./store.ts";
@@ -18,6 +19,8 @@ import { describeDeadEnds, shortView, wholeTask, workView } from "./views.ts";
 export const claimed = z.object({
   task: wholeTask.nullable(),
   fence: whole.optional(),
+  notes: relatedNotes,
+  contexts: relatedContexts,
   reason: z.string().optional().describe("Why there is no task"),
 });
 type Claimed = z.output<typeof claimed>;
@@ -50,13 +53,18 @@ export function letGo(tx: Transaction, task: TaskRow, note?: string): void {
   if (task.fence !== null) endGrants(tx.db, [task.fence]);
 }
 
+function assignment(db: Database, task: TaskRow): Claimed {
+  const related = { notes: notesOn(db, targetsOf(task)), contexts: outlinesOf(db, listIn(task.contexts)) };
+  return { task: workView(db, task), fence: task.fence as number, ...related };
+}
+
 function grant(context: Context, task: TaskRow): Claimed {
   const { db } = context;
   letGo(context, task);
   const fence = changeTask(context, task, { status: "in_progress", holder: requireSession(context).name }, "claimed");
   openGrant(db, fence, 0);
   holdPaths(context, task);
-  return { task: workView(db, task), fence };
+  return assignment(db, task);
 }
 
 /** The ready tasks that a session has the roles for, most urgent and then oldest first, read as they are asked for. */
@@ -126,7 +134,7 @@ export function claimById(context: Context, task: TaskRow): Claimed {
   const changes = ({ type, data }: ProjectEvent): boolean => type.startsWith("task.") && data.id === task.id;
   if (task.holder === session.name && grantSize(db, task.fence as number) !== undefined) {
     if (task.status !== "in_progress") changeTask(context, task, { status: "in_progress" }, "updated");
-    return { task: workView(db, task), fence: task.fence as number };
+    return assignment(db, task);
   }
   if ((task.holder ?? session.name) !== session.name || task.status === "waiting") {
     context.waitFor(changes);

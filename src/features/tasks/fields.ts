@@ -3,6 +3,7 @@ import { foldCase, label, text, word } from "../../core/fields.ts";
 import { checkBytes, KiB, LIMITS } from "../../core/limits.ts";
 import { parseTargets, pathList } from "../claims/paths.ts";
 import { pathsOf } from "../claims/store.ts";
+import { contextName } from "../knowledge/context-store.ts";
 import { priority, type TaskRow } from "./store.ts";
 
 export const taskId = label(128);
@@ -15,6 +16,7 @@ export const editable = z.object({
   priority: priority.optional(),
   requires: z.array(word).max(20).optional().describe("Roles"),
   paths: pathList.optional(),
+  contexts: z.array(contextName).max(20).optional(),
 });
 
 /** The given fields as they are stored. */
@@ -27,6 +29,7 @@ export function columnsFor(given: z.output<typeof editable> & { title?: string |
     priority: given.priority && priority.options.indexOf(given.priority),
     requires: given.requires && JSON.stringify([...new Set(given.requires.map(foldCase))].sort()),
     paths,
+    contexts: given.contexts && JSON.stringify([...new Set(given.contexts)]),
   };
   return Object.fromEntries(Object.entries(columns).filter(([, value]) => value !== undefined));
 }

@@ -9,7 +9,7 @@ import { addTasks } from "./add.ts";
 import { claimTask, letGo, readyFor } from "./claim.ts";
 import { taskId } from "./fields.ts";
 import { openStatus } from "./graph.ts";
-import { changeTask, countsOf, knownTask, status, type TaskRow } from "./store.ts";
+import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
 import { updateTask } from "./update.ts";
 import { graphRow, graphView, shortView, wholeTask, wholeView } from "./views.ts";
 
@@ -70,6 +70,11 @@ const tasksHeldBy = (db: Database, name: string): Holdings["tasks"] =>
 
 export const tasks: Feature = {
   operations: [addTasks, listTasks, claimTask, updateTask, readTaskGraph],
+
+  *documents(db) {
+    const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";
+    for (const task of db.each<TaskRow & { at: number }>(query)) yield taskDocument(task, task.at);
+  },
 
   holdings: ({ db }, name) => ({ tasks: tasksHeldBy(db, name) }),
 

@@ -2,7 +2,9 @@ import { z } from "zod";
 import type { Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
+import type { SearchDocument } from "../../core/feature.ts";
 import { brief } from "../../core/text.ts";
+import { addDocument, documentNumber, removeDocument } from "../search/documents.ts";
 
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
@@ -28,6 +30,9 @@ export interface TaskRow {
   paths: string;
   description: string | null;
   output: string | null;
+  contexts: string;
+  /** The revision at which its text last changed. */
+  indexed_at: number;
 }
 
 export const findTask = (db: Database, id: string): TaskRow | undefined =>
@@ -57,6 +62,11 @@ export function recount(db: Database, removed: readonly Status[], added: readonl
   db.setMeta("task_counts", counts);
 }
 
+export function taskDocument({ indexed_at, id, title, description, output }: TaskRow, at: number): SearchDocument {
+  const body = [description, output?.startsWith('"') ? JSON.parse(output) : output].filter(Boolean).join("\n");
+  return { number: documentNumber(indexed_at), kind: "task", ref: id, title, body, at };
+}
+
 /** Adds to the event log and the task's history. Returns the revision. */
 export function record(
   tx: Transaction,
@@ -80,6 +90,11 @@ export function changeTask(
   const { db } = tx;
   const next = { ...task, ...changes };
   const seq = record(tx, next, event, note);
+  if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
+    next.indexed_at = seq;
+    removeDocument(db, documentNumber(task.indexed_at));
+    addDocument(db, taskDocument(next, tx.now));
+  }
   if (event === "claimed") next.fence = seq;
   // Only changed columns are set, because each index that a statement names is rewritten and billed.
   const columns = (Object.keys(next) as (keyof TaskRow)[]).filter((column) => next[column] !== task[column]);

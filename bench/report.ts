@@ -1,0 +1,5 @@
+export function printTable(title, head, rows) {
+  const cell = (value) => (typeof value === "number" ? Math.round(value).toLocaleString("en-US") : value);
+  const line = (cells) => `| ${cells.map(cell).join(" | ")} |`;
+  console.log([`\n### ${title}\n`, line(head), line(head.map(() => "---")), ...rows.map(line)].join("\n"));
+}

@@ -1,0 +1,109 @@
+import { z } from "zod";
+import { CoordError } from "../../core/errors.ts";
+import type { Feature } from "../../core/feature.ts";
+import { nextCursor, paged, text, timestamp, whole } from "../../core/fields.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { operation } from "../../core/operation.ts";
+import { numericCursor, page } from "../../core/paging.ts";
+import { brief } from "../../core/text.ts";
+import { iso } from "../../core/time.ts";
+import { knownNote } from "../knowledge/notes.ts";
+import { addDocument, documentNumber, GAP, searchable } from "./documents.ts";
+
+const kind = z.enum(["note", "context", "task", "message"]);
+
+const MAX_TERMS = 32;
+
+/** Each word or "quoted phrase" becomes an FTS5 string, so nothing that a person types is read as an operator. */
+function termsOf(query: string): string[] {
+  const typed = searchable(query.slice(0, 2000).toWellFormed()).match(/"[^"]+"|[^\s"]+/g) ?? [];
+  const words = typed.filter((term) => /[\p{L}\p{N}\p{So}]/u.test(term)).slice(0, MAX_TERMS);
+  return words.map((term) => `"${term.replaceAll('"', "")}"${term.endsWith("*") ? "*" : ""}`);
+}
+
+function parseSince(since = "0"): { number: number; time: number } {
+  if (/^\d{1,12}$/.test(since)) return { number: documentNumber(Number(since) + 1), time: 0 };
+  if (/^\d{4}-\d\d-\d\d/.test(since) && Date.parse(since)) return { number: 0, time: Date.parse(since) };
+  throw new CoordError("invalid_argument", "since must be a time such as 2026-01-31T09:00:00Z, or an event's seq.");
+}
+
+interface Row {
+  kind: z.output<typeof kind>;
+  ref: string | number;
+  section: string | null;
+  at: number;
+  title: string;
+  snippet: string;
+}
+
+const hit = z.object({
+  kind,
+  id: z.union([z.string(), z.number()]).describe("For a context, its name"),
+  snippet: z.string(),
+  section: z.string().optional(),
+  at: timestamp,
+});
+
+function show({ kind, ref, section, at, title, snippet }: Row): z.output<typeof hit> {
+  const text = kind === "task" && snippet ? `${title}: ${snippet}` : snippet || title;
+  return { kind, id: ref, snippet: brief(text.replaceAll(GAP, ""), 400), section: section ?? undefined, at: iso(at) };
+}
+
+export const search = operation({
+  name: "search",
+  toolset: "knowledge",
+  description:
+    "Search notes, contexts, tasks and messages before working something out yourself. Best first; newest first with no query. note_id reads one note whole.",
+  effect: "read",
+  input: {
+    query: z.string().optional(),
+    kinds: z.array(kind).optional(),
+    since: text(40).optional().describe("A time, or an event's seq"),
+    note_id: whole.optional(),
+    ...paged,
+  },
+  output: { hits: z.array(hit), ...nextCursor },
+  run({ query = "", kinds = [], since, note_id, ...paging }, { db }) {
+    if (note_id !== undefined) {
+      const { id, text, at } = knownNote(db, note_id);
+      return { hits: [{ kind: "note" as const, id, snippet: text, at: iso(at) }] };
+    }
+    const terms = termsOf(query);
+    if (query.trim() && terms.length === 0) return { hits: [] };
+    const { number, time } = parseSince(since || undefined);
+    const ofKinds = `kind: (${(kinds.length ? kinds : kind.options).join(" OR ")})`;
+    const matching = (joiner: string): string =>
+      terms.length ? `{title body}: (${terms.join(joiner)}) AND ${ofKinds}` : ofKinds;
+    const from = "FROM search WHERE search MATCH ? AND rowid >= CAST(? AS INTEGER) AND at >= ?";
+    // A question in plain words rarely has all its words in one place, so any of them will do when none has all.
+    const hasAll = terms.length < 2 || db.get(`SELECT 1 ${from} LIMIT 1`, matching(" AND "), number, time);
+
+    const offset = numericCursor(paging.cursor, 0);
+    const limit = Math.min(paging.limit ?? 10, 100);
+    const order = terms.length ? "AND rank MATCH 'bm25(0, 3, 1)' ORDER BY rank" : "ORDER BY rowid DESC";
+    const rows = db.all<Row>(
+      `SELECT kind, ref, section, at, substr(title, 1, 200) AS title, snippet(search, 2, '', '', '…', 32) AS snippet ${from} ${order} LIMIT ? OFFSET ?`,
+      matching(hasAll ? " AND " : " OR "),
+      number,
+      time,
+      limit + 1,
+      offset,
+    );
+    const { items, more } = page(
+      { limit },
+      { rows, show, cursorOf: (row) => offset + rows.indexOf(row) + 1, maxChars: LIMITS.pageChars },
+    );
+    return { hits: items, ...more };
+  },
+});
+
+export const searching: Feature = {
+  operations: [search],
+  unexported: ["search"],
+
+  /** The index is empty after an import, and after the migration that made it. */
+  onOpen(db, features) {
+    if (db.get("SELECT 1 FROM search LIMIT 1")) return;
+    for (const feature of features) for (const document of feature.documents?.(db) ?? []) addDocument(db, document);
+  },
+};
