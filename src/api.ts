@@ -56,3 +56,7 @@ export interface TokenInfo {
   created_at: string;
   expires_at: string | null;
 }
+
+export type { Guide } from "./integrations/adapter.ts";
+export type { Created, Listed } from "./integrations/manage.ts";
+export type { Pairing } from "./integrations/pairing.ts";

@@ -7,6 +7,7 @@ export interface Env {
   COORD_ADMIN_TOKEN?: string;
   COORD_RATE_LIMIT?: string;
   COORD_ALLOWED_ORIGINS?: string;
+  COORD_ALLOW_PRIVATE_URLS?: string;
 }
 
 /** A stub breaks for good after a throw, so every use makes a new one. */

@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
 import { ROLES } from "../core/access.ts";
 import { VERSION } from "../core/version.ts";
+import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
 import { listen, watch } from "./commands/listen.ts";
@@ -63,6 +64,8 @@ command("init", "wire this repository's coding tools to a server")
   )
   .option("--git-guard", "refuse commits of files that another session holds")
   .option("--no-git-guard", "turn that off again")
+  .option("--relay-permissions", "send Claude Code's permission requests to a person as Allow or Deny")
+  .option("--no-relay-permissions", "turn that off again")
   .option("--dry-run", "show what would change")
   .option("--remove", "undo it all, or only for --client")
   .action(init);
@@ -137,6 +140,14 @@ token
 token.command("list").description("list tokens, without their secrets").action(listTokens);
 token.command("revoke <id>").description("stop a token working").action(revokeToken);
 token.command("show").description("print the token that coord init saved here").action(showToken);
+
+command("connect [service]", "link telegram, slack, discord or a webhook; with no service, list the links")
+  .option("--set <name=value>", "give a setting rather than be asked for it; repeat for more", repeated)
+  .option("--list", "list the links, their people and their failures")
+  .option("--pair <id>", "get a pairing code for another person")
+  .option("--unpair <person>", "stop hearing a person")
+  .option("--remove <id>", "remove a link")
+  .action(connect);
 
 command("export [file]", "save a consistent copy of the project (default: to standard output)").action(exportProject);
 

@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "commander";
+import { parseDuration, SECOND } from "../core/time.ts";
 import { CLIENT_NAMES, type ClientName } from "./init/clients.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
@@ -12,11 +13,10 @@ export const wholeNumber =
     );
   };
 
-const UNITS: Record<string, number> = { "": 1, s: 1, m: 60, h: 3600, d: 86_400 };
-
+/** In seconds. */
 export function duration(value: string): number {
-  const [, count, unit = ""] = /^(\d+)([smhd]?)$/.exec(value) ?? [];
-  if (count) return Number(count) * (UNITS[unit] ?? 1);
+  const span = parseDuration(value);
+  if (span !== undefined) return span / SECOND;
   throw new InvalidArgumentError("Give seconds, or a time such as 30m, 12h or 90d.");
 }
 

@@ -15,6 +15,7 @@ export interface Saved {
   clients: string[];
   edits: EditMode;
   gitGuard: boolean;
+  relayPermissions: boolean;
 }
 
 export const savedFile = (home: string): string => join(home, "config.json");

@@ -28,6 +28,8 @@ export interface Transaction {
   emit(type: EventType, data: Record<string, unknown>): number;
   /** The revision that the next event will have, for something that takes it as its id. */
   nextRevision(): number;
+  /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */
+  attempt<Result>(actor: string, work: () => Result): Result;
   /** Asks for features' `sweep` to run no later than this. */
   wakeAt(time: number): void;
 }

@@ -38,6 +38,10 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "room.left": `${who} left room ${text("room")}`,
     "room.floor_given": `${text("turn")} has the floor in room ${text("room")}`,
     "note.added": `${actor} noted: ${text("preview")}`,
+    "schedule.fired": `Schedule ${text("name")} ran`,
+    "schedule.failed": `Schedule ${text("name")} failed: ${text("error")}`,
+    "integration.paired": `${text("name")} paired on ${text("kind")}`,
+    "integration.unpaired": `${actor} unpaired ${text("name")}`,
     "stream.truncated": "Earlier events are no longer kept",
   };
   const [family, verb = ""] = type.split(".");

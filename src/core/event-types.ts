@@ -9,6 +9,8 @@ const FAMILIES = {
   room: ["joined", "left", "floor_given"],
   context: ["shared", "deleted"],
   note: ["added", "deleted"],
+  schedule: ["set", "deleted", "fired", "failed"],
+  integration: ["added", "removed", "paired", "unpaired"],
   project: ["configured"],
 } as const;
 

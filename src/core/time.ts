@@ -30,3 +30,14 @@ export function roughly(span: number): string {
 }
 
 export const timeLeft = (until: string, now = Date.now()): string => roughly(Date.parse(until) - now);
+
+const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
+
+/** Milliseconds, from a number of seconds or from such as `15m` and `2 hours`. */
+export function parseDuration(text: string): number | undefined {
+  const [, count, unit = ""] =
+    /^(\d+(?:\.\d+)?) ?(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|w|weeks?)?$/i.exec(text.trim()) ?? [];
+  return count === undefined
+    ? undefined
+    : Math.round(Number(count) * (UNITS[unit.slice(0, 1).toLowerCase()] ?? SECOND));
+}

@@ -92,5 +92,15 @@ export class Directory extends DurableObject<Env> {
 
   removeProject(name: string): void {
     this.#db.run("DELETE FROM projects WHERE name = ?", name);
+    this.#db.run("DELETE FROM chat_routes WHERE project = ?", name);
+  }
+
+  /** Which project each chat service's requests are for. The project verifies them. */
+  chatRoutes(): { id: string; project: string }[] {
+    return this.#db.all("SELECT * FROM chat_routes");
+  }
+
+  addChatRoute(id: string, project: string): void {
+    this.#db.put("chat_routes", { id, project });
   }
 }

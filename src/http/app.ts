@@ -5,6 +5,7 @@ import { admin } from "./admin.ts";
 import { NO_TOKEN, requireConfigured } from "./auth.ts";
 import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
+import { integrations } from "./integrations.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
 import type { App } from "./request.ts";
@@ -24,6 +25,7 @@ export const app = new Hono<App>()
   .route("/api", rest)
   .route("/events", events)
   .route("/admin", admin)
+  .route("/", integrations)
   .route("/", dashboard)
   .get("/healthz", (c) => {
     requireConfigured(c.env);

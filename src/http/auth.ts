@@ -2,7 +2,7 @@ import { ROOT, type Token } from "../core/access.ts";
 import { CoordError } from "../core/errors.ts";
 import { randomHex, sameDigest, sha256 } from "../core/secrets.ts";
 import { iso } from "../core/time.ts";
-import { tokenCache } from "../directory/token-cache.ts";
+import { tokenCache } from "../directory/caches.ts";
 import type { Env } from "../env.ts";
 
 const ISSUED = /^coord_([0-9a-f]{12})_[0-9a-f]{48}$/;

@@ -16,6 +16,8 @@ export interface Route {
 const identity = z.object({ name: z.string(), role: z.enum(ROLES), projects: strings });
 const token = identity.extend({ id: z.string(), created_at: timestamp, expires_at: timestamp.nullable() });
 
+const pairing = z.object({ code: z.string(), expires_at: timestamp, instructions: z.string() });
+
 /** The routes that are not operations, for OpenAPI, the reference page and the test of every role on every route. */
 export const ROUTES: readonly Route[] = [
   { method: "get", path: "/", role: null, summary: "The dashboard" },
@@ -83,4 +85,35 @@ export const ROUTES: readonly Route[] = [
     summary: "Restore such a copy into an empty project, or over one with `?replace=true`",
     output: z.object({ project: z.string(), rows: z.int(), revision: z.int() }),
   },
+
+  {
+    method: "get",
+    path: "/admin/services",
+    role: "admin",
+    summary: "The kinds of integration, with the steps and settings that each needs",
+  },
+  {
+    method: "post",
+    path: "/admin/integrations/{project}",
+    role: "admin",
+    summary: "Add a chat or a webhook: `{kind, ...settings}`",
+    input: z.looseObject({ kind: z.string() }),
+    output: z.looseObject({ id: z.string(), secret: z.string().optional(), pairing: pairing.optional() }),
+  },
+  {
+    method: "get",
+    path: "/admin/integrations/{project}",
+    role: "admin",
+    summary: "List integrations, with their people and failures and without secrets",
+  },
+  { method: "delete", path: "/admin/integrations/{project}/{id}", role: "admin", summary: "Remove an integration" },
+  {
+    method: "post",
+    path: "/admin/pairings/{project}",
+    role: "admin",
+    summary: "A new pairing code for a chat",
+    input: z.object({ integration: z.string() }),
+    output: pairing,
+  },
+  { method: "delete", path: "/admin/pairings/{project}/{id}", role: "admin", summary: "Unpair a person" },
 ];

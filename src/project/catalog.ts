@@ -10,10 +10,12 @@ import { issues } from "../features/issues/index.ts";
 import { knowledge } from "../features/knowledge/index.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
+import { schedules } from "../features/schedules/index.ts";
 import { searching } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { transactions } from "../features/transact/index.ts";
+import { integrations } from "../integrations/index.ts";
 import { requests } from "./requests.ts";
 
 export const FEATURES: readonly Feature[] = [
@@ -28,7 +30,9 @@ export const FEATURES: readonly Feature[] = [
   knowledge,
   searching,
   rooms,
+  schedules,
   hooks,
+  integrations,
   requests,
 ];
 

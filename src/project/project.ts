@@ -3,6 +3,9 @@ import { CoordError, errorBody, type Outcome, toOutcome } from "../core/errors.t
 import type { Header } from "../core/export-format.ts";
 import { MINUTE } from "../core/time.ts";
 import { directoryStub, type Env } from "../env.ts";
+import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
+import { Outbound } from "../integrations/outbound.ts";
+import { Outbox } from "../integrations/outbox.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { RateLimit } from "./rate-limit.ts";
@@ -15,7 +18,8 @@ export class Project extends DurableObject<Env> {
   readonly #waits = new Waits(() => this.#settle());
   readonly #listeners = new Listeners(this.ctx);
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
-  #opened: Store | undefined;
+  readonly #outbound = new Outbound(String(this.env.COORD_ALLOW_PRIVATE_URLS) === "1");
+  #opened: { store: Store; outbox: Outbox } | undefined;
   #alarmAt = Infinity;
   #listed = false;
 
@@ -30,9 +34,16 @@ export class Project extends DurableObject<Env> {
   }
 
   /** Opened on first use, so that data newer than this code gives callers an error instead of a crash. */
-  get store(): Store {
-    this.#opened ??= new Store(this.ctx.storage, this.ctx.id.name ?? "");
+  get #contents(): { store: Store; outbox: Outbox } {
+    if (this.#opened) return this.#opened;
+    const store = new Store(this.ctx.storage, this.ctx.id.name ?? "");
+    const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#settle());
+    this.#opened = { store, outbox };
     return this.#opened;
+  }
+
+  get store(): Store {
+    return this.#contents.store;
   }
 
   get waiting(): number {
@@ -87,6 +98,20 @@ export class Project extends DurableObject<Env> {
     this.#listeners.closeToken(tokenId);
   }
 
+  /** Answers with JSON text. */
+  integration(request: IntegrationRequest): Promise<Outcome<string>> {
+    return toOutcome(async () => {
+      this.#catchUp();
+      const { store, outbox } = this.#contents;
+      const route = (id: string): Promise<void> => directoryStub(this.env).addChatRoute(id, store.name);
+      const answer = await serveIntegration(store, this.#outbound, route, request);
+      if (request.action !== "list") outbox.reload();
+      this.#settle();
+      await this.#list();
+      return JSON.stringify(answer);
+    });
+  }
+
   export(): Promise<Outcome<ReadableStream<Uint8Array>>> {
     return toOutcome(() => {
       this.#catchUp();
@@ -123,7 +148,10 @@ export class Project extends DurableObject<Env> {
   override async alarm(): Promise<void> {
     this.#alarmAt = Infinity;
     try {
-      this.store.sweep(Date.now());
+      const { store, outbox } = this.#contents;
+      store.sweep(Date.now());
+      outbox.notice(store.unannounced);
+      this.ctx.waitUntil(outbox.start());
       this.#settle();
     } catch (error) {
       // The runtime gives up on an alarm after six throws, which would leave expiry to the next caller.
@@ -136,6 +164,7 @@ export class Project extends DurableObject<Env> {
   #startOver(reason: string): void {
     this.#waits.cancel();
     this.#listeners.closeAll(reason);
+    this.#opened?.outbox.stop();
     this.#opened = undefined;
     this.#listed = false;
   }
@@ -148,15 +177,16 @@ export class Project extends DurableObject<Env> {
 
   /** What follows a commit. It is synchronous, so no new call can jump ahead of a waiter. */
   #settle(): void {
-    const { store } = this;
+    const { store, outbox } = this.#contents;
     this.#listeners.closeExpired(Date.now());
     while (store.unannounced.length || this.#waits.unsettled) {
       const events = store.unannounced.splice(0);
       this.#waits.wake(events);
       this.#listeners.push(events);
+      outbox.notice(events);
     }
     if (this.#waits.takeQueueChange()) this.#listeners.pushQueueChange(store.revision);
-    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline));
+    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline));
   }
 
   /** Each setAlarm is a billed write, so the alarm is only ever pulled in. One that rings early does no harm. */

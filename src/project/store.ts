@@ -49,6 +49,18 @@ export class Store {
         tx.wakeAt(pruneTime(now));
         return seq;
       },
+      attempt: (partActor, part) => {
+        const [before, count] = [tx.actor, events.length];
+        tx.actor = partActor;
+        try {
+          return this.#storage.transactionSync(part);
+        } catch (error) {
+          events.length = count;
+          throw error;
+        } finally {
+          tx.actor = before;
+        }
+      },
       wakeAt: (time) => {
         deadline = Math.min(deadline, time);
       },

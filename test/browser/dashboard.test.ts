@@ -1,9 +1,10 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { signIn } from "../support/browser.ts";
+import { telegram } from "../support/chats/telegram.ts";
 import { ROOT } from "../support/server.ts";
-import { dashboard } from "./support.ts";
+import { dashboard, seriousFindings } from "./support.ts";
 
-const { server, newPage, open } = dashboard();
+const { server, newPage, open } = dashboard({ env: { COORD_ALLOW_PRIVATE_URLS: "1" } });
 
 test("signing in: a wrong token is explained, a project is chosen, and a URL survives a reload", async () => {
   for (const name of ["acme/one", "acme/two"]) await server.project(name).signOn();
@@ -160,6 +161,26 @@ test("an admin issues and revokes a token, frees a claim for a waiter, and ends 
   await press("End holder");
   await press("End", dialog);
   await sees("ended holder");
+});
+
+test("an admin is guided through connecting a chat, and sees who paired", async () => {
+  const chat = await telegram();
+  onTestFinished(chat.close);
+  const { page, view, press, sees } = await open("admin");
+  await view("admin");
+  await press("Connect Telegram");
+  await sees("@BotFather");
+  await page.getByText("Other addresses").click();
+  await page.getByLabel("The service's API").fill(chat.settings.api_url);
+  await page.getByLabel("Bot token").fill("1:wrong");
+  await press("Check and connect");
+  await sees("Unauthorized");
+  await page.getByLabel("Bot token").fill(chat.settings.bot_token);
+  await press("Check and connect");
+  await chat.say("lead", `/pair ${await page.locator("dialog pre").textContent()}`);
+  await press("Close");
+  await page.getByRole("button", { name: "Unpair lead" }).waitFor();
+  expect(await seriousFindings(page)).toEqual([]);
 });
 
 test("it shows that it is offline, catches up, and signs out when its token is revoked", async () => {

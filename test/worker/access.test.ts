@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { hasRole, ROLES } from "../../src/core/access.ts";
 import { projectName } from "../../src/core/project-name.ts";
-import { tokenCache } from "../../src/directory/token-cache.ts";
+import { tokenCache } from "../../src/directory/caches.ts";
 import { app } from "../../src/http/app.ts";
 import { ROUTES } from "../../src/http/routes.ts";
 import { OPERATIONS } from "../../src/project/catalog.ts";

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { locate } from "../checkout.ts";
 import { EDIT_MODES } from "../saved.ts";
 import { type Hook, PATIENCE_MS } from "./hook.ts";
+import { closeQuestions, relayPermission } from "./relay.ts";
 import { contextText, refusalText } from "./wording.ts";
 
 /** The event's own part of a hook's output. */
@@ -61,6 +62,8 @@ export const EVENTS: Record<string, (hook: Hook) => Promise<Reply>> = {
 
   PreToolUse: (hook) => (hook.input.tool_name?.startsWith(OUR_TOOL) ? beforeOurTool(hook) : beforeEdit(hook)),
 
+  PermissionRequest: relayPermission,
+
   async PostToolUse(hook) {
     const { tool_name, tool_response, agent_id } = hook.input;
     const adopted = tool_name === `${OUR_TOOL}sign_on` ? handleIn(tool_response) : undefined;
@@ -75,7 +78,7 @@ export const EVENTS: Record<string, (hook: Hook) => Promise<Reply>> = {
   },
 
   async Stop(hook) {
-    await hook.checkIn({ end_turn: true });
+    await Promise.all([hook.checkIn({ end_turn: true }), closeQuestions(hook)]);
     return undefined;
   },
 
@@ -86,7 +89,7 @@ export const EVENTS: Record<string, (hook: Hook) => Promise<Reply>> = {
 
   async SessionEnd(hook) {
     for (const fact of ["waker", "busy"]) hook.terminal.set(fact, undefined);
-    await signOff(hook, hook.terminal.allHandles());
+    await Promise.all([signOff(hook, hook.terminal.allHandles()), closeQuestions(hook)]);
     return undefined;
   },
 };

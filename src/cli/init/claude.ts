@@ -3,6 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { isRecord } from "../../core/text.ts";
 import type { Checkout } from "../checkout.ts";
 import { Failure } from "../failure.ts";
+import { RELAY_SECONDS } from "../hooks/relay.ts";
 import type { Saved } from "../saved.ts";
 import { type Client, mcpUrl } from "./client.ts";
 import { JsonFile } from "./json-file.ts";
@@ -29,7 +30,7 @@ const serverEntry = (checkout: Checkout): string[] => [
 const userFile = (plan: Plan): JsonFile =>
   new JsonFile(plan, join(process.env.CLAUDE_CONFIG_DIR || homedir(), ".claude.json"));
 
-function hooksFor(home: string): Record<string, unknown[]> {
+function hooksFor(home: string, relay: boolean): Record<string, unknown[]> {
   const command = `node '${hookFile(home).replaceAll("'", "'\\''")}'`;
   const quick = { type: "command", command, timeout: 5 };
   const waker = { type: "command", command: `${command} wake`, asyncRewake: true, timeout: DAY_SECONDS };
@@ -37,6 +38,7 @@ function hooksFor(home: string): Record<string, unknown[]> {
     SessionStart: [{ hooks: [quick, waker] }],
     UserPromptSubmit: [{ hooks: [quick] }],
     PreToolUse: [{ matcher: "^(Edit|MultiEdit|Write|NotebookEdit|mcp__coord__.*)$", hooks: [quick] }],
+    PermissionRequest: relay ? [{ hooks: [{ ...quick, timeout: RELAY_SECONDS + 10 }] }] : [],
     PostToolUse: [{ hooks: [quick] }],
     Stop: [{ hooks: [quick, waker] }],
     SubagentStop: [{ hooks: [quick] }],
@@ -53,7 +55,7 @@ const isOurs = (group: unknown): boolean =>
 function writeSettings(plan: Plan, checkout: Checkout, saved: Saved | undefined): void {
   for (const root of new Set([mainRoot(checkout), checkout.root])) {
     const settings = new JsonFile(plan, settingsFile(root));
-    for (const [event, groups] of Object.entries(hooksFor(checkout.home)).reverse()) {
+    for (const [event, groups] of Object.entries(hooksFor(checkout.home, saved?.relayPermissions === true)).reverse()) {
       settings.replaceItems(["hooks", event], isOurs, saved ? groups : []);
     }
     settings.replaceItems(["permissions", "allow"], (rule) => rule === ALLOW, saved ? [ALLOW] : []);

@@ -18,6 +18,7 @@ export interface InitOptions extends Flags {
   client?: ClientName[];
   edits?: EditMode;
   gitGuard?: boolean;
+  relayPermissions?: boolean;
   dryRun?: boolean;
   remove?: boolean;
 }
@@ -120,6 +121,7 @@ export async function init(options: InitOptions): Promise<void> {
     clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : inUse))])],
     edits: options.edits ?? before?.edits ?? "claim",
     gitGuard: options.gitGuard ?? before?.gitGuard ?? false,
+    relayPermissions: options.relayPermissions ?? before?.relayPermissions ?? false,
   };
   // Planned before a token is issued, so that a bad file leaves no stray token behind.
   let plan = planFor(checkout, saved);

@@ -8,7 +8,10 @@ import { COMPATIBILITY_DATE } from "../../core/compatibility.ts";
 import { Failure } from "../failure.ts";
 import { tieToThisProcess } from "../processes.ts";
 
-const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS"];
+const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS", "COORD_ALLOW_PRIVATE_URLS"];
+
+/** workerd checks the address that a name resolves to, which the Worker itself cannot see. */
+const reachable = (): string[] => (process.env.COORD_ALLOW_PRIVATE_URLS === "1" ? ["public", "private"] : ["public"]);
 
 /** Each uniqueKey names a folder of stored data. Changing one would orphan that data. */
 const config = (): string => `using Workerd = import "/workerd/workerd.capnp";
@@ -28,6 +31,7 @@ const config :Workerd.Config = (
         ${SETTINGS.map((name) => `(name = "${name}", fromEnvironment = "${name}")`).join(",\n        ")}
       ],
     )),
+    (name = "internet", network = (allow = ${JSON.stringify(reachable())}, tlsOptions = (trustBrowserCas = true))),
     (name = "objects", disk = (path = "objects", writable = true)),
   ],
   sockets = [(name = "http", http = (forwardedProtoHeader = "X-Forwarded-Proto"), service = "coord")],

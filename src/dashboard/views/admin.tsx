@@ -5,6 +5,7 @@ import { connectLine } from "../../core/connect-line.ts";
 import { Confirm, Copy, Dialog, Field, Form, splitList, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time } from "../parts/layout.tsx";
 import { useLive, useWorkspace } from "../workspace.ts";
+import { Integrations } from "./integrations.tsx";
 
 type Issued = TokenInfo & { token: string };
 
@@ -116,6 +117,7 @@ export const Admin = (): VNode => (
   <Page title="Admin">
     <div class="stack">
       <Tokens />
+      <Integrations />
     </div>
   </Page>
 );

@@ -40,6 +40,6 @@ export function resolveAddress(
     const { name, members } = knownRoom(db, rest);
     return { address: `room:${name}`, inboxes: members.filter((member) => member !== sender) };
   }
-  const name = kind === "token" && findInbox(db, typed) ? typed : knownSession(db, typed).name;
+  const name = kind && findInbox(db, typed) ? typed : knownSession(db, typed).name;
   return { address: name, inboxes: [name] };
 }

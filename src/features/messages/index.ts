@@ -4,7 +4,7 @@ import { listed, plural } from "../../core/text.ts";
 import { holderOfRole } from "./addresses.ts";
 import { inboxOf, passOn } from "./inbox.ts";
 import { nextPrune, pruneMail } from "./prune.ts";
-import { answerQuestion } from "./questions.ts";
+import { answerQuestion, closeQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
 import { sendMessage } from "./send.ts";
 import { type MessageRow, messageDocument } from "./store.ts";
@@ -16,7 +16,7 @@ const roleMailIn = (db: Database, inbox: string): { id: number; sender: string; 
   db.all(`SELECT id, sender, address ${PENDING} AND address GLOB 'role:*' ORDER BY position`, inbox);
 
 export const messages: Feature = {
-  operations: [sendMessage, readMessages, listMessages, answerQuestion],
+  operations: [sendMessage, readMessages, listMessages, answerQuestion, closeQuestion],
   nextDeadline: nextPrune,
   sweep: pruneMail,
 

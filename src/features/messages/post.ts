@@ -76,6 +76,6 @@ export function post(tx: Transaction, { to, body, reply_to, data, options, token
   addDocument(db, messageDocument(row));
   for (const inbox of inboxes) deliver(db, row.id, inbox);
   // A caller with no session becomes an address by sending, so that it can be answered.
-  if (sender.startsWith("token:") && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));
+  if (/^(token|schedule):/.test(sender) && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));
   return row;
 }

@@ -1,3 +1,5 @@
+import { z } from "zod";
+import { requireRole } from "../../core/access.ts";
 import type { Transaction } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
 import { once, prose, whole } from "../../core/fields.ts";
@@ -42,5 +44,26 @@ export const answerQuestion = operation({
     context.actor = `${HUMAN}:${token.name}`;
     const reply = answer(context, id, body);
     return { id: reply.id, recipients: recipientsOf(db, reply.id) };
+  },
+});
+
+export const closeQuestion = operation({
+  name: "close_question",
+  toolset: null,
+  description:
+    "Take back a question that needs no answer any more, and acknowledge its answer if it has one. For the token that asked, or an admin.",
+  effect: "change",
+  idempotent: true,
+  input: { id: whole },
+  output: { closed: z.boolean().describe("Whether it was still open") },
+  run({ id }, context) {
+    const { db, token } = context;
+    const question = knownMessage(db, id);
+    if (question.token_id !== token.id) requireRole(token, "admin", "Closing another token's question");
+    const closed = positionOf(db, id, HUMAN) !== undefined;
+    acknowledgeOne(context, HUMAN, id);
+    const reply = question.address === HUMAN && firstReply(db, question);
+    if (reply && question.sender === context.actor) acknowledgeOne(context, question.sender, reply.id);
+    return { closed };
   },
 });

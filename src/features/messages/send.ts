@@ -8,9 +8,16 @@ import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./in
 import { type Draft, post } from "./post.ts";
 import { CAUTION, firstReply, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
+export const draft = z.object({
+  to: address,
+  body: prose,
+  data: json.optional(),
+  options: z.array(label(75)).max(20).optional(),
+});
+
 /** Sends as the caller, who in a room must have the turn. */
-export function sendAsCaller(context: Context, draft: Draft): MessageRow {
-  const sent = post(context, { ...draft, tokenId: context.token.id });
+export function sendAsCaller(context: Context, given: Draft): MessageRow {
+  const sent = post(context, { ...given, tokenId: context.token.id });
   if (sent.address.startsWith("room:")) takeTurn(context, sent.address.slice("room:".length));
   return sent;
 }
@@ -42,18 +49,10 @@ export const sendMessage = operation({
     "Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human.",
   effect: "add",
   step: true,
-  input: {
-    to: address,
-    body: prose,
-    reply_to: whole.optional(),
-    data: json.optional(),
-    options: z.array(label(75)).max(20).optional(),
-    ...waiting,
-    ...once,
-  },
+  input: { ...draft.shape, reply_to: whole.optional(), ...waiting, ...once },
   output: result.shape,
-  run({ wait_seconds, ...draft }, context) {
-    const { id } = sendAsCaller(context, draft);
+  run({ wait_seconds, ...given }, context) {
+    const { id } = sendAsCaller(context, given);
     return wait_seconds ? awaitReply(id, context) : { id, recipients: recipientsOf(context.db, id) };
   },
   resume: ({ id }, context) => awaitReply(id, context),

@@ -2,6 +2,13 @@ import sessionsAndData from "./001-sessions-and-data.ts";
 import claimsAndTasks from "./002-claims-and-tasks.ts";
 import messagesAndRooms from "./003-messages-and-rooms.ts";
 import knowledge from "./004-knowledge.ts";
+import integrationsAndSchedules from "./005-integrations-and-schedules.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
-export const MIGRATIONS: readonly string[] = [sessionsAndData, claimsAndTasks, messagesAndRooms, knowledge];
+export const MIGRATIONS: readonly string[] = [
+  sessionsAndData,
+  claimsAndTasks,
+  messagesAndRooms,
+  knowledge,
+  integrationsAndSchedules,
+];

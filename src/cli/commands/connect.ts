@@ -1,0 +1,114 @@
+import { createInterface } from "node:readline";
+import { Writable } from "node:stream";
+import type { Created, Guide, Listed, Pairing } from "../../api.ts";
+import { projectPath } from "../../core/connect-line.ts";
+import { Failure } from "../failure.ts";
+import { report, table, warn } from "../output.ts";
+import { type Flags, projectFrom } from "../settings.ts";
+
+interface ConnectFlags extends Flags {
+  set?: string[];
+  list?: boolean;
+  pair?: string;
+  unpair?: string;
+  remove?: string;
+}
+
+/** Asks for each field, or takes a line of standard input for it. A secret is not echoed. */
+async function askFor(fields: Guide["fields"]): Promise<Record<string, string>> {
+  let hidden = false;
+  const output = new Writable({
+    write(chunk, _, done) {
+      if (!hidden) process.stderr.write(chunk);
+      done();
+    },
+  });
+  const input = createInterface({ input: process.stdin, output, terminal: process.stdin.isTTY });
+  input.on("SIGINT", () => process.exit(130));
+  const lines = input[Symbol.asyncIterator]();
+  const answers: Record<string, string> = {};
+  for (const { name, label, secret, optional } of fields) {
+    input.setPrompt(`${label}${optional ? " (optional)" : ""}: `);
+    input.prompt();
+    hidden = secret === true;
+    const { value = "", done } = await lines.next();
+    if (hidden || !process.stdin.isTTY) process.stderr.write("\n");
+    hidden = false;
+    if (value.trim()) answers[name] = value.trim();
+    if (done) break;
+  }
+  input.close();
+  return answers;
+}
+
+const pairingText = ({ instructions }: Pairing): string => `To pair one person, within ten minutes:\n  ${instructions}`;
+
+function listing(integrations: Listed[]): string {
+  const rows = integrations.map((i) => [
+    i.id,
+    i.kind,
+    i.bot ?? i.url,
+    i.people.map(({ id, name }) => `${name} (${id})`).join(", "),
+    i.failing ? "failing" : i.given_up ? `${i.given_up} given up` : "ok",
+    i.last_error,
+  ]);
+  return table(
+    ["id", "kind", "to", "people", "state", "last error"],
+    rows,
+    "Nothing is connected. Try: coord connect telegram",
+  );
+}
+
+export async function connect(kind: string | undefined, flags: ConnectFlags): Promise<void> {
+  const { server, name } = await projectFrom(flags, true);
+  const [integrations, pairings] = ["integrations", "pairings"].map(
+    (part) => `/admin/${part}/${projectPath(name)}`,
+  ) as [string, string];
+  if (flags.pair) {
+    const pairing = await server.json<Pairing>("POST", pairings, { integration: flags.pair });
+    return report(flags, pairing, () => pairingText(pairing));
+  }
+  const gone = flags.remove ?? flags.unpair;
+  if (gone)
+    return report(
+      flags,
+      await server.json("DELETE", `${flags.remove ? integrations : pairings}/${encodeURIComponent(gone)}`),
+      () => `Removed ${gone}.`,
+    );
+  if (!kind || flags.list) {
+    const result = await server.json<{ integrations: Listed[] }>("GET", integrations);
+    return report(flags, result, () => listing(result.integrations));
+  }
+
+  const { services } = await server.json<{ services: (Guide & { kind: string })[] }>("GET", "/admin/services");
+  const guide = services.find((service) => service.kind === kind.toLowerCase());
+  if (!guide)
+    throw new Failure(
+      `There is no service ${kind}. Choose from: ${services.map((service) => service.kind).join(", ")}.`,
+      "invalid_argument",
+    );
+  const given: Record<string, string> = Object.fromEntries(
+    (flags.set ?? []).map((pair) => /^([^=]*)=?(.*)$/s.exec(pair)?.slice(1) ?? []),
+  );
+  const missing = guide.fields.filter((field) => !(field.name in given));
+  if (missing.some(({ optional }) => !optional)) {
+    warn(
+      [`Connecting ${guide.title} to ${name}.`, ...guide.steps.map((step, index) => `${index + 1}. ${step}`), ""].join(
+        "\n",
+      ),
+    );
+    Object.assign(given, await askFor(missing));
+  }
+  const created = await server.json<Created>("POST", integrations, { ...given, kind: guide.kind });
+  const { id, bot, secret, next_step, pairing } = created;
+  report(flags, created, () =>
+    [
+      `Connected ${bot ?? "the webhook"} as ${id}.`,
+      secret && `Its signing secret, shown only now:\n  ${secret}`,
+      next_step,
+      pairing && `${pairingText(pairing)}\nFor each further person: coord connect --pair ${id}`,
+    ]
+      .filter(Boolean)
+      .join("\n\n"),
+  );
+}

@@ -1,0 +1,90 @@
+import type { Message } from "../../api.ts";
+import type { Reply } from "./events.ts";
+import { type Hook, PATIENCE_MS } from "./hook.ts";
+
+export const RELAY_SECONDS = 120;
+
+/** Arguments that say what a tool would touch. Others may hold file contents or prompts, and stay on this machine. */
+const SHOWN = ["command", "file_path", "notebook_path", "path", "pattern", "url", "query", "dangerouslyDisableSandbox"];
+/** These ask the user something, which Allow or Deny cannot answer. */
+const CONVERSATIONAL = ["AskUserQuestion", "ExitPlanMode"];
+const MAX_CHARS = 1500;
+
+function describe({ input: { tool_name, tool_input = {} }, terminal, project }: Hook): string | undefined {
+  if (!tool_name || CONVERSATIONAL.includes(tool_name)) return undefined;
+  const names = Object.keys(tool_input).filter((name) => name !== "description");
+  // As JSON, so that a line break or a hidden character in a command cannot disguise it.
+  const visible = (value: unknown): string =>
+    JSON.stringify(value).replace(
+      /[\p{Cf}\p{Cc}\u2028\u2029]|`(?=`)/gu,
+      (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,
+    );
+  const shown = names.filter((name) => SHOWN.includes(name)).map((name) => `${name}: ${visible(tool_input[name])}`);
+  const hidden = names.filter((name) => !SHOWN.includes(name));
+  const lines = [
+    `${terminal.get(`name-${project.handle}`) ?? "Claude Code"} asks to use ${tool_name}.`,
+    ...(shown.length ? ["```", ...shown, "```"] : []),
+    ...(hidden.length ? [`Not shown: ${hidden.join(", ")}.`] : []),
+  ];
+  // Nobody should approve a command that they cannot read to its end.
+  return lines.join("\n").length > MAX_CHARS ? undefined : lines.join("\n");
+}
+
+/** Takes back questions that this terminal no longer waits on, such as one that was answered at the keyboard. */
+export async function closeQuestions(
+  { terminal, project }: Hook,
+  ids = terminal.get("asking")?.split(" ") ?? [],
+): Promise<void> {
+  if (ids.length === 0) return;
+  const others = terminal
+    .get("asking")
+    ?.split(" ")
+    .filter((id) => !ids.includes(id));
+  terminal.set("asking", others?.join(" ") || undefined);
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  await Promise.allSettled(ids.map((id) => project.as(undefined).call("close_question", { id }, { signal })));
+}
+
+/** Asks a person. With no answer, or any trouble, it decides nothing and the terminal asks as usual. */
+export async function relayPermission(hook: Hook): Promise<Reply> {
+  const body = hook.saved.relayPermissions ? describe(hook) : undefined;
+  if (!body) return undefined;
+  // Asked as the token, so that the answer does not also turn up as mail for the model.
+  const project = hook.project.as(undefined);
+  const question = { to: "human", body, options: ["Allow", "Deny"] };
+  const deadline =
+    Date.now() + 1000 * Math.min(Number(process.env.COORD_RELAY_SECONDS) || RELAY_SECONDS, RELAY_SECONDS);
+  const sent = await project
+    .call("send_message", question, { signal: AbortSignal.timeout(PATIENCE_MS) })
+    .catch(() => undefined);
+  if (!sent) return undefined;
+  const id = String(sent.id);
+  hook.terminal.set("asking", `${hook.terminal.get("asking") ?? ""} ${id}`.trim());
+  const stop = new AbortController();
+  for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
+
+  let reply: Message | undefined;
+  try {
+    for (let since = sent.id; Date.now() < deadline; ) {
+      const wait_seconds = Math.min(50, Math.max(0, deadline - Date.now()) / 1000);
+      const options = { signal: stop.signal, timeoutMs: wait_seconds * 1000 + PATIENCE_MS };
+      const { events, seq } = await project.call(
+        "get_changes",
+        { since, types: ["message.acknowledged"], wait_seconds },
+        options,
+      );
+      since = seq;
+      if (!events.some(({ data }) => data.by === "human" && (data.ids as number[]).includes(sent.id))) continue;
+      const thread = (await project.pages("read_messages", { thread: sent.id })).flatMap((page) => page.messages);
+      // The server sets the sender, and only a person's answer comes from human:.
+      reply = thread.find(({ from, reply_to }) => from.startsWith("human:") && reply_to === sent.id);
+      break;
+    }
+  } catch {
+    // The terminal asks instead.
+  }
+  await closeQuestions(hook, [id]);
+  if (!reply) return undefined;
+  if (reply.body.trim().toLowerCase() === "allow") return { decision: { behavior: "allow" } };
+  return { decision: { behavior: "deny", message: `${reply.from} answered: ${reply.body}` } };
+}

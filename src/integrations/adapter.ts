@@ -1,0 +1,72 @@
+import type { Outbound } from "./outbound.ts";
+
+export type Settings = Record<string, string | undefined>;
+
+/** One linked bot, and the way out to its service. */
+export interface Bot {
+  settings: Settings;
+  outbound: Outbound;
+}
+
+/** How to set a service up, for `coord connect` and the dashboard. */
+export interface Guide {
+  title: string;
+  steps: string[];
+  fields: { name: string; label: string; secret?: boolean; optional?: boolean }[];
+}
+
+export interface Button {
+  label: string;
+  /** At most 30 characters. It comes back as `press`. */
+  value: string;
+}
+
+export interface Post {
+  chat: string;
+  text: string;
+  /** Set on the last part of an open question. */
+  question?: { id: number; buttons: Button[] } | undefined;
+  /** The same on every try, for a service that can drop repeats. */
+  nonce: string;
+}
+
+export interface InboundRequest {
+  headers: Record<string, string | undefined>;
+  body: string;
+}
+
+/** Something that a person did in a chat. */
+export interface Inbound {
+  /** The same when the service sends it again. */
+  id: string;
+  chat: string;
+  user: { id: string; name: string };
+  press?: string | undefined;
+  text?: string | undefined;
+  /** The service's id of the message that the text replies to. */
+  replyTo?: string | undefined;
+  /** Whether the text is meant for the bot, rather than said near it. */
+  addressed?: boolean;
+  /** Puts the answer in the HTTP response. Without this, it is posted to the chat. */
+  respond?(reply: string | undefined): unknown;
+}
+
+/** A chat service. To add one, implement this in a folder and list it in services.ts. */
+export interface ChatAdapter {
+  guide: Guide;
+  maxChars: number;
+  /** The length that text has on the wire, if the service needs it escaped. */
+  sizeOf?(text: string): number;
+  /** Checks the credentials. Gives the settings to store, the bot's name, and how a person pairs. */
+  check(bot: Bot): Promise<{ settings: Settings; name: string; pairWith: string }>;
+  /** Points the service at `url`. Gives what is left for a person to do, if anything. */
+  register(bot: Bot, url: string): Promise<string | undefined>;
+  unregister?(bot: Bot, url: string): Promise<void>;
+  verify(request: InboundRequest, settings: Settings): boolean | Promise<boolean>;
+  /** Gives what a person did, or else the response to a request that needs nothing of the project. */
+  parse(request: InboundRequest, settings: Settings): Inbound | { response: unknown };
+  /** Gives the service's id for the new message. */
+  post(bot: Bot, post: Post): Promise<string>;
+  /** Replaces a message's text and takes away its buttons. */
+  close(bot: Bot, chat: string, ref: string, text: string): Promise<void>;
+}
