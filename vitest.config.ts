@@ -25,6 +25,7 @@ export default defineConfig({
       },
       { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], ...timeouts } },
       { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...timeouts } },
+      { test: { name: "faults", include: ["test/faults/**/*.test.ts"], ...timeouts } },
       { test: { name: "clients", include: ["test/clients/**/*.test.ts"], ...timeouts } },
     ],
   },

@@ -1,7 +1,17 @@
 // `npm run bench` runs every part; `npm run bench -- bytes` runs the parts named.
+import { execFileSync } from "node:child_process";
 import { bytes } from "./bytes.ts";
+import { latency } from "./latency.ts";
+import { crowds, soak } from "./memory.ts";
+import { scale } from "./scale.ts";
+import { throughput } from "./throughput.ts";
 
-const PARTS = { bytes };
+/** Rows can only be counted inside the runtime, so this part is a test that prints its tables. */
+function cost() {
+  execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
+}
+
+const PARTS = { throughput, latency, scale, crowds, soak, cost, bytes };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));

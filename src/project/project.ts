@@ -126,7 +126,11 @@ export class Project extends DurableObject<Env> {
           const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
           throw new CoordError("conflict", `${this.store.name} already holds data. ${advice}`);
         }
-        this.ctx.storage.transactionSync(replace);
+        this.ctx.storage.transactionSync(() => {
+          replace();
+          // Opened once inside the transaction, so that contents which cannot be opened are never committed.
+          new Store(this.ctx.storage, this.store.name);
+        });
         this.#startOver("The project was replaced.");
         this.#settle();
       });

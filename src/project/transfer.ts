@@ -3,7 +3,7 @@ import { linesOf } from "../core/encoding.ts";
 import { CoordError } from "../core/errors.ts";
 import { Checksum, damaged, ExportReader, FORMAT, type Header, MAX_LINE, type RowLine } from "../core/export-format.ts";
 import { KiB } from "../core/limits.ts";
-import { cut } from "../core/text.ts";
+import { brief, cut } from "../core/text.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 import type { Store } from "./store.ts";
@@ -146,7 +146,11 @@ export async function importProject(
       throw error instanceof CoordError ? error : damaged("it broke off, or is not UTF-8 or UTF-16 text");
     }
     const header = reader.finish();
-    commit(() => restore(db, header, spool.lines()));
+    try {
+      commit(() => restore(db, header, spool.lines()));
+    } catch (error) {
+      throw error instanceof CoordError ? error : damaged(`its rows cannot be restored (${brief(String(error), 100)})`);
+    }
     return header;
   } finally {
     spool.discard();

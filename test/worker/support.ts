@@ -24,7 +24,7 @@ export function fetchAs(token, method, path, body?, headers = {}) {
 
 export async function http(token, method, path, body?, headers = {}) {
   const response = await fetchAs(token, method, path, body, headers);
-  const text = await response.text();
+  const text = new TextDecoder().decode(await response.arrayBuffer());
   const json = response.headers.get("content-type")?.includes("application/json") ? JSON.parse(text) : undefined;
   return { status: response.status, headers: response.headers, text, body: json };
 }
@@ -90,12 +90,14 @@ export async function newProject() {
       return { read: after.read - before.read, written: after.written - before.written };
     },
     /** Every row of every table. */
-    async dump() {
-      const tables = await sql("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_cf_*'");
-      return Object.fromEntries(
-        await Promise.all(tables.map(async ({ name }) => [name, await sql(`SELECT * FROM ${name}`)])),
-      );
-    },
+    dump: () =>
+      inside((_, { storage }) => {
+        const rows = (query) => storage.sql.exec(query).toArray();
+        const tables = rows(
+          "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_cf_*' AND name <> 'spool'",
+        );
+        return Object.fromEntries(tables.map(({ name }) => [name, rows(`SELECT * FROM ${name}`)]));
+      }),
   };
 }
 

@@ -73,7 +73,10 @@ export const EVENTS: Record<string, (hook: Hook) => Promise<Reply>> = {
       hook.terminal.adopt(adopted, agent_id);
       return undefined;
     }
-    if (hook.backingOff || tool_name === `${OUR_TOOL}read_messages`) return undefined;
+    // One of our own results has just said whether there is news, which saves asking.
+    const nothingNew =
+      tool_name?.startsWith(OUR_TOOL) && !JSON.stringify(tool_response ?? "notices").includes("notices");
+    if (hook.backingOff || nothingNew) return undefined;
     return news(hook, false);
   },
 

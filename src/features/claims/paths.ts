@@ -44,7 +44,7 @@ const refusal = (path: string, problem: string): CoordError =>
 function namesIn(path: string, given: string): string[] {
   if (/^(\/|~(\/|$)|[a-z]:(\/|$)|file:\/)/i.test(path)) throw refusal(given, "is absolute");
   const names: string[] = [];
-  for (const name of path.split("/")) {
+  for (const name of path.split("/").map((name) => name.trim())) {
     if (name === "..") {
       const parent = names.pop();
       if (parent === undefined) throw refusal(given, "leaves the repository");

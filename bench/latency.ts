@@ -1,0 +1,68 @@
+// How soon a waiter wakes, and how long a hook holds up an edit.
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { makeRepository } from "../test/support/repository.ts";
+import { startServer, USER_NODE } from "../test/support/server.ts";
+import { caller, interleave, median, spread, timed } from "./load.ts";
+import { printTable } from "./report.ts";
+
+function pairOfRows(names, [base, subject]) {
+  return [
+    [names[0], ...spread(base), "1.00"],
+    [names[1], ...spread(subject), (median(subject) / median(base)).toFixed(2)],
+  ];
+}
+
+async function waking(server) {
+  const [sender, waiter] = ["sender", "waiter"].map((name) => caller(server, "wake", name));
+  await sender("sign_on");
+  await waiter("sign_on", { session_id: "waiter" });
+  let ack = null;
+  async function write() {
+    await sleep(10);
+    return timed(() => sender("store_data", { scope: "s", key: "k", value: 1 }));
+  }
+  async function wake() {
+    const waiting = waiter("read_messages", { ack, wait_seconds: 10 });
+    await sleep(10);
+    const sending = sender("send_message", { to: "waiter", body: "go" });
+    const elapsed = await timed(() => waiting);
+    [{ ack }] = await Promise.all([waiting, sending]);
+    return elapsed;
+  }
+  return pairOfRows(["A plain write", "From send to the waiter waking"], await interleave(300, [write, wake]));
+}
+
+async function editing(server) {
+  const repo = makeRepository(server);
+  await repo.init();
+  let count = 0;
+  function node(args, input = "") {
+    const { status, stdout } = spawnSync(USER_NODE, args, { input, cwd: repo.root, env: repo.env, encoding: "utf8" });
+    if (status !== 0 || stdout.includes("systemMessage")) throw new Error(stdout);
+  }
+  // A new file each time, so that every run makes a claim.
+  const event = () =>
+    JSON.stringify({
+      hook_event_name: "PreToolUse",
+      session_id: "s",
+      cwd: repo.root,
+      tool_name: "Edit",
+      tool_input: { file_path: join(repo.root, `src/f${count++}.ts`) },
+    });
+  const works = [
+    () => timed(() => node(["-e", "0"])),
+    () => timed(() => node([join(repo.root, ".git/coord/hook.cjs")], event())),
+  ];
+  return pairOfRows(["`node -e 0`", "An edit hook that claims its file"], await interleave(100, works));
+}
+
+export async function latency() {
+  const server = await startServer();
+  try {
+    printTable("Latency", ["", "p50 ms", "p99 ms", "Ratio"], [...(await waking(server)), ...(await editing(server))]);
+  } finally {
+    await server.stop();
+  }
+}
