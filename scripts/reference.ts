@@ -46,7 +46,7 @@ function notesOn({ description, minimum, maximum, default: fallback }: Schema): 
 function describe({ name, description, role, step, input, output, aliases }: Operation): string {
   const rows = (kind: string, schema: Schema): string[][] =>
     fieldsOf(schema)
-      .filter(([field]) => field !== "handle?")
+      .filter(([field]) => field !== "handle?" && field !== "request_id?")
       .map(([field, type]) => [kind, `\`${field}\``, `\`${typeOf(type)}\``, notesOn(type)]);
   const spellings = Object.entries(aliases ?? {}).map(([alias, real]) => ` \`${alias}\` also spells \`${real}\`.`);
   return [
@@ -87,7 +87,7 @@ export function referencePage(): string {
       ["Code", "HTTP"],
       Object.entries(HTTP_STATUS).map(([code, status]) => [`\`${code}\``, status]),
     ),
-    "Below, `?` marks what is optional. Every operation also takes `handle`, and any result can carry `notices`.",
+    "Below, `?` marks what is optional. Every operation also takes `handle`, every write takes `request_id`, and any result can carry `notices`.",
     ...[...TOOLSETS, null].flatMap(section),
   ];
   return `${parts.join("\n\n")}\n`;

@@ -16,7 +16,7 @@ export const HTTP_STATUS = {
   unavailable: 503,
 } as const;
 
-export type ErrorCode = keyof typeof HTTP_STATUS;
+type ErrorCode = keyof typeof HTTP_STATUS;
 
 export interface ErrorBody {
   code: ErrorCode;

@@ -37,8 +37,9 @@ export const handle = label(256).refine(
   "holds an unexpanded variable; use the handle that sign_on returned",
 );
 
+export const requestId = label(256);
+
 export const waiting = { wait_seconds: z.number().min(0).optional() };
-export const once = { request_id: label(256).optional() };
 export const fenced = { fence: whole.optional() };
 export const paged = { limit: z.int().min(1).optional(), cursor: text(4 * LIMITS.pathChars).optional() };
 export const nextCursor = { next_cursor: z.string().optional() };

@@ -3,7 +3,7 @@ import type { Role } from "./access.ts";
 import { parseArguments } from "./arguments.ts";
 import type { Context, Session } from "./context.ts";
 import { CoordError } from "./errors.ts";
-import { handle } from "./fields.ts";
+import { handle, requestId } from "./fields.ts";
 import { isRecord } from "./text.ts";
 
 export const DEFAULT_TOOLSETS = ["sessions", "data", "issues", "claims", "tasks", "messages"] as const;
@@ -58,7 +58,11 @@ export function operation<Input extends z.ZodRawShape, Output extends z.ZodRawSh
   return {
     ...(definition as unknown as Operation<Shaped<Output>>),
     role: definition.role ?? (definition.effect === "read" ? "reader" : "member"),
-    input: z.object({ ...definition.input, handle: handle.optional() }),
+    input: z.object({
+      ...definition.input,
+      ...(definition.effect !== "read" && { request_id: requestId.optional() }),
+      handle: handle.optional(),
+    }),
     output: z.object(definition.output),
   };
 }

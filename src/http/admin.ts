@@ -12,7 +12,7 @@ import { tokenCache } from "../directory/caches.ts";
 import type { IssuedToken } from "../directory/directory.ts";
 import { directoryStub, projectStub } from "../env.ts";
 import { mintToken } from "./auth.ts";
-import { type App, allowedProject, type Http, limitBody, readJson, tokenOf } from "./request.ts";
+import { type App, allowedProject, type Http, readJson, tokenOf } from "./request.ts";
 
 export const tokenRequest = z.object({
   name: label(100),
@@ -42,7 +42,7 @@ const describe = ({ id, name, role, projects, createdAt, expiresAt }: IssuedToke
 });
 
 export const admin = new Hono<App>()
-  .post("/tokens", limitBody, async (c) => {
+  .post("/tokens", async (c) => {
     const issuer = await adminOf(c);
     const { name, role, expires_in_seconds, ...given } = parseArguments(tokenRequest, await readJson(c));
     const projects = [...new Set(given.projects.map(projectPattern))];
@@ -105,7 +105,7 @@ export const admin = new Hono<App>()
   });
 
 /** The project in an admin route's path, which must exist. */
-export async function existingProject(c: Http): Promise<string> {
+async function existingProject(c: Http): Promise<string> {
   const project = allowedProject(await adminOf(c), c.req.param("project") ?? "");
   if ((await directoryStub(c.env).projects()).some(({ name }) => name === project)) return project;
   throw new CoordError("not_found", `There is no project ${project}. Check the name; coord doctor lists the projects.`);

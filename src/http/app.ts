@@ -8,11 +8,12 @@ import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
-import type { App } from "./request.ts";
+import { type App, discardBody, type Http } from "./request.ts";
 import { rest } from "./rest.ts";
 
 /** Every failure becomes a response here. */
-function respond(failure: unknown): Response {
+async function respond(failure: unknown, c: Http): Promise<Response> {
+  await discardBody(c.req.raw);
   const error = errorBody(failure);
   const headers = new Headers();
   if (error.code === "unauthorized") headers.set("www-authenticate", "Bearer");
@@ -33,8 +34,8 @@ export const app = new Hono<App>()
   })
   .get("/openapi.json", (c) => c.json(openApi()))
   // A client with no token tries OAuth registration, and shows its user this body.
-  .post("/register", () => respond(new CoordError("unauthorized", NO_TOKEN)))
-  .notFound(() =>
-    respond(new CoordError("not_found", "No such route. GET /openapi.json lists the routes and their methods.")),
+  .post("/register", (c) => respond(new CoordError("unauthorized", NO_TOKEN), c))
+  .notFound((c) =>
+    respond(new CoordError("not_found", "No such route. GET /openapi.json lists the routes and their methods."), c),
   )
   .onError(respond);

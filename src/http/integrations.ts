@@ -11,7 +11,7 @@ import type { IntegrationRequest } from "../integrations/index.ts";
 import { GUIDES } from "../integrations/services.ts";
 import { adminOf } from "./admin.ts";
 import { requireConfigured } from "./auth.ts";
-import { type App, allowedProject, type Http, limitBody, readJson } from "./request.ts";
+import { type App, allowedProject, type Http, readBytes, readJson } from "./request.ts";
 
 async function ask(c: Http, project: string, request: IntegrationRequest): Promise<Response> {
   const answer = unwrap<string>(await projectStub(c.env, project).integration(request));
@@ -40,7 +40,7 @@ export const integrations = new Hono<App>()
 
   .get("/admin/integrations/:path{.+}", async (c) => ask(c, (await asAdmin(c)).project, { action: "list" }))
 
-  .post("/admin/integrations/:path{.+}", limitBody, async (c) => {
+  .post("/admin/integrations/:path{.+}", async (c) => {
     const { project, actor } = await asAdmin(c);
     const given = await readJson(c);
     checkJson("The request", given);
@@ -49,7 +49,7 @@ export const integrations = new Hono<App>()
 
   .delete("/admin/integrations/:path{.+}", deleting("remove"))
 
-  .post("/admin/pairings/:path{.+}", limitBody, async (c) => {
+  .post("/admin/pairings/:path{.+}", async (c) => {
     const { project, actor } = await asAdmin(c);
     const { integration } = parseArguments(z.object({ integration: label(64) }), await readJson(c));
     return ask(c, project, { action: "pair", actor, id: integration });
@@ -58,12 +58,12 @@ export const integrations = new Hono<App>()
   .delete("/admin/pairings/:path{.+}", deleting("unpair"))
 
   // The URL names no project, so a stranger can neither learn of one nor cause one to be made.
-  .post("/chat/:id", limitBody, async (c) => {
+  .post("/chat/:id", async (c) => {
     requireConfigured(c.env);
     const id = c.req.param("id");
     const route = /^[0-9a-f]{24}$/.test(id) ? await chatRoutes.find(c.env, id) : undefined;
     if (!route) throw unverified();
-    const body = new TextDecoder().decode(await c.req.arrayBuffer());
+    const body = new TextDecoder().decode(await readBytes(c));
     return ask(c, route.project, {
       action: "receive",
       id,

@@ -1,25 +1,25 @@
 import { Hono } from "hono";
 import type { Token } from "../core/access.ts";
+import { CoordError } from "../core/errors.ts";
 import { serveMcp } from "../mcp/endpoint.ts";
 import { parseToolsets } from "../mcp/tools.ts";
 import { callerOf } from "./caller.ts";
-import { type App, limitBody, readJson, tokenOf } from "./request.ts";
+import { type App, readJson, tokenOf } from "./request.ts";
 
 function defaultProject({ projects: [first, ...others] }: Token): string {
   return first !== undefined && others.length === 0 && !first.includes("*") ? first : "default";
 }
 
-export const mcp = new Hono<App>().on(
-  ["POST", "GET", "DELETE"],
-  ["/mcp", "/mcp/", "/mcp/:project{.+}"],
-  limitBody,
-  async (c) => {
-    const token = await tokenOf(c);
-    const project = c.req.param("project") || c.req.header("x-coord-project") || defaultProject(token);
-    const caller = callerOf(c, token, project);
-    const toolsets = parseToolsets(c.req.query("toolsets"));
-    // A body that is not JSON goes on as none, for the SDK to answer in JSON-RPC's terms.
-    const body = c.req.method === "POST" ? await readJson(c).catch(() => undefined) : undefined;
-    return serveMcp(c.req.raw, body, { caller, toolsets });
-  },
-);
+/** A body that is not JSON goes on as none, for the SDK to answer in JSON-RPC's terms. */
+function unlessMalformed(error: unknown): undefined {
+  if (!(error instanceof CoordError && error.code === "invalid_argument")) throw error;
+}
+
+export const mcp = new Hono<App>().on(["POST", "GET", "DELETE"], ["/mcp", "/mcp/", "/mcp/:project{.+}"], async (c) => {
+  const token = await tokenOf(c);
+  const project = c.req.param("project") || c.req.header("x-coord-project") || defaultProject(token);
+  const caller = callerOf(c, token, project);
+  const toolsets = parseToolsets(c.req.query("toolsets"));
+  const body = c.req.method === "POST" ? await readJson(c).catch(unlessMalformed) : undefined;
+  return serveMcp(c.req.raw, body, { caller, toolsets });
+});

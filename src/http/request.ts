@@ -1,8 +1,8 @@
+import { Buffer } from "node:buffer";
 import type { Context } from "hono";
-import { bodyLimit } from "hono/body-limit";
 import { requireProject, type Token } from "../core/access.ts";
 import { CoordError } from "../core/errors.ts";
-import { LIMITS } from "../core/limits.ts";
+import { LIMITS, MiB } from "../core/limits.ts";
 import { projectName } from "../core/project-name.ts";
 import type { Env } from "../env.ts";
 import { authenticate, bearerOf } from "./auth.ts";
@@ -19,20 +19,46 @@ export function allowedProject(token: Token, given: string): string {
   return project;
 }
 
-export const limitBody = bodyLimit({
-  maxSize: LIMITS.requestBytes,
-  onError() {
-    throw new CoordError("too_large", "The request is over the limit of 4 MiB. Split it into several calls.", {
-      limit: LIMITS.requestBytes,
-    });
-  },
-});
+const MOST_DISCARDED = 64 * MiB;
+
+/**
+ * Reads and drops what is left of a body. A client that is answered in mid-upload sees a broken connection rather
+ * than the answer, which is also why Hono's body limit is not used.
+ */
+export async function discardBody({ body }: Request): Promise<void> {
+  let size = 0;
+  try {
+    for await (const chunk of body && !body.locked ? body : []) {
+      size += chunk.length;
+      if (size > MOST_DISCARDED) break;
+    }
+  } catch {
+    // The client has gone.
+  }
+}
+
+export async function readBytes({ req: { raw } }: Http): Promise<ArrayBuffer | Uint8Array> {
+  if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= LIMITS.requestBytes)
+    return raw.arrayBuffer();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of raw.body.values({ preventCancel: true })) {
+    size += chunk.length;
+    chunks.push(chunk);
+    if (size > LIMITS.requestBytes) {
+      throw new CoordError("too_large", "The request is over the limit of 4 MiB. Split it into several calls.", {
+        limit: LIMITS.requestBytes,
+      });
+    }
+  }
+  return Buffer.concat(chunks);
+}
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
 /** The JSON body, whatever the content type says. An empty body is `{}`. */
 export async function readJson(c: Http): Promise<unknown> {
-  const bytes = await c.req.raw.arrayBuffer();
+  const bytes = await readBytes(c);
   try {
     const text = utf8.decode(bytes);
     return text.trim() === "" ? {} : JSON.parse(text);

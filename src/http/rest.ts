@@ -5,7 +5,7 @@ import { directoryStub } from "../env.ts";
 import { findOperation } from "../project/catalog.ts";
 import { callProject } from "../project/client.ts";
 import { callerOf } from "./caller.ts";
-import { type App, limitBody, readJson, tokenOf } from "./request.ts";
+import { type App, readJson, tokenOf } from "./request.ts";
 
 export const rest = new Hono<App>()
   .get("/whoami", async (c) => {
@@ -19,7 +19,7 @@ export const rest = new Hono<App>()
     });
   })
 
-  .post("/:path{.+}", limitBody, async (c) => {
+  .post("/:path{.+}", async (c) => {
     const token = await tokenOf(c);
     const [, project, name] = /^(.+)\/([^/]+)\/?$/.exec(c.req.param("path")) ?? [];
     if (!project || !name) throw new CoordError("not_found", "Name both parts: POST /api/<project>/<operation>.");

@@ -2,7 +2,7 @@ import { requireRole, type Token } from "../core/access.ts";
 import { parseArguments } from "../core/arguments.ts";
 import type { Context, ProjectEvent, QueueEntry } from "../core/context.ts";
 import { CoordError, errorBody, type Outcome } from "../core/errors.ts";
-import { handle as handleField, once } from "../core/fields.ts";
+import { handle as handleField, requestId } from "../core/fields.ts";
 import { LIMITS } from "../core/limits.ts";
 import { argumentsOf, type Fields, type Operation } from "../core/operation.ts";
 import { SECOND } from "../core/time.ts";
@@ -38,7 +38,7 @@ export interface Wait {
   entry: QueueEntry | undefined;
 }
 
-export type Attempt = { outcome: Outcome<string> } | { wait: Wait };
+type Attempt = { outcome: Outcome<string> } | { wait: Wait };
 
 /** One call of one operation. A waiting call is attempted several times, each in its own transaction. */
 export class Call {
@@ -69,7 +69,7 @@ export class Call {
     this.#handleKey = this.#handle && handleKey(request.token, this.#handle);
     const keyed = request.requestId && this.#operation.effect !== "read";
     this.#requestId =
-      args.request_id ?? (keyed ? parseArguments(once.request_id, request.requestId, "Idempotency-Key") : undefined);
+      args.request_id ?? (keyed ? parseArguments(requestId, request.requestId, "Idempotency-Key") : undefined);
     this.#arrivedAt = store.revision;
     this.id = request.callId;
     this.waitMs = Math.min(args.wait_seconds ?? 0, LIMITS.waitSeconds) * SECOND;

@@ -5,7 +5,7 @@ import { CLOSE, QUEUE_CHANGED, TRUNCATED } from "../core/stream.ts";
 import { earliest, iso } from "../core/time.ts";
 import { eventsAfter, resumeFrom } from "../features/events/log.ts";
 
-export interface Subscription {
+interface Subscription {
   tokenId: string;
   expiresAt: number | null;
   types: string[];

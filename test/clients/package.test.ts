@@ -6,7 +6,9 @@ import { expect, onTestFinished, test } from "vitest";
 import { REPO, run, startServer, tempFolder, USER_NODE } from "../support/server.ts";
 
 // npm keeps this machine's registry settings and cache, but sees nothing of the checkout's node_modules.
-const inherited = Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_OPTIONS|NODE_PATH|INIT_CWD)/.test(name));
+const inherited = Object.entries(process.env).filter(
+  ([name]) => !/^(npm_(?!config_registry)|NODE_OPTIONS|NODE_PATH|INIT_CWD)/.test(name),
+);
 const env = {
   ...Object.fromEntries(inherited),
   HOME: tempFolder(),

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { get } from "node:http";
 import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import WebSocket from "ws";
 import { sharedServer } from "../support/shared-server.ts";
@@ -15,7 +16,12 @@ async function sse(path, token = server.token, headers = {}) {
   );
   const events = [];
   const lines = createInterface(response).on("error", () => {});
-  lines.on("line", (line) => line.startsWith("data: ") && events.push(JSON.parse(line.slice(6))));
+  // As in a browser, an event counts only once the blank line after it has come.
+  let data = "";
+  lines.on("line", (line) => {
+    if (line === "" && data) events.push(JSON.parse(data));
+    data = line.startsWith("data: ") ? line.slice(6) : "";
+  });
   const ended = new Promise((resolve) => response.on("close", resolve));
   return { events, lines, ended, close: () => request.destroy() };
 }
@@ -69,6 +75,22 @@ test("an SSE reader that pauses loses nothing and holds up nobody", async () => 
   await expect.poll(() => stream.events.length).toBe(10_000);
   expect(stream.events.map((event) => event.seq)).toEqual(upTo(10_000));
   stream.close();
+});
+
+test("an SSE reader that stops for good is closed, and resumes where it was", async () => {
+  const stream = await sse("stalled?since=0");
+  stream.lines.pause();
+  // More than the network's buffers can hold.
+  const updates = Object.fromEntries(upTo(20).map((n) => [String(n).padEnd(500, "k"), 1]));
+  const steps = upTo(100).map(() => ({ op: "bulk_update", args: { scope: "s", updates } }));
+  for (let n = 0; n < 30; n++) await server.project("stalled").call("transact", { steps });
+  await sleep(33_000);
+  stream.lines.resume();
+  await stream.ended;
+  expect(stream.events.length).toBeLessThan(3000);
+  const resumed = await sse(`stalled?since=${stream.events.at(-1).seq}`);
+  await expect.poll(() => [...stream.events, ...resumed.events].map((event) => event.seq)).toEqual(upTo(3000));
+  resumed.close();
 });
 
 test("revoking a token ends its SSE stream", async () => {

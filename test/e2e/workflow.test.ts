@@ -78,4 +78,29 @@ test("a foreign Origin is refused, and a client with no token is told the remedy
   expect((await server.http("POST", "/register")).error.message).toContain("Authorization: Bearer");
 });
 
+test.each(["api/p/store_data", "mcp/p"])(
+  "a request over 4 MiB to %s gets its reason, not a broken connection",
+  async (path) => {
+    for (const megabytes of [5, 20]) {
+      const { error } = await server.http("POST", `/${path}`, { value: "x".repeat(megabytes * 2 ** 20) });
+      expect(error).toMatchObject({ code: "too_large", message: expect.stringContaining("4 MiB") });
+    }
+  },
+);
+
+test("so does one of unknown length, and one with a wrong token", async () => {
+  const big = "x".repeat(8 * 2 ** 20);
+  const headers = { authorization: `Bearer ${server.token}` };
+  const chunked = await fetch(`${server.url}/api/p/store_data`, {
+    method: "POST",
+    headers,
+    body: new Blob([big]).stream(),
+    duplex: "half",
+  });
+  expect([chunked.status, (await server.http("POST", "/api/p/store_data", big, "wrong")).error.code]).toEqual([
+    413,
+    "unauthorized",
+  ]);
+});
+
 test("nothing was logged", () => expect(server.log()).toBe(""));

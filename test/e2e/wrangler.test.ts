@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
@@ -16,6 +16,8 @@ beforeAll(() => {
   for (const name of ["src", "scripts", "package.json", "package-lock.json", "wrangler.toml", "tsconfig.base.json"]) {
     cpSync(join(REPO, name), join(cwd, name), { recursive: true });
   }
+  // A reinstall from the copy would empty the node_modules that it shares.
+  writeFileSync(join(cwd, "scripts/setup.mjs"), "");
   symlinkSync(join(REPO, "node_modules"), join(cwd, "node_modules"));
 });
 

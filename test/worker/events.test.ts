@@ -59,6 +59,19 @@ test("a socket gets the backlog, then every event once, across hibernation", asy
   await expect.poll(() => [all.seqs(), fromNow.seqs(), tasks.seqs()]).toEqual([[2, 3, 4, 5], [4, 5], [5]]);
 });
 
+test("an SSE listener does not keep the object awake", async () => {
+  const p = await newProject();
+  const reader = (await fetchAs(p.token, "GET", `/events/${p.project}?since=0`)).body
+    .pipeThrough(new TextDecoderStream())
+    .getReader();
+  expect((await reader.read()).value).toBe(": connected\n\n");
+  // Eviction waits for open requests, so it would not finish if the stream were one.
+  await p.evict();
+  await bump(p);
+  expect((await reader.read()).value).toMatch(/^id: 1\ndata: .*"data.stored"/);
+  await reader.cancel();
+});
+
 test("a pushed message is still in the inbox", async () => {
   const p = await newProject();
   const me = await p.signOn();

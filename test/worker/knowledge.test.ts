@@ -175,6 +175,14 @@ describe("search", () => {
     expect(await found(p, absent)).toEqual([]);
   });
 
+  test("an old note is still found under a pile of mail with the same word", async () => {
+    const p = await newProject();
+    await p.call("add_note", { text: "review review" });
+    const steps = times(100, () => ({ op: "send_message", args: { to: "human", body: "please review this one" } }));
+    for (let n = 0; n < 12; n++) await p.call("transact", { steps });
+    expect((await found(p, "review")).slice(0, 2)).toEqual(["note 1", expect.stringContaining("message")]);
+  });
+
   test("whatever is typed is a valid query", async () => {
     const p = await newProject();
     await p.call("add_note", { text: "not this and that or c++" });

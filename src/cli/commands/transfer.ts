@@ -52,6 +52,8 @@ export async function importProject(
   if (found?.isDirectory()) return importFolder(source, flags);
 
   const { server, name } = await projectFrom(flags, true);
+  // Finds a wrong token before a long upload does.
+  await server.json("GET", "/admin/projects");
   const body = found ? createReadStream(source) : process.stdin;
   const show = progress("Uploading");
   let sent = 0;

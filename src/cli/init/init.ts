@@ -14,7 +14,7 @@ import { CLIENT_NAMES, CLIENTS, type ClientName } from "./clients.ts";
 import { addGitGuard, removeGitGuard } from "./git-guard.ts";
 import { type Change, Plan } from "./plan.ts";
 
-export interface InitOptions extends Flags {
+interface InitOptions extends Flags {
   client?: ClientName[];
   edits?: EditMode;
   gitGuard?: boolean;

@@ -11,7 +11,7 @@ import { Server } from "../server.ts";
 import { lockCurrentFolder } from "./folder-lock.ts";
 import { startWorkerd } from "./workerd.ts";
 
-export interface ServeOptions {
+interface ServeOptions {
   port: number;
   host: string;
   data?: string;

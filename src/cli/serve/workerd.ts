@@ -38,7 +38,7 @@ const config :Workerd.Config = (
 );
 `;
 
-export interface Runtime {
+interface Runtime {
   port: number;
   /** Resolves when workerd has ended, with how. */
   exited: Promise<string>;

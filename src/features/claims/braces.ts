@@ -25,7 +25,7 @@ export function parseBraces(pattern: string): Piece[] {
   return open[0]?.[0] ?? [];
 }
 
-export const spell = (pieces: readonly Piece[]): string =>
+const spell = (pieces: readonly Piece[]): string =>
   pieces.map((piece) => (typeof piece === "string" ? piece : `{${piece.map(spell).join(",")}}`)).join("");
 
 /** Every text the pieces stand for, with the groups that `opens` picks multiplied out. Undefined past `most`. */

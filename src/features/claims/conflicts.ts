@@ -23,7 +23,7 @@ export const conflict = z.object({
   mode,
   waiting: z.boolean().optional().describe("The session does not hold it yet, but is ahead in the queue"),
 });
-export type Conflict = z.output<typeof conflict>;
+type Conflict = z.output<typeof conflict>;
 
 /** A claim ends with its session or its own time, whichever is first. */
 export function endOf({ db, now }: Transaction, session: string, own: number | null): string {

@@ -3,7 +3,7 @@ import { requireRole } from "../../core/access.ts";
 import type { Context } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
-import { nextCursor, note, once, paged, strings, text, timestamp, waiting, whole } from "../../core/fields.ts";
+import { nextCursor, note, paged, strings, text, timestamp, waiting, whole } from "../../core/fields.ts";
 import { operation, requireSession } from "../../core/operation.ts";
 import { type PageArguments, page } from "../../core/paging.ts";
 import { listed } from "../../core/text.ts";
@@ -46,7 +46,6 @@ export const claimPaths = operation({
     mode: mode.optional(),
     ttl_seconds: z.int().min(1).max(86_400).optional(),
     ...waiting,
-    ...once,
   },
   output: { fence: whole, claims: z.array(claim), notes: relatedNotes },
   run({ paths, reason, mode = "exclusive", ttl_seconds }, context) {
@@ -104,7 +103,6 @@ export const releasePaths = operation({
     paths: pathList.optional(),
     note: note.optional(),
     force: z.boolean().optional().describe("Admins only"),
-    ...once,
   },
   output: { released: strings },
   run({ paths = [], note, force }, context) {

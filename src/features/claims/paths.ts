@@ -11,7 +11,7 @@ export const pathList = z.array(label(LIMITS.pathChars)).max(LIMITS.paths);
 export const ANY_DEPTH = null;
 
 /** One name in a path: plain text, a pattern, or any number of names. */
-export type Segment = string | Piece[] | typeof ANY_DEPTH;
+type Segment = string | Piece[] | typeof ANY_DEPTH;
 
 export interface Shape {
   segments: Segment[];

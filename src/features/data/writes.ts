@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../core/errors.ts";
-import { fenced, json, jsonObject, once, whole } from "../../core/fields.ts";
+import { fenced, json, jsonObject, whole } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { SECOND } from "../../core/time.ts";
 import { revision } from "../events/log.ts";
@@ -35,7 +35,6 @@ export const storeData = operation({
     if_version: whole.optional(),
     ttl_seconds: z.int().min(1).max(TEN_YEARS).optional(),
     ...fenced,
-    ...once,
   },
   output: { version: whole },
   run({ scope, key, value, if_version, ttl_seconds, fence }, context) {
@@ -53,7 +52,7 @@ export const deleteData = operation({
   effect: "change",
   idempotent: true,
   step: true,
-  input: { scope, key, if_version: whole.optional(), ...fenced, ...once },
+  input: { scope, key, if_version: whole.optional(), ...fenced },
   output: { deleted: z.boolean() },
   run({ scope, key, if_version, fence }, context) {
     checkFence(context, fence);
@@ -72,7 +71,7 @@ export const deleteScope = operation({
   effect: "change",
   idempotent: true,
   step: true,
-  input: { scope, ...fenced, ...once },
+  input: { scope, ...fenced },
   output: { deleted: z.boolean() },
   run({ scope, fence }, context) {
     checkFence(context, fence);
@@ -90,7 +89,7 @@ export const appendToArray = operation({
   description: "Add one item to a list atomically. A missing key starts empty.",
   effect: "add",
   step: true,
-  input: { scope, key, value: json, ...fenced, ...once },
+  input: { scope, key, value: json, ...fenced },
   output: { array_length: whole },
   run({ scope, key, value, fence }, context) {
     checkFence(context, fence);
@@ -107,7 +106,7 @@ export const increment = operation({
   description: "Add to a number atomically. A missing key starts at 0.",
   effect: "change",
   step: true,
-  input: { scope, key, amount: z.number().default(1), ...fenced, ...once },
+  input: { scope, key, amount: z.number().default(1), ...fenced },
   output: { new_value: z.number() },
   run({ scope, key, amount, fence }, context) {
     checkFence(context, fence);
@@ -129,7 +128,7 @@ export const bulkUpdate = operation({
   description: "Write several keys of one scope at once, from an object of key to value. Other keys stay.",
   effect: "change",
   step: true,
-  input: { scope, updates: jsonObject, ...fenced, ...once },
+  input: { scope, updates: jsonObject, ...fenced },
   output: { keys_updated: whole, version: whole },
   run({ scope, updates, fence }, context) {
     checkFence(context, fence);

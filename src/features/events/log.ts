@@ -7,7 +7,7 @@ import { iso } from "../../core/time.ts";
 /** The project revision: the last event's number, even if that event has been pruned. */
 export const revision = (db: Database): number => db.value<number>("SELECT max(seq) FROM events") ?? prunedThrough(db);
 
-export const prunedThrough = (db: Database): number => db.meta<number>("events_pruned_through") ?? 0;
+const prunedThrough = (db: Database): number => db.meta<number>("events_pruned_through") ?? 0;
 
 export function appendEvent(
   db: Database,

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Transaction } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
 import type { Feature } from "../../core/feature.ts";
-import { fenced, jsonObject, label, note, once, whole } from "../../core/fields.ts";
+import { fenced, jsonObject, label, note, whole } from "../../core/fields.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { canonicalJson, isRecord, listed } from "../../core/text.ts";
@@ -36,7 +36,7 @@ const completeBatch = operation({
   description: "Mark an issue's todos of one batch complete, advance current_batch and record the commit, in one call.",
   effect: "change",
   idempotent: true,
-  input: { issue, batch: whole, commit_hash: commitHash.optional(), status: status.optional(), ...fenced, ...once },
+  input: { issue, batch: whole, commit_hash: commitHash.optional(), status: status.optional(), ...fenced },
   output: { batch_completed: whole, next_batch: z.number(), todos_updated: whole },
   run({ issue, batch, commit_hash, status, fence }, context) {
     checkFence(context, fence);
@@ -60,7 +60,7 @@ const addCommit = operation({
   description: "Record a commit on an issue, once per hash.",
   effect: "add",
   idempotent: true,
-  input: { issue, commit_hash: commitHash, batch: whole.optional(), ...fenced, ...once },
+  input: { issue, commit_hash: commitHash, batch: whole.optional(), ...fenced },
   output: { commits_total: whole },
   run({ issue, commit_hash, batch, fence }, context) {
     checkFence(context, fence);
@@ -74,7 +74,7 @@ const updateStatus = operation({
   description: "Set an issue's status, with notes on why.",
   effect: "change",
   idempotent: true,
-  input: { issue, status, notes: note.optional(), ...fenced, ...once },
+  input: { issue, status, notes: note.optional(), ...fenced },
   output: { status },
   run({ issue, status, notes, fence }, context) {
     checkFence(context, fence);
@@ -112,7 +112,7 @@ const saveIssueState = operation({
     "Write the given keys of an issue, such as todos: [{task, batch, complete}]. Pass the loaded version as if_version to be refused if another session changed those keys.",
   effect: "change",
   idempotent: true,
-  input: { issue, state: jsonObject, if_version: whole.optional(), ...fenced, ...once },
+  input: { issue, state: jsonObject, if_version: whole.optional(), ...fenced },
   output: { keys_saved: whole, version: whole },
   run({ issue, state, if_version, fence }, context) {
     checkFence(context, fence);

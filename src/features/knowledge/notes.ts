@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
 import type { SearchDocument } from "../../core/feature.ts";
-import { foldCase, label, nextCursor, once, paged, prose, strings, timestamp, whole } from "../../core/fields.ts";
+import { foldCase, label, nextCursor, paged, prose, strings, timestamp, whole } from "../../core/fields.ts";
 import { encodeValue, KiB } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { numericCursor, page } from "../../core/paging.ts";
@@ -52,7 +52,6 @@ export const addNote = operation({
     tags: z.array(label(64)).max(20).optional(),
     paths: pathList.optional(),
     notify: z.array(address).max(20).optional(),
-    ...once,
   },
   output: { id: whole },
   run({ text, kind = "finding", tags = [], paths = [], notify = [] }, context) {

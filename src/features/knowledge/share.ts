@@ -3,7 +3,7 @@ import { parseArguments } from "../../core/arguments.ts";
 import type { Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
-import { foldCase, jsonObject, once, text, whole } from "../../core/fields.ts";
+import { foldCase, jsonObject, text, whole } from "../../core/fields.ts";
 import { encodeValue } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { brief, cut } from "../../core/text.ts";
@@ -81,7 +81,7 @@ export const shareContext = operation({
     "Publish a plan, schema or API once, as named sections of text, instead of pasting it into messages. Sections merge by name; null removes one.",
   effect: "change",
   idempotent: true,
-  input: { name: contextName, summary: text(2000).optional(), sections: jsonObject, ...once },
+  input: { name: contextName, summary: text(2000).optional(), sections: jsonObject },
   output: { version: whole },
   run({ name, summary, sections }, context) {
     const { db, now, actor } = context;

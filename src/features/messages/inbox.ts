@@ -10,7 +10,7 @@ import type { MessageRow } from "./store.ts";
 
 // An inbox numbers its mail as it arrives. Message ids would not do: role mail can be passed on after newer mail.
 
-export interface Inbox {
+interface Inbox {
   name: string;
   /** The position of the newest mail. */
   last: number;
@@ -19,7 +19,7 @@ export interface Inbox {
   pending: number;
 }
 
-export type PendingRow = MessageRow & { position: number };
+type PendingRow = MessageRow & { position: number };
 
 export const findInbox = (db: Database, name: string): Inbox | undefined =>
   db.get<Inbox>("SELECT * FROM inboxes WHERE name = ?", name);

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { requireRole } from "../../core/access.ts";
 import type { Transaction } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
-import { once, prose, whole } from "../../core/fields.ts";
+import { prose, whole } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { brief } from "../../core/text.ts";
 import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";
@@ -31,7 +31,7 @@ export const answerQuestion = operation({
   toolset: null,
   description: "Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin.",
   effect: "add",
-  input: { id: whole, body: prose, ...once },
+  input: { id: whole, body: prose },
   output: { id: whole, recipients },
   run({ id, body }, context) {
     const { db, token } = context;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Context } from "../../core/context.ts";
-import { json, label, once, prose, waiting, whole } from "../../core/fields.ts";
+import { json, label, prose, waiting, whole } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { takeTurn } from "../rooms/store.ts";
 import { address } from "./addresses.ts";
@@ -49,7 +49,7 @@ export const sendMessage = operation({
     "Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human.",
   effect: "add",
   step: true,
-  input: { ...draft.shape, reply_to: whole.optional(), ...waiting, ...once },
+  input: { ...draft.shape, reply_to: whole.optional(), ...waiting },
   output: result.shape,
   run({ wait_seconds, ...given }, context) {
     const { id } = sendAsCaller(context, given);

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Transaction } from "../../core/context.ts";
 import { CoordError, errorBody } from "../../core/errors.ts";
 import type { Feature } from "../../core/feature.ts";
-import { jsonObject, label, nextCursor, once, paged, timestamp } from "../../core/fields.ts";
+import { jsonObject, label, nextCursor, paged, timestamp } from "../../core/fields.ts";
 import { checkBytes, encodeValue, LIMITS } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { page } from "../../core/paging.ts";
@@ -51,7 +51,7 @@ const setSchedule = operation({
   description:
     "Send a message or add a task later: once (at), at intervals (every) or by cron. Setting a name again replaces it.",
   effect: "change",
-  input: { name, ...timing.shape, ...action.shape, ...once },
+  input: { name, ...timing.shape, ...action.shape },
   output: { next_run: timestamp },
   run({ name, at, every, cron, timezone, message, task }, context) {
     const { db } = context;

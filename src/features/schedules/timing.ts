@@ -12,7 +12,7 @@ export const timing = z.object({
   cron: label(200).optional(),
   timezone: label(64).optional().describe("Such as Europe/Berlin; default UTC"),
 });
-export type Timing = z.output<typeof timing>;
+type Timing = z.output<typeof timing>;
 
 const invalid = (message: string): CoordError => new CoordError("invalid_argument", message);
 

@@ -8,32 +8,15 @@ import { numericCursor, page } from "../../core/paging.ts";
 import { brief } from "../../core/text.ts";
 import { iso } from "../../core/time.ts";
 import { knownNote } from "../knowledge/notes.ts";
-import { addDocument, documentNumber, GAP, searchable } from "./documents.ts";
+import { addDocument, documentNumber, GAP } from "./documents.ts";
+import { find, type Row, termsOf } from "./query.ts";
 
 const kind = z.enum(["note", "context", "task", "message"]);
 
-const MAX_TERMS = 32;
-
-/** Each word or "quoted phrase" becomes an FTS5 string, so nothing that a person types is read as an operator. */
-function termsOf(query: string): string[] {
-  const typed = searchable(query.slice(0, 2000).toWellFormed()).match(/"[^"]+"|[^\s"]+/g) ?? [];
-  const words = typed.filter((term) => /[\p{L}\p{N}\p{So}]/u.test(term)).slice(0, MAX_TERMS);
-  return words.map((term) => `"${term.replaceAll('"', "")}"${term.endsWith("*") ? "*" : ""}`);
-}
-
-function parseSince(since = "0"): { number: number; time: number } {
-  if (/^\d{1,12}$/.test(since)) return { number: documentNumber(Number(since) + 1), time: 0 };
-  if (/^\d{4}-\d\d-\d\d/.test(since) && Date.parse(since)) return { number: 0, time: Date.parse(since) };
+function parseSince(since = "0"): { fromNumber: number; fromTime: number } {
+  if (/^\d{1,12}$/.test(since)) return { fromNumber: documentNumber(Number(since) + 1), fromTime: 0 };
+  if (/^\d{4}-\d\d-\d\d/.test(since) && Date.parse(since)) return { fromNumber: 0, fromTime: Date.parse(since) };
   throw new CoordError("invalid_argument", "since must be a time such as 2026-01-31T09:00:00Z, or an event's seq.");
-}
-
-interface Row {
-  kind: z.output<typeof kind>;
-  ref: string | number;
-  section: string | null;
-  at: number;
-  title: string;
-  snippet: string;
 }
 
 const hit = z.object({
@@ -70,25 +53,9 @@ export const search = operation({
     }
     const terms = termsOf(query);
     if (query.trim() && terms.length === 0) return { hits: [] };
-    const { number, time } = parseSince(since || undefined);
-    const ofKinds = `kind: (${(kinds.length ? kinds : kind.options).join(" OR ")})`;
-    const matching = (joiner: string): string =>
-      terms.length ? `{title body}: (${terms.join(joiner)}) AND ${ofKinds}` : ofKinds;
-    const from = "FROM search WHERE search MATCH ? AND rowid >= CAST(? AS INTEGER) AND at >= ?";
-    // A question in plain words rarely has all its words in one place, so any of them will do when none has all.
-    const hasAll = terms.length < 2 || db.get(`SELECT 1 ${from} LIMIT 1`, matching(" AND "), number, time);
-
     const offset = numericCursor(paging.cursor, 0);
     const limit = Math.min(paging.limit ?? 10, 100);
-    const order = terms.length ? "AND rank MATCH 'bm25(0, 3, 1)' ORDER BY rank" : "ORDER BY rowid DESC";
-    const rows = db.all<Row>(
-      `SELECT kind, ref, section, at, substr(title, 1, 200) AS title, snippet(search, 2, '', '', '…', 32) AS snippet ${from} ${order} LIMIT ? OFFSET ?`,
-      matching(hasAll ? " AND " : " OR "),
-      number,
-      time,
-      limit + 1,
-      offset,
-    );
+    const rows = find(db, { terms, kinds, ...parseSince(since || undefined) }, offset + limit + 1).slice(offset);
     const { items, more } = page(
       { limit },
       { rows, show, cursorOf: (row) => offset + rows.indexOf(row) + 1, maxChars: LIMITS.pageChars },

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Context } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
-import { foldCase, label, once, strings, text, timestamp, word } from "../../core/fields.ts";
+import { foldCase, label, strings, text, timestamp, word } from "../../core/fields.ts";
 import { operation } from "../../core/operation.ts";
 import { randomHex } from "../../core/secrets.ts";
 import { clock, iso, SECOND } from "../../core/time.ts";
@@ -103,7 +103,6 @@ export const signOn = operation({
     roles: z.array(word).max(20).optional(),
     ttl_seconds: z.int().min(1).max(86_400).optional(),
     takeover: z.boolean().optional(),
-    ...once,
   },
   output: signOnResult,
   run(args, context) {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Transaction } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
-import { once, strings } from "../../core/fields.ts";
+import { strings } from "../../core/fields.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { operation } from "../../core/operation.ts";
 import { addDocument } from "../search/documents.ts";
@@ -78,7 +78,7 @@ export const addTasks = operation({
     "Queue work for any session. depends_on may name ids in the same call. A task's paths are claimed with it.",
   effect: "add",
   step: true,
-  input: { tasks: z.array(newTask).min(1).max(LIMITS.tasks), ...once },
+  input: { tasks: z.array(newTask).min(1).max(LIMITS.tasks) },
   output: { ids: strings },
   run: ({ tasks }, context) => ({ ids: createTasks(context, tasks) }),
 });

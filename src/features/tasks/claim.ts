@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Context, ProjectEvent, Session, Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
-import { once, waiting, whole } from "../../core/fields.ts";
+import { waiting, whole } from "../../core/fields.ts";
 import { operation, requireSession } from "../../core/operation.ts";
 import { brief, listed, plural } from "../../core/text.ts";
 import { acquire, requireFree } from "../claims/acquire.ts";
@@ -165,7 +165,7 @@ export const claimTask = operation({
     "Take the most urgent ready task that fits your roles and whose paths are free, or one by id. Claims its paths and gives its dependencies' outputs.",
   effect: "change",
   step: true,
-  input: { id: taskId.optional(), ...waiting, ...once },
+  input: { id: taskId.optional(), ...waiting },
   output: claimed.shape,
   run({ id }, context) {
     requireSession(context);

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Context } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
-import { fenced, json, note, once, strings, whole } from "../../core/fields.ts";
+import { fenced, json, note, strings, whole } from "../../core/fields.ts";
 import { encodeValue } from "../../core/limits.ts";
 import { operation, requireSession } from "../../core/operation.ts";
 import { requireFree } from "../claims/acquire.ts";
@@ -68,7 +68,6 @@ export const updateTask = operation({
     claim_next: z.boolean().optional(),
     title: title.optional(),
     ...editable.shape,
-    ...once,
   },
   output: {
     task: taskRow,

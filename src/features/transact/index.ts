@@ -3,7 +3,7 @@ import { requireRole } from "../../core/access.ts";
 import type { Context } from "../../core/context.ts";
 import { CoordError } from "../../core/errors.ts";
 import type { Feature } from "../../core/feature.ts";
-import { jsonObject, once, text } from "../../core/fields.ts";
+import { jsonObject, text } from "../../core/fields.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { argumentsOf, type Fields, operation } from "../../core/operation.ts";
 
@@ -34,7 +34,6 @@ const transact = operation({
       .array(z.object({ op: text(64).describe("Tool name"), args: jsonObject.optional() }))
       .min(1)
       .max(LIMITS.steps),
-    ...once,
   },
   output: { results: z.array(jsonObject) },
   run({ steps }, context) {
