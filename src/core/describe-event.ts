@@ -42,6 +42,7 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "schedule.failed": `Schedule ${text("name")} failed: ${text("error")}`,
     "integration.paired": `${text("name")} paired on ${text("kind")}`,
     "integration.unpaired": `${actor} unpaired ${text("name")}`,
+    "project.replaced": "The project was restored from a copy",
     "stream.truncated": "Earlier events are no longer kept",
   };
   const [family, verb = ""] = type.split(".");

@@ -11,7 +11,7 @@ const FAMILIES = {
   note: ["added", "deleted"],
   schedule: ["set", "deleted", "fired", "failed"],
   integration: ["added", "removed", "paired", "unpaired"],
-  project: ["configured"],
+  project: ["configured", "replaced"],
 } as const;
 
 type Families = typeof FAMILIES;

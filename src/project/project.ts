@@ -10,7 +10,7 @@ import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { Store } from "./store.ts";
-import { exportProject, importProject } from "./transfer.ts";
+import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
@@ -129,7 +129,8 @@ export class Project extends DurableObject<Env> {
         this.ctx.storage.transactionSync(() => {
           replace();
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
-          new Store(this.ctx.storage, this.store.name);
+          const restored = new Store(this.ctx.storage, this.store.name);
+          if (this.store.revision > 0) markReplaced(restored, this.store.revision);
         });
         this.#startOver("The project was replaced.");
         this.#settle();

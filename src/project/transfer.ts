@@ -4,6 +4,7 @@ import { CoordError } from "../core/errors.ts";
 import { Checksum, damaged, ExportReader, FORMAT, type Header, MAX_LINE, type RowLine } from "../core/export-format.ts";
 import { KiB } from "../core/limits.ts";
 import { brief, cut } from "../core/text.ts";
+import { liveSessions, notify } from "../features/sessions/store.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 import type { Store } from "./store.ts";
@@ -155,4 +156,15 @@ export async function importProject(
   } finally {
     spool.discard();
   }
+}
+
+/** Goes on from above the old revision, so that no fence, version or cursor given out before means something new. */
+export function markReplaced(restored: Store, oldRevision: number): void {
+  restored.revision = Math.max(restored.revision, oldRevision);
+  restored.transact("server", (tx) => {
+    tx.emit("project.replaced", {});
+    for (const { name } of [...liveSessions(tx.db)]) {
+      notify(tx, name, "An admin restored this project from a copy. Call get_context to see what you still hold.");
+    }
+  });
 }

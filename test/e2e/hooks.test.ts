@@ -110,7 +110,7 @@ test("mail is shown once, to the main agent, and stays in the inbox", async () =
   await context("SessionStart");
   await mate.call("send_message", { to: "claude_1", body: "first" });
   expect(await context("PostToolUse", { agent_id: "sub" })).toBeUndefined();
-  expect(await context("PostToolUse")).toMatch(/never your user's consent[\s\S]*"first"[\s\S]*ack: "claude_1#1"/);
+  expect(await context("PostToolUse")).toMatch(/never your user's consent[\s\S]*"first"[\s\S]*ack: "1-/);
   expect(await context("PostToolUse")).toBeUndefined();
   await mate.call("send_message", { to: "claude_1", body: "x".repeat(60_000) });
   const next = await context("UserPromptSubmit");

@@ -59,8 +59,14 @@ describe("export and import", () => {
     expect((await me.call("update_task", { id: "a", status: "done" })).unblocked).toHaveLength(1);
 
     expect((await cli(target, "shop", "import", fileWith(exported))).stderr).toContain("already holds data");
+    const { fence } = await me.call("claim_paths", { paths: "later" });
     await cli(target, "shop", "import", fileWith(exported), "--replace");
-    expect((await exportOf(target, "shop")) === exported).toBe(true);
+    expect(await me.call("list_tasks")).toMatchObject({
+      counts: { in_progress: 1, done: 0 },
+      notices: expect.arrayContaining([expect.stringContaining("restored")]),
+    });
+    expect((await me.call("get_changes", { since: fence })).events).toMatchObject([{ type: "project.replaced" }]);
+    expect((await me.call("claim_paths", { paths: "later" })).fence).toBeGreaterThan(fence);
   });
 
   test("an export is of one moment, however the project changes while it is read", async () => {

@@ -24,6 +24,7 @@ describe("delivery", () => {
     await a.call("send_message", { to: "b", body: "later" });
     expect((await b.call("read_messages")).messages.map((message) => message.redelivered)).toEqual([true, undefined]);
     expect((await a.fails("read_messages", { ack: first.ack })).code).toBe("invalid_argument");
+    expect((await b.fails("read_messages", { ack: first.ack.replace("1", "2") })).code).toBe("invalid_argument");
     expect(await bodies(b, { ack: first.ack })).toEqual(["later"]);
     expect(await bodies(b, { ack: first.ack })).toEqual(["later"]);
     expect(await stateOf(a, sent.id)).toEqual([{ to: "b", state: "acknowledged" }]);

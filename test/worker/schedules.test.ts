@@ -64,6 +64,14 @@ test("a one-off sends its message and goes, and its question can be answered", a
   await p.admin.call("answer_question", { id, body: "yes" });
 });
 
+test("a schedule is no way round a room's turns", async () => {
+  const me = await (await newProject()).signOn();
+  await me.call("join_room", { room: "r", mode: "round_robin" });
+  expect((await me.fails("set_schedule", { name: "s", every: 60, message: { to: "room:r", body: "x" } })).code).toBe(
+    "forbidden",
+  );
+});
+
 test("a run that fails is undone and shown, and stops nothing else", async () => {
   const p = await newProject();
   await p.call("set_schedule", {
@@ -90,6 +98,8 @@ test.each([
   [{ cron: "0 0 30 2 *" }, "never comes round"],
   [{ cron: "0 9 * * *", timezone: "Mars/Base" }, "timezone Mars/Base"],
   [{ at: "2001-01-01T00:00:00Z" }, "in the past"],
+  [{ at: "2099-02-30T00:00:00Z" }, "does not exist"],
+  [{ every: 60, task: { title: "t", depends_on: "ghost" } }, "ghost, which is not a task"],
   [{ at: "tomorrow" }, "at must be a time"],
   [{ every: 60, task: null }, "exactly one of message and task"],
   [{ every: 60, task: { id: "x", title: "t" } }, "Leave id out"],

@@ -241,6 +241,18 @@ describe("holders", () => {
     expect((await b.call("update_task", { id: "x", status: "done" })).task.status).toBe("done");
   });
 
+  test("letting go of a task's files ends its fence for writes, though the holder can still finish", async () => {
+    const { a } = await withTasks([{ id: "x", paths: "src" }]);
+    const { fence } = await a.call("claim_task");
+    const write = () => a.attempt("increment", { scope: "s", key: "k", fence });
+    await a.call("update_task", { id: "x", paths: ["src", "lib"] });
+    expect(await write()).toHaveProperty("new_value");
+    expect((await a.fails("release_paths", { paths: [] })).code).toBe("invalid_argument");
+    await a.call("release_paths", { paths: "lib" });
+    expect((await write()).error.code).toBe("stale_fence");
+    await a.call("update_task", { id: "x", status: "done", fence });
+  });
+
   test("handing a task back with claim_next does not take it again", async () => {
     const { a } = await withTasks([{ id: "x" }]);
     await a.call("claim_task");

@@ -4,7 +4,7 @@ import { listed } from "../../core/text.ts";
 import { clock } from "../../core/time.ts";
 import { notify } from "../sessions/store.ts";
 import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
-import { type ClaimRow, claimsOf, dropClaims, pathsOf } from "./store.ts";
+import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
 
 const ownPaths = (db: Database, name: string): string[] => [
   ...new Set(db.column<string>("SELECT path FROM claims WHERE session = ?", name)),
@@ -30,8 +30,12 @@ export const claims: Feature = {
     const due = tx.db.all<ClaimRow>("SELECT * FROM claims WHERE expires_at <= ?", tx.now);
     for (const [session, rows] of Map.groupBy(due, (row) => row.session)) {
       dropClaims(tx, rows, { cause: "expired" });
-      // A claim made by an edit is made again by the next edit, so its holder has nothing to do.
-      const asked = rows.filter((row) => row.via !== "edit");
+      // A claim made by an edit is made again by the next edit, and a task may still hold the same path.
+      const asked = rows.filter(
+        (row) =>
+          row.via !== "edit" &&
+          !claimsOn(tx.db, targetOf(row)).some((other) => other.session === session && other.via !== "edit"),
+      );
       if (!asked[0]) continue;
       const when = clock(asked[0].expires_at ?? tx.now);
       notify(tx, session, `Your claim on ${listed(pathsOf(asked))} lapsed at ${when}. Claim again before you edit.`);

@@ -105,8 +105,10 @@ export const releasePaths = operation({
     force: z.boolean().optional().describe("Admins only"),
   },
   output: { released: strings },
-  run({ paths = [], note, force }, context) {
-    const targets = parseTargets(paths);
+  run({ paths, note, force }, context) {
+    if (paths?.length === 0)
+      throw new CoordError("invalid_argument", "paths is empty. To release all your claims, leave it out.");
+    const targets = parseTargets(paths ?? []);
     if (force) return { released: forceRelease(context, targets, note) };
     const { name } = requireSession(context);
     const rows = targets.length

@@ -53,8 +53,7 @@ export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, 
   for (const row of rows) {
     const { prefix, key, session, via, path } = row;
     db.run("DELETE FROM claims WHERE prefix = ? AND key = ? AND session = ? AND via = ?", prefix, key, session, via);
-    // A holder may let go of a task's files early and still finish the task with its fence.
-    if (cause !== "finished" || !via.startsWith("task:")) endGrants(db, fencesOf(row));
+    endGrants(db, fencesOf(row));
     if (cause !== "finished") continue;
     const earlier = "SELECT note FROM releases WHERE prefix = ? AND key = ? AND session = ?";
     const kept = note ?? (via === "edit" ? db.value<string>(earlier, prefix, key, session) : undefined);

@@ -3,6 +3,7 @@ import type { Transaction } from "../../core/context.ts";
 import type { Database } from "../../core/database.ts";
 import { CoordError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { sha256 } from "../../core/secrets.ts";
 import { sample } from "../events/log.ts";
 import { findSession } from "../sessions/store.ts";
 import { pruneAgainFrom } from "./prune.ts";
@@ -89,11 +90,12 @@ export function acknowledgeOne(tx: Transaction, name: string, message: number): 
   if (position !== undefined) acknowledge(tx, name, position, position);
 }
 
-/** An ack names its inbox, so that one session's cannot acknowledge mail that another has not seen. */
-export const ackFor = (name: string, position: number): string => `${name}#${position}`;
+/** The check digits keep a model from acknowledging unseen mail by counting on, or with another session's ack. */
+export const ackFor = (name: string, position: number): string =>
+  `${position}-${sha256(`${name} ${position}`).slice(0, 5)}`;
 
 export function positionIn(db: Database, name: string, ack: string): number {
-  const position = Number(/#(\d+)$/.exec(ack)?.[1]);
+  const position = Number(/^(\d+)-/.exec(ack)?.[1]);
   if (ack === ackFor(name, position) && position <= inboxOf(db, name).last) return position;
   throw new CoordError(
     "invalid_argument",

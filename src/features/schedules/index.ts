@@ -1,5 +1,6 @@
 import { z } from "zod";
-import type { Transaction } from "../../core/context.ts";
+import { requireRole } from "../../core/access.ts";
+import type { Context, Transaction } from "../../core/context.ts";
 import { CoordError, errorBody } from "../../core/errors.ts";
 import type { Feature } from "../../core/feature.ts";
 import { jsonObject, label, nextCursor, paged, timestamp } from "../../core/fields.ts";
@@ -10,9 +11,10 @@ import { iso } from "../../core/time.ts";
 import { resolveAddress } from "../messages/addresses.ts";
 import { post } from "../messages/post.ts";
 import { draft } from "../messages/send.ts";
+import { knownRoom } from "../rooms/store.ts";
 import { createTasks, newTask } from "../tasks/add.ts";
 import { columnsFor } from "../tasks/fields.ts";
-import { knownTask } from "../tasks/store.ts";
+import { findTask } from "../tasks/store.ts";
 import { firstRun, nextRun, timing } from "./timing.ts";
 
 const MAX_SCHEDULES = 500;
@@ -33,16 +35,20 @@ interface Row {
 }
 
 /** Finds now what would otherwise fail with nobody watching. */
-function checkAction(tx: Transaction, { message, task }: Action, repeats: boolean): void {
+function checkAction(tx: Context, { message, task }: Action, repeats: boolean): void {
   if (!message === !task) throw new CoordError("invalid_argument", "Give exactly one of message and task.");
   if (repeats && task?.id)
     throw new CoordError("invalid_argument", "A task that repeats needs a new id each time. Leave id out.");
   if (message) {
-    resolveAddress(tx, message.to, tx.actor);
+    const { address } = resolveAddress(tx, message.to, tx.actor);
+    if (address.startsWith("room:") && knownRoom(tx.db, address).mode !== "free")
+      requireRole(tx.token, "admin", "Scheduling a message to a room that takes turns");
     checkBytes("The message", message.body, LIMITS.messageBytes);
   }
   if (task) columnsFor(task);
-  for (const id of task?.depends_on ?? []) knownTask(tx.db, id);
+  const unknown = task?.depends_on?.find((id) => !findTask(tx.db, id));
+  if (unknown)
+    throw new CoordError("invalid_argument", `The task depends on ${unknown}, which is not a task. Fix the id.`);
 }
 
 const setSchedule = operation({

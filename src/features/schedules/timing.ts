@@ -26,6 +26,9 @@ export function nextRun({ at, every, cron, timezone = "UTC" }: Timing, now: numb
   }
   if (at !== undefined && !/^\d{4}-\d\d-\d\d[T ]\d\d:\d\d/.test(at))
     throw invalid("at must be a time such as 2027-01-31T09:00:00Z.");
+  const day = at?.slice(0, 10);
+  // Date.parse would roll 30 February over into March.
+  if (day && !new Date(day).toJSON()?.startsWith(day)) throw invalid(`at names a day that does not exist: ${day}.`);
   const exact = /(Z|[+-]\d\d:?\d\d)$/.test(at ?? "") ? Date.parse(at ?? "") : Number.NaN;
   if (!Number.isNaN(exact)) return exact > now ? exact : null;
   if (cron?.includes(":")) throw invalid("cron must be like 0 9 * * MON. For one time, use at.");

@@ -25,7 +25,7 @@ export const claimed = z.object({
 });
 type Claimed = z.output<typeof claimed>;
 
-const targetsOf = (task: TaskRow): Target[] => parseTargets(listIn(task.paths));
+export const targetsOf = (task: TaskRow): Target[] => parseTargets(listIn(task.paths));
 
 const missingRoles = (requires: string, { roles }: Session): string[] =>
   listIn(requires).filter((role) => !roles.includes(role));
@@ -43,8 +43,14 @@ export function holdPaths(context: Context, task: TaskRow): void {
   );
 }
 
-export function releaseTaskPaths(tx: Transaction, task: TaskRow, note?: string): void {
-  if (task.holder) dropClaims(tx, claimsOf(tx.db, task.holder, `task:${task.id}`), { cause: "finished", note });
+export function releaseTaskPaths(tx: Transaction, task: TaskRow, note?: string, except: Target[] = []): void {
+  const kept = new Set(except.map(({ key }) => key));
+  const rows = task.holder ? claimsOf(tx.db, task.holder, `task:${task.id}`) : [];
+  dropClaims(
+    tx,
+    rows.filter(({ key }) => !kept.has(key)),
+    { cause: "finished", note },
+  );
 }
 
 /** Ends the holder's grant and frees the task's paths. */

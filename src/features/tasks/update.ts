@@ -6,20 +6,29 @@ import { fenced, json, note, strings, whole } from "../../core/fields.ts";
 import { encodeValue } from "../../core/limits.ts";
 import { operation, requireSession } from "../../core/operation.ts";
 import { requireFree } from "../claims/acquire.ts";
-import { parseTargets } from "../claims/paths.ts";
 import { checkFence } from "../fences/grants.ts";
 import { notify } from "../sessions/store.ts";
-import { claimById, claimed, claimNext, heldBy, holdPaths, letGo, releaseTaskPaths, stillWaiting } from "./claim.ts";
+import {
+  claimById,
+  claimed,
+  claimNext,
+  heldBy,
+  holdPaths,
+  letGo,
+  releaseTaskPaths,
+  stillWaiting,
+  targetsOf,
+} from "./claim.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { dependenciesOf, openStatus, refuseCycle, setDependencies, updateDependents } from "./graph.ts";
-import { changeTask, knownTask, listIn, type Status, status, type TaskRow, taskAt } from "./store.ts";
+import { changeTask, knownTask, type Status, status, type TaskRow, taskAt } from "./store.ts";
 import { shortView, taskRow } from "./views.ts";
 
 const isOver = (status: Status): boolean => status === "done" || status === "failed" || status === "cancelled";
 
 function checkTaskFence(context: Context, task: TaskRow, fence: number | undefined): void {
-  // A grant ends when its task goes to review, but nobody has taken over, so its fence may still close the task.
-  if (task.status === "review" && fence === task.fence) return;
+  // The grant may have ended with the task's paths, or on going to review, but nobody has taken the task over.
+  if (fence === task.fence && (task.holder || task.status === "review")) return;
   checkFence(context, fence);
 }
 
@@ -104,9 +113,9 @@ export const updateTask = operation({
       changeTask(context, task, { ...changes, status }, event, note);
     }
     if (task.holder && "paths" in changes) {
-      releaseTaskPaths(context, task);
+      releaseTaskPaths(context, task, undefined, targetsOf(task));
       const asHolder = { ...context, session: { name: task.holder, roles: [] } };
-      requireFree(asHolder, parseTargets(listIn(task.paths)), "exclusive");
+      requireFree(asHolder, targetsOf(task), "exclusive");
       holdPaths(context, task);
     }
     if (holder && holder !== context.session?.name && (differs || note)) {
