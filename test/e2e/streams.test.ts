@@ -93,6 +93,23 @@ test("an SSE reader that stops for good is closed, and resumes where it was", as
   resumed.close();
 });
 
+test("revoking a token ends its silent WebSocket, however busy the project stays", async () => {
+  const { id, token } = await server.http("POST", "/admin/tokens", { name: "r", role: "reader", projects: ["*"] });
+  const connection = new WebSocket(`${server.url}/events/busy`, { headers: { authorization: `Bearer ${token}` } });
+  await once(connection, "open");
+  const closed = once(connection, "close");
+  await server.http("DELETE", `/admin/tokens/${id}`);
+  await expect
+    .poll(() =>
+      server
+        .project("busy")
+        .call("get_context")
+        .then(() => connection.readyState),
+    )
+    .toBe(WebSocket.CLOSED);
+  expect((await closed)[0]).toBe(4001);
+});
+
 test("revoking a token ends its SSE stream", async () => {
   const { id, token } = await server.http("POST", "/admin/tokens", { name: "r", role: "reader", projects: ["*"] });
   const stream = await sse("revoked", token);
