@@ -12,36 +12,13 @@ import { typeFilters } from "../features/events/log.ts";
 import type { ListenRequest } from "../project/listeners.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 import { type App, allowedProject } from "./request.ts";
+import { relayed } from "./socket-relay.ts";
 import { serveSse } from "./sse.ts";
 
 const query = z.object({ since: whole.optional(), types: typeFilters.default([]) });
 
 const SOCKET_ALLOWANCE = 2 * MiB;
 const SSE_ALLOWANCE = 256 * KiB;
-
-/**
- * When the object closes a hibernating socket whose client has never spoken, workerd sends the close frame but keeps
- * the connection until the object next sleeps. A self-hosted Worker therefore stands in between, and hangs up itself.
- */
-function relayed(inner: WebSocket): WebSocket {
-  const { 0: client, 1: outer } = new WebSocketPair();
-  for (const [from, to] of [
-    [inner, outer],
-    [outer, inner],
-  ] as const) {
-    const isOpen = (): boolean => to.readyState === WebSocket.OPEN;
-    from.addEventListener("message", ({ data }) => void (isOpen() && to.send(data)));
-    // Codes from 1005 to 1015 describe a failure, and most cannot be sent.
-    from.addEventListener(
-      "close",
-      ({ code, reason }) => void (isOpen() && to.close(code >= 3000 ? code : 1000, reason)),
-    );
-    from.addEventListener("error", () => void (isOpen() && to.close(1011)));
-  }
-  outer.accept();
-  inner.accept();
-  return client;
-}
 
 export const events = new Hono<App>().get("/:project{.+}", async (c) => {
   const offered = (c.req.header("sec-websocket-protocol") ?? "").split(/\s*,\s*/);

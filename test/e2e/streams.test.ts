@@ -26,14 +26,14 @@ async function sse(path, token = server.token, headers = {}) {
   return { events, lines, ended, close: () => request.destroy() };
 }
 
-async function socket(path) {
+async function socket(path, token = server.token) {
   const connection = new WebSocket(`${server.url}/events/${path}`, {
-    headers: { authorization: `Bearer ${server.token}` },
+    headers: { authorization: `Bearer ${token}` },
   });
   const events = [];
   connection.on("message", (data) => events.push(JSON.parse(data))).on("error", () => {});
   await once(connection, "open");
-  return { events, ended: once(connection, "close"), close: () => connection.close() };
+  return { connection, events, ended: once(connection, "close"), close: () => connection.close() };
 }
 
 const upTo = (count) => Array.from({ length: count }, (_, n) => n + 1);
@@ -95,9 +95,7 @@ test("an SSE reader that stops for good is closed, and resumes where it was", as
 
 test("revoking a token ends its silent WebSocket, however busy the project stays", async () => {
   const { id, token } = await server.http("POST", "/admin/tokens", { name: "r", role: "reader", projects: ["*"] });
-  const connection = new WebSocket(`${server.url}/events/busy`, { headers: { authorization: `Bearer ${token}` } });
-  await once(connection, "open");
-  const closed = once(connection, "close");
+  const { connection, ended } = await socket("busy", token);
   await server.http("DELETE", `/admin/tokens/${id}`);
   await expect
     .poll(() =>
@@ -107,7 +105,7 @@ test("revoking a token ends its silent WebSocket, however busy the project stays
         .then(() => connection.readyState),
     )
     .toBe(WebSocket.CLOSED);
-  expect((await closed)[0]).toBe(4001);
+  expect((await ended)[0]).toBe(4001);
 });
 
 test("revoking a token ends its SSE stream", async () => {
