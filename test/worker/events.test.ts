@@ -1,3 +1,4 @@
+import { exports } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { advance, fetchAs, http, issue, newProject, ROOT, times } from "./support.ts";
 
@@ -130,6 +131,27 @@ test("revoking or outliving a token closes its sleeping sockets, and only those"
   expect(await expiring.closed).toBe(4001);
   await bump(p.admin);
   await expect.poll(staying.seqs).toEqual([1]);
+});
+
+test.each([
+  ["self-hosted", undefined],
+  ["in a Cloudflare data centre", { colo: "AMS" }],
+])("%s, a socket ignores chatter, answers ping, carries events and closes with its code", async (_where, cf) => {
+  const p = await newProject();
+  const { webSocket } = await exports.default.fetch(`http://localhost/events/${p.project}`, {
+    headers: { host: "localhost", upgrade: "websocket", authorization: `Bearer ${p.token}` },
+    cf,
+  });
+  const frames = [];
+  const closed = new Promise((resolve) => webSocket.addEventListener("close", ({ code }) => resolve(code)));
+  webSocket.addEventListener("message", ({ data }) => void frames.push(data));
+  webSocket.accept();
+  for (const frame of ["hello", new Uint8Array(3), "ping"]) webSocket.send(frame);
+  await expect.poll(() => frames).toEqual(["pong"]);
+  await bump(p);
+  await expect.poll(() => frames).toEqual(["pong", expect.stringContaining("data.stored")]);
+  await http(ROOT, "DELETE", `/admin/tokens/${p.tokenId}`);
+  expect(await closed).toBe(4001);
 });
 
 test("changes to the claim queue reach only those who ask for them", async () => {
