@@ -16,7 +16,7 @@ export default defineConfig({
       {
         plugins: [
           cloudflareTest({
-            main: "src/worker.ts",
+            main: "src/server/worker.ts",
             wrangler: { configPath: "wrangler.toml" },
             miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
           }),

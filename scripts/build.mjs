@@ -45,7 +45,7 @@ write(
 );
 
 await bundle({
-  entryPoints: ["src/worker.ts"],
+  entryPoints: ["src/server/worker.ts"],
   outfile: "dist/worker.js",
   target: "es2024",
   conditions: ["workerd", "worker", "browser"],

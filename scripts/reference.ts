@@ -1,9 +1,9 @@
 // Writes docs/reference.md from the catalog. `npm run docs` updates the page, and the tests fail when it is stale.
-import { HTTP_STATUS } from "../src/core/errors.ts";
-import { jsonSchema } from "../src/core/json-schema.ts";
-import { DEFAULT_TOOLSETS, type Operation, TOOLSETS, type Toolset } from "../src/core/operation.ts";
-import { ROUTES } from "../src/http/routes.ts";
-import { OPERATIONS } from "../src/project/catalog.ts";
+import { HTTP_STATUS } from "../src/protocol/errors.ts";
+import { ROUTES } from "../src/server/http/routes.ts";
+import { jsonSchema } from "../src/server/kernel/json-schema.ts";
+import { DEFAULT_TOOLSETS, type Operation, TOOLSETS, type Toolset } from "../src/server/kernel/operation.ts";
+import { OPERATIONS } from "../src/server/project/catalog.ts";
 
 interface Schema {
   type?: string | string[];

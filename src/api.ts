@@ -1,23 +1,23 @@
 // Result types for the clients in this repository. Nothing here exists at run time.
 
-import type { Role } from "./core/access.ts";
-import type { Fields, ResultOf } from "./core/operation.ts";
-import type { checkPaths, claimPaths } from "./features/claims/operations.ts";
-import type { listScopes, readScope } from "./features/data/reads.ts";
-import type { getChanges } from "./features/events/index.ts";
-import type { checkIn } from "./features/hooks/index.ts";
-import type { listNotes } from "./features/knowledge/notes.ts";
-import type { readContext } from "./features/knowledge/read.ts";
-import type { listMessages, readMessages } from "./features/messages/read.ts";
-import type { sendMessage } from "./features/messages/send.ts";
-import type { readRoom } from "./features/rooms/index.ts";
-import type { search } from "./features/search/index.ts";
-import type { getContext } from "./features/sessions/operations.ts";
-import type { signOn } from "./features/sessions/sign-on.ts";
-import type { listTasks, readTaskGraph } from "./features/tasks/index.ts";
+import type { checkPaths, claimPaths } from "./server/features/claims/operations.ts";
+import type { listScopes, readScope } from "./server/features/data/reads.ts";
+import type { getChanges } from "./server/features/events/index.ts";
+import type { checkIn } from "./server/features/hooks/index.ts";
+import type { listNotes } from "./server/features/knowledge/notes.ts";
+import type { readContext } from "./server/features/knowledge/read.ts";
+import type { listMessages, readMessages } from "./server/features/messages/read.ts";
+import type { sendMessage } from "./server/features/messages/send.ts";
+import type { readRoom } from "./server/features/rooms/index.ts";
+import type { search } from "./server/features/search/index.ts";
+import type { getContext } from "./server/features/sessions/operations.ts";
+import type { signOn } from "./server/features/sessions/sign-on.ts";
+import type { listTasks, readTaskGraph } from "./server/features/tasks/index.ts";
+import type { Role } from "./server/kernel/access.ts";
+import type { Fields, ResultOf } from "./server/kernel/operation.ts";
 
-export type { ProjectEvent } from "./core/context.ts";
-export type { Message } from "./features/messages/store.ts";
+export type { Message } from "./server/features/messages/store.ts";
+export type { ProjectEvent } from "./server/kernel/context.ts";
 
 export interface Results {
   check_in: ResultOf<typeof checkIn>;
@@ -57,6 +57,6 @@ export interface TokenInfo {
   expires_at: string | null;
 }
 
-export type { Guide } from "./integrations/adapter.ts";
-export type { Created, Listed } from "./integrations/manage.ts";
-export type { Pairing } from "./integrations/pairing.ts";
+export type { Guide } from "./server/integrations/adapter.ts";
+export type { Created, Listed } from "./server/integrations/manage.ts";
+export type { Pairing } from "./server/integrations/pairing.ts";

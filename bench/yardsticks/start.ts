@@ -6,7 +6,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { build } from "esbuild";
-import { COMPATIBILITY_DATE } from "../../src/core/compatibility.ts";
+import { COMPATIBILITY_DATE } from "../../src/protocol/compatibility.ts";
 import { close, listen } from "../../test/support/loopback.ts";
 import { tempFolder } from "../../test/support/server.ts";
 

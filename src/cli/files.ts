@@ -9,7 +9,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname } from "node:path";
-import { encodingOf } from "../core/encoding.ts";
+import { encodingOf } from "../protocol/encoding.ts";
 import { codeOf, Failure } from "./failure.ts";
 
 export function decode(bytes: Uint8Array, name: string): string {

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { projectName } from "../core/project-name.ts";
+import { projectName } from "../protocol/project-name.ts";
 
 /** What git prints, or undefined if it fails. */
 export function git(cwd: string, ...args: string[]): string | undefined {

@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
-import { ROLES } from "../core/access.ts";
-import { VERSION } from "../core/version.ts";
+import { VERSION } from "../protocol/version.ts";
+import { ROLES } from "../server/kernel/access.ts";
 import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";

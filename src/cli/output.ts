@@ -1,5 +1,5 @@
 import type { Message } from "../api.ts";
-import { brief } from "../core/text.ts";
+import { brief } from "../protocol/text.ts";
 
 /** Controls, and the marks that reorder text. Tab and newline are handled where they occur. */
 const UNSAFE = /(?![\t\n])[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "commander";
-import { parseDuration, SECOND } from "../core/time.ts";
+import { parseDuration, SECOND } from "../protocol/time.ts";
 import { CLIENT_NAMES, type ClientName } from "./init/clients.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ProjectEvent, Result } from "../api.ts";
-import { projectPath } from "../core/connect-line.ts";
-import { allPages } from "../core/pages.ts";
+import { allPages } from "../client/pages.ts";
+import { projectPath } from "../protocol/connect-line.ts";
 import { codeOf } from "./failure.ts";
 import type { RequestOptions, Server } from "./server.ts";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { projectName } from "../core/project-name.ts";
+import { projectName } from "../protocol/project-name.ts";
 import { type Checkout, checkoutsAround } from "./checkout.ts";
 import { Failure } from "./failure.ts";
 import { readText } from "./files.ts";

@@ -1,6 +1,6 @@
 import type { Result } from "../api.ts";
-import { projectPath } from "../core/connect-line.ts";
-import { allPages } from "../core/pages.ts";
+import { allPages } from "../client/pages.ts";
+import { projectPath } from "../protocol/connect-line.ts";
 
 /** The REST API, with a token. */
 export class Client {

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Identity } from "../api.ts";
-import { projectName } from "../core/project-name.ts";
+import { projectName } from "../protocol/project-name.ts";
 import type { Client } from "./client.ts";
 import { Field, Form } from "./parts/controls.tsx";
 import { Problem } from "./parts/layout.tsx";

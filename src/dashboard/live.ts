@@ -1,5 +1,5 @@
 import type { ProjectEvent } from "../api.ts";
-import { BEARER_SUBPROTOCOL, CLOSE, QUEUE_CHANGED, SUBPROTOCOL } from "../core/stream.ts";
+import { BEARER_SUBPROTOCOL, CLOSE, QUEUE_CHANGED, SUBPROTOCOL } from "../protocol/stream.ts";
 import type { ProjectClient } from "./client.ts";
 
 export type Connection = "connecting" | "live" | "offline";

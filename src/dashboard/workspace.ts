@@ -1,7 +1,7 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import type { Identity, ProjectEvent } from "../api.ts";
-import { hasType } from "../core/event-types.ts";
+import { hasType } from "../protocol/event-types.ts";
 import type { ProjectClient } from "./client.ts";
 import type { Live } from "./live.ts";
 

@@ -4,7 +4,7 @@ import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
-import { COMPATIBILITY_DATE } from "../../src/core/compatibility.ts";
+import { COMPATIBILITY_DATE } from "../../src/protocol/compatibility.ts";
 import { cleanEnv, REPO, run, tempFolder } from "../support/server.ts";
 
 const offline = { CLOUDFLARE_CF_FETCH_ENABLED: "false", WRANGLER_SEND_METRICS: "false", WRANGLER_HIDE_BANNER: "true" };

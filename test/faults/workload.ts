@@ -5,7 +5,7 @@ import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import WebSocket from "ws";
-import { allPages } from "../../src/core/pages.ts";
+import { allPages } from "../../src/client/pages.ts";
 import { seeded } from "../support/random.ts";
 import { startServer, tempFolder } from "../support/server.ts";
 

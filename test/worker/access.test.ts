@@ -1,12 +1,12 @@
 import { createExecutionContext, listDurableObjectIds, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
-import { hasRole, ROLES } from "../../src/core/access.ts";
-import { projectName } from "../../src/core/project-name.ts";
-import { tokenCache } from "../../src/directory/caches.ts";
-import { app } from "../../src/http/app.ts";
-import { ROUTES } from "../../src/http/routes.ts";
-import { OPERATIONS } from "../../src/project/catalog.ts";
+import { projectName } from "../../src/protocol/project-name.ts";
+import { tokenCache } from "../../src/server/directory/caches.ts";
+import { app } from "../../src/server/http/app.ts";
+import { ROUTES } from "../../src/server/http/routes.ts";
+import { hasRole, ROLES } from "../../src/server/kernel/access.ts";
+import { OPERATIONS } from "../../src/server/project/catalog.ts";
 import { advance, client, fetchAs, http, issue, newProject, ROOT, rpc, times } from "./support.ts";
 
 const endpoints = (project) =>

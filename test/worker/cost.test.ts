@@ -1,9 +1,9 @@
 // What Cloudflare would bill, from the cursors' own counts. `npm run bench -- cost` prints the tables.
 import { beforeAll, expect, test } from "vitest";
 import { printTable } from "../../bench/report.ts";
-import { Database } from "../../src/core/database.ts";
-import { Directory } from "../../src/directory/directory.ts";
-import { Project } from "../../src/project/project.ts";
+import { Directory } from "../../src/server/directory/directory.ts";
+import { Database } from "../../src/server/kernel/database.ts";
+import { Project } from "../../src/server/project/project.ts";
 import { seeded } from "../support/random.ts";
 import { advance, client, fetchAs, issue, newProject, times } from "./support.ts";
 

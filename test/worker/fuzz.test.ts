@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { CoordError } from "../../src/core/errors.ts";
-import { jsonSchema } from "../../src/core/json-schema.ts";
-import { Overlap } from "../../src/features/claims/overlap.ts";
-import { fileTarget, parseTarget } from "../../src/features/claims/paths.ts";
-import { OPERATIONS } from "../../src/project/catalog.ts";
+import { CoordError } from "../../src/protocol/errors.ts";
+import { Overlap } from "../../src/server/features/claims/overlap.ts";
+import { fileTarget, parseTarget } from "../../src/server/features/claims/paths.ts";
+import { jsonSchema } from "../../src/server/kernel/json-schema.ts";
+import { OPERATIONS } from "../../src/server/project/catalog.ts";
 import { client, http, newProject, ROOT } from "./support.ts";
 
 const pathLike = fc

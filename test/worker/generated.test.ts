@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { referencePage } from "../../scripts/reference.ts";
-import { INSTRUCTIONS } from "../../src/mcp/instructions.ts";
-import { OPERATIONS } from "../../src/project/catalog.ts";
+import { INSTRUCTIONS } from "../../src/server/mcp/instructions.ts";
+import { OPERATIONS } from "../../src/server/project/catalog.ts";
 import { http, ROOT, rpc } from "./support.ts";
 
 const toolsAt = async (path) => (await rpc(ROOT, path, "tools/list")).body.result.tools;

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { Database, migrate } from "../../src/core/database.ts";
-import { sha256 } from "../../src/core/secrets.ts";
-import { DIRECTORY_MIGRATIONS } from "../../src/directory/migrations.ts";
-import { MIGRATIONS } from "../../src/project/migrations/index.ts";
+import { DIRECTORY_MIGRATIONS } from "../../src/server/directory/migrations.ts";
+import { Database, migrate } from "../../src/server/kernel/database.ts";
+import { sha256 } from "../../src/server/kernel/secrets.ts";
+import { MIGRATIONS } from "../../src/server/project/migrations/index.ts";
 import { newProject } from "./support.ts";
 
 test("released migrations never change: the snapshot may only gain lines", async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { nextRun } from "../../src/features/schedules/timing.ts";
+import { nextRun } from "../../src/server/features/schedules/timing.ts";
 import { advance, newProject } from "./support.ts";
 
 function runs(timing, from, count) {

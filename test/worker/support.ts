@@ -1,8 +1,8 @@
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
 import { expect } from "vitest";
-import { HTTP_STATUS } from "../../src/core/errors.ts";
-import { findOperation } from "../../src/project/catalog.ts";
+import { HTTP_STATUS } from "../../src/protocol/errors.ts";
+import { findOperation } from "../../src/server/project/catalog.ts";
 
 export const ROOT = "root-secret";
 

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { Server } from "@modelcontextprotocol/sdk/server/index.js";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import { CallToolRequestSchema, ListToolsRequestSchema, type Tool } from "@modelcontextprotocol/sdk/types.js";
-import { VERSION } from "../../core/version.ts";
+import { VERSION } from "../../protocol/version.ts";
 import { codeOf, messageOf } from "../failure.ts";
 import { interruption } from "../processes.ts";
 import { type Flags, projectFrom } from "../settings.ts";

@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
-import { isRecord, listed, plural } from "../../core/text.ts";
-import { timeLeft } from "../../core/time.ts";
+import { isRecord, listed, plural } from "../../protocol/text.ts";
+import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../failure.ts";
 import { decode } from "../files.ts";
 import { formatMessage, print, report, table, warn } from "../output.ts";

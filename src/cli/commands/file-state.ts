@@ -1,7 +1,7 @@
 // Reads the folder in which the file-based claude-session-coordinator keeps one JSON file for each scope.
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { isRecord } from "../../core/text.ts";
+import { isRecord } from "../../protocol/text.ts";
 import { Failure, messageOf } from "../failure.ts";
 import { readText } from "../files.ts";
 

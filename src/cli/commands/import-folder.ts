@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { encodeValue, LIMITS, MiB } from "../../core/limits.ts";
-import { byteLength, plural } from "../../core/text.ts";
+import { encodeValue, LIMITS, MiB } from "../../protocol/limits.ts";
+import { byteLength, plural } from "../../protocol/text.ts";
 import { Failure } from "../failure.ts";
 import { progress, report } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";

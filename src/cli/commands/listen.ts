@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import type { Message } from "../../api.ts";
-import { describeEvent } from "../../core/describe-event.ts";
-import { deadFilter, EVENT_TYPES } from "../../core/event-types.ts";
+import { describeEvent } from "../../protocol/describe-event.ts";
+import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
 import { Failure } from "../failure.ts";
 import { formatMessage, report, warn } from "../output.ts";
 import { interruption } from "../processes.ts";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Message } from "../../api.ts";
-import { isMailFor } from "../../core/stream.ts";
+import { isMailFor } from "../../protocol/stream.ts";
 import { codeOf, Failure, messageOf } from "../failure.ts";
 import { warn } from "../output.ts";
 import { isPassing, type Project } from "../project.ts";

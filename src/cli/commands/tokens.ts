@@ -1,5 +1,5 @@
 import type { TokenInfo } from "../../api.ts";
-import { connectLine } from "../../core/connect-line.ts";
+import { connectLine } from "../../protocol/connect-line.ts";
 import { Failure } from "../failure.ts";
 import { report, table } from "../output.ts";
 import { type Flags, Settings } from "../settings.ts";

@@ -1,9 +1,9 @@
 import { createReadStream, createWriteStream, existsSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { projectPath } from "../../core/connect-line.ts";
-import { linesOf } from "../../core/encoding.ts";
-import { ExportReader, MAX_LINE } from "../../core/export-format.ts";
+import { projectPath } from "../../protocol/connect-line.ts";
+import { linesOf } from "../../protocol/encoding.ts";
+import { ExportReader, MAX_LINE } from "../../protocol/export-format.ts";
 import { Failure } from "../failure.ts";
 import { harmless, progress, report } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";

@@ -1,4 +1,4 @@
-import { isMailFor } from "../../core/stream.ts";
+import { isMailFor } from "../../protocol/stream.ts";
 import type { Hook } from "./hook.ts";
 import { contextText } from "./wording.ts";
 

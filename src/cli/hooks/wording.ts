@@ -1,5 +1,5 @@
 import type { Message, Results } from "../../api.ts";
-import { cut } from "../../core/text.ts";
+import { cut } from "../../protocol/text.ts";
 
 // What hooks say to the model. Whatever a session wrote is quoted as JSON, so that it cannot pass for our own words.
 

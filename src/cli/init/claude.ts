@@ -1,6 +1,6 @@
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
-import { isRecord } from "../../core/text.ts";
+import { isRecord } from "../../protocol/text.ts";
 import type { Checkout } from "../checkout.ts";
 import { Failure } from "../failure.ts";
 import { RELAY_SECONDS } from "../hooks/relay.ts";

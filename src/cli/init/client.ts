@@ -1,4 +1,4 @@
-import { projectPath } from "../../core/connect-line.ts";
+import { projectPath } from "../../protocol/connect-line.ts";
 import type { Checkout } from "../checkout.ts";
 import type { Saved } from "../saved.ts";
 import type { Plan } from "./plan.ts";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { isRecord } from "../../core/text.ts";
+import { isRecord } from "../../protocol/text.ts";
 import { claude } from "./claude.ts";
 import { type Client, mcpUrl, SET_TOKEN } from "./client.ts";
 import { codex } from "./codex.ts";

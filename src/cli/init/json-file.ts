@@ -11,7 +11,7 @@ import {
   parseTree,
   printParseErrorCode,
 } from "jsonc-parser";
-import { isRecord } from "../../core/text.ts";
+import { isRecord } from "../../protocol/text.ts";
 import { Failure } from "../failure.ts";
 import type { Plan } from "./plan.ts";
 

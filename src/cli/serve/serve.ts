@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { connectLine } from "../../core/connect-line.ts";
+import { connectLine } from "../../protocol/connect-line.ts";
 import { codeOf, Failure, messageOf } from "../failure.ts";
 import { readText, writeAtomically } from "../files.ts";
 import { dataFolder } from "../folders.ts";

@@ -4,7 +4,7 @@ import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
-import { COMPATIBILITY_DATE } from "../../core/compatibility.ts";
+import { COMPATIBILITY_DATE } from "../../protocol/compatibility.ts";
 import { Failure } from "../failure.ts";
 import { tieToThisProcess } from "../processes.ts";
 

@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useId, useState } from "preact/hooks";
-import { roughly, timeLeft } from "../../core/time.ts";
+import { roughly, timeLeft } from "../../protocol/time.ts";
 import type { Query } from "../workspace.ts";
 
 type Children = { children?: ComponentChildren };

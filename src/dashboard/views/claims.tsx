@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Results } from "../../api.ts";
-import { QUEUE_CHANGED } from "../../core/stream.ts";
+import { QUEUE_CHANGED } from "../../protocol/stream.ts";
 import { Confirm } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { useLive, useReloadAt, useWorkspace } from "../workspace.ts";

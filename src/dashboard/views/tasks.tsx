@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import { listed } from "../../core/text.ts";
+import { listed } from "../../protocol/text.ts";
 import { Dialog } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Who } from "../parts/layout.tsx";
 import { here } from "../route.ts";

@@ -1,0 +1,54 @@
+import type { ProjectEvent } from "../server/kernel/context.ts";
+import { brief } from "./text.ts";
+
+/** An event as one line for a person. */
+export function describeEvent({ type, actor, data }: ProjectEvent): string {
+  const text = (key: string): string => String(data[key] ?? "");
+  const list = (key: string): string => {
+    const items = (data[key] ?? []) as string[];
+    const rest = Number(data.count ?? items.length) - 3;
+    return items.slice(0, 3).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
+  };
+  const who = text("session_id") || actor;
+  const task = `“${text("title")}” (${text("id")})`;
+  const lines: Record<string, string> = {
+    "session.signed_on": `${who} signed on${data.machine ? ` from ${text("machine")}` : ""}`,
+    "session.updated": `${who}: ${text("summary") || text("status") || "updated"}`,
+    "session.taken_over": `${who} moved to a new terminal`,
+    "session.signed_off": `${who} signed off${data.note ? `: ${text("note")}` : ""}`,
+    "session.expired": `${who} expired`,
+    "session.ended": `${actor} ended ${who}`,
+    "data.stored": `${actor} wrote ${text("key") || list("keys")} in ${text("scope")}`,
+    "data.deleted": `${actor} deleted ${data.key ? `${text("key")} in ` : ""}${text("scope")}`,
+    "claim.granted": `${who} claimed ${list("paths")}`,
+    "claim.renewed": `${who} renewed ${list("paths")}`,
+    "claim.released":
+      data.cause === "forced" ? `${actor} freed ${list("paths")} from ${who}` : `${who} released ${list("paths")}`,
+    "claim.expired": `${who}'s claim on ${list("paths")} lapsed`,
+    "task.added": `${actor} added ${task}`,
+    "task.claimed": `${actor} took ${task}`,
+    "task.updated": `${actor} updated ${task}`,
+    "task.done": `${actor} finished ${task}`,
+    "task.review": `${task} is ready for review`,
+    "task.failed": `${task} failed`,
+    "message.sent": `${text("from")} → ${text("to")}: ${text("preview")}`,
+    "message.acknowledged": `${text("by")} acknowledged message ${list("ids")}`,
+    "message.passed_on": `Message ${text("id")} went on to ${list("recipients")}`,
+    "room.joined": `${who} joined room ${text("room")}`,
+    "room.left": `${who} left room ${text("room")}`,
+    "room.floor_given": `${text("turn")} has the floor in room ${text("room")}`,
+    "note.added": `${actor} noted: ${text("preview")}`,
+    "schedule.fired": `Schedule ${text("name")} ran`,
+    "schedule.failed": `Schedule ${text("name")} failed: ${text("error")}`,
+    "integration.paired": `${text("name")} paired on ${text("kind")}`,
+    "integration.unpaired": `${actor} unpaired ${text("name")}`,
+    "project.replaced": "The project was restored from a copy",
+    "stream.truncated": "Earlier events are no longer kept",
+  };
+  const [family, verb = ""] = type.split(".");
+  const other =
+    family === "task"
+      ? `${task} is ${verb}`
+      : `${actor} ${verb.replaceAll("_", " ")} ${family} ${text("name") || text("kind") || text("id")}`;
+  return brief(lines[type] ?? other, 240);
+}

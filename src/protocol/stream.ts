@@ -1,0 +1,28 @@
+import type { ProjectEvent } from "../server/kernel/context.ts";
+
+// What the server and its clients agree on about /events.
+
+/** WebSocket close codes. After any other close, reconnect with `since`. */
+export const CLOSE = {
+  /** The token was revoked or has expired. Do not reconnect. */
+  unauthorized: 4001,
+  /** The connection has carried its share of bytes. Reconnect at once. */
+  resume: 4008,
+} as const;
+
+export const SUBPROTOCOL = "coord";
+/** Followed by the token in base64url. A browser cannot set a WebSocket's headers, but can offer subprotocols. */
+export const BEARER_SUBPROTOCOL = "bearer.";
+
+/** Sent first when events after the cursor are no longer kept. Its `seq` is where the stream goes on from. */
+export const TRUNCATED = "stream.truncated";
+
+/** Says that someone joined or left the queue for claims. It is not in the log, and is sent only if named in `types`. */
+export const QUEUE_CHANGED = "stream.queue_changed";
+
+/** Whether an event may mean new mail for a session. A long list of recipients is cut short, so that counts too. */
+export function isMailFor(name: string, { type, data }: Pick<ProjectEvent, "type" | "data">): boolean {
+  if (type !== "message.sent" && type !== "message.passed_on") return false;
+  const named = data.recipients as string[];
+  return named.includes(name) || (data.count as number) > named.length;
+}

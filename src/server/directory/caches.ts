@@ -1,0 +1,56 @@
+import { unwrap } from "../../protocol/errors.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { directoryStub, type Env } from "../env.ts";
+import type { IssuedToken } from "./directory.ts";
+
+const MAX_AGE = 5 * SECOND;
+const MISS_INTERVAL = 200;
+
+/**
+ * This isolate's copy of a whole Directory table. Holding all of it means that a valid caller never queues behind
+ * wrong ids, and that any number of wrong ids cost the Directory one read every MISS_INTERVAL.
+ */
+class TableCache<Row extends { id: string }> {
+  readonly #load: (env: Env) => Promise<Row[]>;
+  #rows = new Map<string, Row>();
+  #loadedAt = -Infinity;
+  #attemptedAt = -Infinity;
+  #loadsStarted = 0;
+  #newestLoad = 0;
+
+  constructor(load: (env: Env) => Promise<Row[]>) {
+    this.#load = load;
+  }
+
+  async find(env: Env, id: string): Promise<Row | undefined> {
+    const arrival = this.#loadsStarted;
+    // Requests poll rather than share a promise, which would hang if the request that made it were cancelled.
+    while (!within(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
+      if (within(this.#attemptedAt, MISS_INTERVAL)) await scheduler.wait(this.#rows.has(id) ? 2 : 50);
+      else await this.reload(env);
+    }
+    return this.#rows.get(id);
+  }
+
+  async reload(env: Env): Promise<Row[]> {
+    const load = ++this.#loadsStarted;
+    const startedAt = Date.now();
+    this.#attemptedAt = startedAt;
+    const rows = await this.#load(env);
+    if (load > this.#newestLoad) {
+      this.#newestLoad = load;
+      this.#loadedAt = startedAt;
+      this.#rows = new Map(rows.map((row) => [row.id, row]));
+    }
+    return rows;
+  }
+}
+
+/** Absolute, so that a clock set back does not freeze the cache. */
+const within = (time: number, span: number): boolean => Math.abs(Date.now() - time) < span;
+
+export const tokenCache = new TableCache(async (env) => unwrap<IssuedToken[]>(await directoryStub(env).tokens()));
+
+export const chatRoutes = new TableCache<{ id: string; project: string }>(async (env) =>
+  directoryStub(env).chatRoutes(),
+);

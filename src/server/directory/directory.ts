@@ -1,0 +1,106 @@
+import { DurableObject } from "cloudflare:workers";
+import { type Outcome, toOutcome } from "../../protocol/errors.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { type Env, projectStub } from "../env.ts";
+import type { Role, Token } from "../kernel/access.ts";
+import { Database, migrate } from "../kernel/database.ts";
+import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
+
+export interface IssuedToken extends Token {
+  hash: string;
+  createdAt: number;
+}
+
+interface TokenRow {
+  id: string;
+  hash: string;
+  name: string;
+  role: Role;
+  projects: string;
+  created_at: number;
+  expires_at: number | null;
+}
+
+/** The one object that knows every token and the name of every project. It is not on the path of a call. */
+export class Directory extends DurableObject<Env> {
+  #opened: Database | undefined;
+
+  get #db(): Database {
+    if (this.#opened) return this.#opened;
+    const db = new Database(this.ctx.storage.sql);
+    this.ctx.storage.transactionSync(() => migrate(db, DIRECTORY_MIGRATIONS));
+    this.#opened = db;
+    return db;
+  }
+
+  tokens(): Promise<Outcome<IssuedToken[]>> {
+    return toOutcome(() =>
+      this.#db
+        .all<TokenRow>("SELECT * FROM tokens ORDER BY created_at, id")
+        .map(({ projects, created_at, expires_at, ...rest }) => ({
+          ...rest,
+          projects: JSON.parse(projects) as string[],
+          createdAt: created_at,
+          expiresAt: expires_at,
+        })),
+    );
+  }
+
+  addToken({ projects, createdAt, expiresAt, ...rest }: IssuedToken): void {
+    const row: TokenRow = { ...rest, projects: JSON.stringify(projects), created_at: createdAt, expires_at: expiresAt };
+    this.#db.put("tokens", row);
+  }
+
+  async revokeToken(id: string): Promise<void> {
+    this.#db.run("DELETE FROM tokens WHERE id = ?", id);
+    await this.#closeRevokedStreams();
+  }
+
+  /** Remembers where a token has had a stream, for its revocation. False if it has been revoked already. */
+  noteListener(tokenId: string, project: string): boolean {
+    if (!this.#db.get("SELECT 1 FROM tokens WHERE id = ?", tokenId)) return false;
+    this.#db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", tokenId, project);
+    return true;
+  }
+
+  override alarm(): Promise<void> {
+    return this.#closeRevokedStreams();
+  }
+
+  /** Idle streams are asleep and check nothing, so their projects are told. The alarm repeats this until all have been. */
+  async #closeRevokedStreams(): Promise<void> {
+    const open = this.#db.all<{ token_id: string; project: string }>(
+      "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",
+    );
+    if (open.length === 0) return;
+    await this.ctx.storage.setAlarm(Date.now() + 3 * SECOND);
+    await Promise.allSettled(
+      open.map(async ({ token_id, project }) => {
+        await projectStub(this.env, project).closeStreamsOf(token_id);
+        this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
+      }),
+    );
+  }
+
+  projects(): { name: string; created_at: number }[] {
+    return this.#db.all("SELECT * FROM projects ORDER BY name");
+  }
+
+  addProject(name: string): void {
+    this.#db.run("INSERT OR IGNORE INTO projects VALUES (?, ?)", name, Date.now());
+  }
+
+  removeProject(name: string): void {
+    this.#db.run("DELETE FROM projects WHERE name = ?", name);
+    this.#db.run("DELETE FROM chat_routes WHERE project = ?", name);
+  }
+
+  /** Which project each chat service's requests are for. The project verifies them. */
+  chatRoutes(): { id: string; project: string }[] {
+    return this.#db.all("SELECT * FROM chat_routes");
+  }
+
+  addChatRoute(id: string, project: string): void {
+    this.#db.put("chat_routes", { id, project });
+  }
+}

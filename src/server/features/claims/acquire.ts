@@ -1,0 +1,95 @@
+import type { Context, ProjectEvent, Transaction } from "../../kernel/context.ts";
+import { requireSession } from "../../kernel/operation.ts";
+import { sample } from "../events/log.ts";
+import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
+import { freesPaths, heldError, Obstacles } from "./conflicts.ts";
+import { prefixOf } from "./path-index.ts";
+import type { Target } from "./paths.ts";
+import { type ClaimRow, claimsOn, fencesOf, type Mode, pathsOf, type Via } from "./store.ts";
+
+/** Throws `held`, and queues the caller if it is waiting, unless all the targets can be had. */
+export function requireFree(
+  context: Context,
+  targets: readonly Target[],
+  mode: Mode,
+  alsoWakeOn?: (event: ProjectEvent) => boolean,
+): void {
+  const conflicts = new Obstacles(context).all(targets, mode);
+  if (conflicts.length === 0) return;
+  context.waitFor((event) => freesPaths(event) || alsoWakeOn?.(event) === true, {
+    session: requireSession(context).name,
+    paths: pathsOf(targets),
+    mode,
+  });
+  throw heldError(conflicts);
+}
+
+interface Terms {
+  session: string;
+  via: Via;
+  mode: Mode;
+  reason?: string | undefined;
+  /** Milliseconds. A renewal that gives none keeps the earlier one. */
+  ttl?: number | undefined;
+}
+
+/**
+ * Records claims on targets known to be free. Asking again for exactly what a live grant covers renews that grant
+ * and gives its fence. `under` puts the claims under a grant that already exists.
+ */
+export function acquire(
+  tx: Transaction,
+  targets: readonly Target[],
+  terms: Terms,
+  under?: number,
+): { fence: number; rows: ClaimRow[] } {
+  const { db, now } = tx;
+  const { session, via, mode } = terms;
+  const before = targets.map((target) =>
+    claimsOn(db, target).find((row) => row.session === session && row.via === via),
+  );
+  for (const row of before) if (row?.mode === "exclusive" && mode === "shared") endGrants(db, fencesOf(row));
+  const live = before.map((row) => (row ? fencesOf(row).filter((fence) => grantSize(db, fence) !== undefined) : []));
+  const sameMode = before.every((row) => row?.mode === mode);
+  const renewed = sameMode
+    ? live[0]?.findLast(
+        (fence) => grantSize(db, fence) === targets.length && live.every((list) => list.includes(fence)),
+      )
+    : undefined;
+
+  const event = {
+    session_id: session,
+    paths: sample(pathsOf(targets)),
+    count: targets.length,
+    mode,
+    reason: terms.reason,
+  };
+  const granted = renewed === undefined ? tx.emit("claim.granted", event) : renewed;
+  const fence = under ?? granted;
+  if (renewed === undefined && under === undefined) openGrant(db, fence, targets.length);
+
+  let changed = false;
+  const rows = targets.map((target, index) => {
+    const old = before[index];
+    const ttl = terms.ttl ?? old?.ttl ?? null;
+    const row: ClaimRow = {
+      prefix: prefixOf(target),
+      key: target.key,
+      session,
+      via,
+      path: old?.path ?? target.path,
+      mode,
+      reason: terms.reason ?? old?.reason ?? null,
+      fences: JSON.stringify([...new Set([...(live[index] ?? []), fence])]),
+      ttl,
+      expires_at: ttl === null ? null : now + ttl,
+    };
+    if (JSON.stringify(row) === JSON.stringify(old)) return row;
+    changed = true;
+    db.put("claims", row);
+    if (row.expires_at !== null) tx.wakeAt(row.expires_at);
+    return row;
+  });
+  if (renewed !== undefined && changed) tx.emit("claim.renewed", event);
+  return { fence, rows };
+}

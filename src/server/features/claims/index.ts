@@ -1,0 +1,44 @@
+import { listed } from "../../../protocol/text.ts";
+import { clock } from "../../../protocol/time.ts";
+import type { Database } from "../../kernel/database.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { notify } from "../sessions/store.ts";
+import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
+import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
+
+const ownPaths = (db: Database, name: string): string[] => [
+  ...new Set(db.column<string>("SELECT path FROM claims WHERE session = ?", name)),
+];
+
+export const claims: Feature = {
+  operations: [claimPaths, releasePaths, checkPaths],
+
+  holdings: ({ db }, name) => ({ claims: ownPaths(db, name) }),
+
+  briefing({ db }, { name }) {
+    const paths = ownPaths(db, name);
+    return paths.length ? { claims: paths.slice(0, 50) } : {};
+  },
+
+  onSessionEnd(tx, name, { reason, note }) {
+    dropClaims(tx, claimsOf(tx.db, name), { cause: reason === "signed_off" ? "finished" : "session_ended", note });
+  },
+
+  nextDeadline: (db) => db.value<number>("SELECT min(expires_at) FROM claims WHERE expires_at IS NOT NULL"),
+
+  sweep(tx) {
+    const due = tx.db.all<ClaimRow>("SELECT * FROM claims WHERE expires_at <= ?", tx.now);
+    for (const [session, rows] of Map.groupBy(due, (row) => row.session)) {
+      dropClaims(tx, rows, { cause: "expired" });
+      // A claim made by an edit is made again by the next edit, and a task may still hold the same path.
+      const asked = rows.filter(
+        (row) =>
+          row.via !== "edit" &&
+          !claimsOn(tx.db, targetOf(row)).some((other) => other.session === session && other.via !== "edit"),
+      );
+      if (!asked[0]) continue;
+      const when = clock(asked[0].expires_at ?? tx.now);
+      notify(tx, session, `Your claim on ${listed(pathsOf(asked))} lapsed at ${when}. Claim again before you edit.`);
+    }
+  },
+};

@@ -1,0 +1,180 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { listed } from "../../../protocol/text.ts";
+import { iso, SECOND } from "../../../protocol/time.ts";
+import { requireRole } from "../../kernel/access.ts";
+import type { Context } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import { nextCursor, note, paged, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import { operation, requireSession } from "../../kernel/operation.ts";
+import { type PageArguments, page } from "../../kernel/paging.ts";
+import { notesOn, relatedNotes } from "../knowledge/related.ts";
+import { notify } from "../sessions/store.ts";
+import { acquire, requireFree } from "./acquire.ts";
+import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
+import { overlapping } from "./path-index.ts";
+import { parseTargets, pathList, type Target } from "./paths.ts";
+import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
+
+const claim = z.object({
+  path: z.string(),
+  session_id: z.string(),
+  mode,
+  reason: z.string().optional(),
+  expires_at: timestamp,
+});
+
+const show = (context: Context, row: ClaimRow): z.output<typeof claim> => ({
+  path: row.path,
+  session_id: row.session,
+  mode: row.mode,
+  reason: row.reason ?? undefined,
+  expires_at: endOf(context, row.session, row.expires_at),
+});
+
+export const claimPaths = operation({
+  name: "claim_paths",
+  toolset: "claims",
+  description:
+    "Before editing, claim files, folders, globs or lock:<name>, relative to the repository root. All or none; wait_seconds queues. Pass the fence to writes that must fail if you lose the claim.",
+  effect: "change",
+  idempotent: true,
+  step: true,
+  input: {
+    paths: pathList.min(1),
+    reason: text(500).optional(),
+    mode: mode.optional(),
+    ttl_seconds: z.int().min(1).max(86_400).optional(),
+    ...waiting,
+  },
+  output: { fence: whole, claims: z.array(claim), notes: relatedNotes },
+  run({ paths, reason, mode = "exclusive", ttl_seconds }, context) {
+    const session = requireSession(context).name;
+    const targets = parseTargets(paths);
+    requireFree(context, targets, mode);
+    const ttl = ttl_seconds && ttl_seconds * SECOND;
+    const { fence, rows } = acquire(context, targets, { session, via: "call", mode, reason, ttl });
+    return { fence, claims: rows.map((row) => show(context, row)), notes: notesOn(context.db, targets) };
+  },
+});
+
+function notMine(context: Context, target: Target): CoordError {
+  const obstacles = new Obstacles(context);
+  const conflicts = obstacles.held([target], "exclusive");
+  if (conflicts.length) return heldError(conflicts, "It is not yours to release, so nothing was released. You can");
+  const mine = pathsOf([...obstacles.claimsOver(target)]);
+  const cause = mine.length
+    ? `Your claim there is on ${listed(mine)}; release that.`
+    : "Nobody holds it; your claim may have lapsed.";
+  return new CoordError("not_found", `You hold no claim on ${target.path}, so nothing was released. ${cause}`);
+}
+
+function forceRelease(context: Context, targets: Target[], note: string | undefined): string[] {
+  requireRole(context.token, "admin", "force");
+  if (targets.length === 0) throw new CoordError("invalid_argument", "force needs paths. Name the claims to free.");
+  const obstacles = new Obstacles(context);
+  const found = targets.flatMap((target) => {
+    const exact = claimsOn(context.db, target);
+    const rows = exact.length ? exact : [...obstacles.claimsOver(target)];
+    if (rows.length) return rows;
+    throw new CoordError("not_found", `Nobody holds ${target.path}, so nothing was released.`);
+  });
+  for (const [session, rows] of Map.groupBy(found, (row) => row.session)) {
+    dropClaims(context, rows, { cause: "forced" });
+    const why = note ? ` (${JSON.stringify(note)})` : "";
+    notify(
+      context,
+      session,
+      `An admin freed your claim on ${listed(pathsOf(rows))}${why}. Claim again before you edit.`,
+    );
+  }
+  return pathsOf(found);
+}
+
+export const releasePaths = operation({
+  name: "release_paths",
+  toolset: "claims",
+  description:
+    "Release claims as soon as you are done; with no paths, all of yours. The note tells the next session what changed.",
+  effect: "change",
+  idempotent: true,
+  step: true,
+  input: {
+    paths: pathList.optional(),
+    note: note.optional(),
+    force: z.boolean().optional().describe("Admins only"),
+  },
+  output: { released: strings },
+  run({ paths, note, force }, context) {
+    if (paths?.length === 0)
+      throw new CoordError("invalid_argument", "paths is empty. To release all your claims, leave it out.");
+    const targets = parseTargets(paths ?? []);
+    if (force) return { released: forceRelease(context, targets, note) };
+    const { name } = requireSession(context);
+    const rows = targets.length
+      ? targets.flatMap((target) => {
+          const mine = claimsOn(context.db, target).filter((row) => row.session === name);
+          if (mine.length === 0) throw notMine(context, target);
+          return mine;
+        })
+      : claimsOf(context.db, name);
+    dropClaims(context, rows, { cause: "finished", note });
+    return { released: pathsOf(rows) };
+  },
+});
+
+const finish = z.object({ path: z.string(), session_id: z.string(), note: z.string().optional(), at: timestamp });
+
+function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finish>[] {
+  type Row = { path: string; via: string; session: string; note: string | null; at: number };
+  const found = new Map(overlapping<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
+  return [...found.values()]
+    .sort((a, b) => b.at - a.at)
+    .slice(0, 5)
+    .map(({ path, session, note, at }) => ({ path, session_id: session, note: note ?? undefined, at: iso(at) }));
+}
+
+function listClaims(context: Context, args: PageArguments): { claims: z.output<typeof claim>[]; next_cursor?: string } {
+  // No path holds a control character, so a newline can part the columns of the key.
+  const [prefix = "", key = "", session = "", via = ""] = args.cursor?.split("\n") ?? [];
+  const query =
+    "SELECT * FROM claims WHERE (prefix, key, session, via) > (?, ?, ?, ?) ORDER BY prefix, key, session, via";
+  const { items, more } = page(args, {
+    rows: context.db.each<ClaimRow>(query, prefix, key, session, via),
+    show: (row) => show(context, row),
+    cursorOf: (row) => [row.prefix, row.key, row.session, row.via].join("\n"),
+  });
+  return { claims: items, ...more };
+}
+
+export const checkPaths = operation({
+  name: "check_paths",
+  toolset: "claims",
+  description:
+    "See who else holds some paths and who last finished there, without claiming. With no paths, list all claims.",
+  effect: "read",
+  step: true,
+  input: { paths: pathList.optional(), ...paged },
+  output: {
+    conflicts: z.array(conflict).describe("The first 50"),
+    last_finished: z.array(finish).optional(),
+    claims: z.array(claim).optional().describe("With no paths"),
+    waiting: z.array(z.object({ session_id: z.string(), paths: strings, mode })).optional(),
+    ...nextCursor,
+  },
+  run(args, context) {
+    if (args.paths?.length) {
+      const targets = parseTargets(args.paths);
+      const finished = lastFinished(context.db, targets);
+      return {
+        conflicts: new Obstacles(context).held(targets, "exclusive"),
+        last_finished: finished.length ? finished : undefined,
+      };
+    }
+    const queue = context
+      .queueAhead()
+      .filter(({ paths }) => paths.length)
+      .map(({ session, paths, mode }) => ({ session_id: session, paths: paths.slice(0, 20), mode }));
+    return { conflicts: [], ...listClaims(context, args), waiting: queue.length ? queue : undefined };
+  },
+});

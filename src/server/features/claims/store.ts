@@ -1,0 +1,66 @@
+import type { Transaction } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import { sample } from "../events/log.ts";
+import { endGrants } from "../fences/grants.ts";
+import { prefixOf } from "./path-index.ts";
+import { fileTarget, parseTarget, type Target } from "./paths.ts";
+
+export type Mode = "exclusive" | "shared";
+
+/** How a claim came about. Each way is its own row, so that ending one never ends another on the same path. */
+export type Via = "call" | "edit" | `task:${string}`;
+
+export interface ClaimRow {
+  prefix: string;
+  key: string;
+  session: string;
+  via: Via;
+  path: string;
+  mode: Mode;
+  reason: string | null;
+  /** A JSON list of the grants that end with this claim. */
+  fences: string;
+  ttl: number | null;
+  /** Null when it lasts as long as its session. */
+  expires_at: number | null;
+}
+
+export const targetOf = (row: { path: string; via: string }): Target =>
+  (row.via === "edit" ? fileTarget : parseTarget)(row.path);
+
+export const fencesOf = (row: ClaimRow): number[] => JSON.parse(row.fences);
+
+export const claimsOf = (db: Database, session: string, via?: Via): ClaimRow[] =>
+  via
+    ? db.all<ClaimRow>("SELECT * FROM claims WHERE session = ? AND via = ?", session, via)
+    : db.all<ClaimRow>("SELECT * FROM claims WHERE session = ?", session);
+
+/** The claims on exactly this target. */
+export const claimsOn = (db: Database, target: Target): ClaimRow[] =>
+  db.all<ClaimRow>("SELECT * FROM claims WHERE prefix = ? AND key = ?", prefixOf(target), target.key);
+
+export const pathsOf = (rows: readonly { path: string }[]): string[] => [...new Set(rows.map(({ path }) => path))];
+
+interface Ending {
+  /** "finished" is the holder's own doing, and is remembered for check_paths. */
+  cause: "finished" | "expired" | "session_ended" | "forced";
+  note?: string | undefined;
+}
+
+/** Ends claims of one session. */
+export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, note }: Ending): void {
+  const { db } = tx;
+  for (const row of rows) {
+    const { prefix, key, session, via, path } = row;
+    db.run("DELETE FROM claims WHERE prefix = ? AND key = ? AND session = ? AND via = ?", prefix, key, session, via);
+    endGrants(db, fencesOf(row));
+    if (cause !== "finished") continue;
+    const earlier = "SELECT note FROM releases WHERE prefix = ? AND key = ? AND session = ?";
+    const kept = note ?? (via === "edit" ? db.value<string>(earlier, prefix, key, session) : undefined);
+    db.put("releases", { prefix, key, path, via, session, note: kept ?? null, at: tx.now });
+  }
+  if (!rows[0]) return;
+  const paths = pathsOf(rows);
+  const data = { session_id: rows[0].session, paths: sample(paths), count: paths.length, cause };
+  tx.emit(cause === "expired" ? "claim.expired" : "claim.released", data);
+}

@@ -1,0 +1,70 @@
+import { z } from "zod";
+import { hasType } from "../../../protocol/event-types.ts";
+import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
+import type { ProjectEvent } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { jsonObject, nextCursor, paged, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { numericCursor, page } from "../../kernel/paging.ts";
+import { eventsAfter, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
+
+/** How far back a reader with no cursor looks for events of its types. */
+const RECENT = 5000;
+
+function* ofTypes(events: Iterable<ProjectEvent>, types: readonly string[]): Generator<ProjectEvent> {
+  for (const event of events) if (hasType(types, event.type)) yield event;
+}
+
+export const getChanges = operation({
+  name: "get_changes",
+  toolset: "messages",
+  description:
+    "See or wait for what has happened since the seq of your last result; with no since, the latest. types filters, such as task or session.expired.",
+  effect: "read",
+  input: { since: whole.optional(), types: typeFilters.optional(), ...waiting, ...paged },
+  output: {
+    events: z.array(z.object({ seq: whole, type: z.string(), at: timestamp, actor: z.string(), data: jsonObject })),
+    seq: whole.describe("Pass it as since to go on"),
+    truncated: z.boolean().describe("Some events after since are no longer kept"),
+    ...nextCursor,
+  },
+  run({ types = [], ...args }, context) {
+    const { db } = context;
+    const head = revision(db);
+    const source = { show: (event: ProjectEvent) => event, cursorOf: (event: ProjectEvent) => event.seq };
+    const waitForMore = (): void => context.waitFor(({ type }) => hasType(types, type));
+
+    if (args.since === undefined && !args.cursor) {
+      const { items } = page(args, {
+        ...source,
+        rows: ofTypes(newestEvents(db, head - RECENT), types),
+        defaultLimit: 50,
+      });
+      if ((items[0]?.seq ?? 0) <= context.arrivedAt) waitForMore();
+      return { events: items.reverse(), seq: head, truncated: false };
+    }
+    const { from, truncated } = resumeFrom(db, numericCursor(args.cursor, args.since ?? 0));
+    const { items, more } = page(args, { ...source, rows: ofTypes(eventsAfter(db, from), types) });
+    if (items.length === 0 && !truncated) waitForMore();
+    return { events: items, seq: more.next_cursor ? Number(more.next_cursor) : head, truncated, ...more };
+  },
+});
+
+function nextPrune(db: Database): number | undefined {
+  const oldest = db.value<number>("SELECT at FROM events ORDER BY seq LIMIT 1");
+  return oldest === undefined ? undefined : pruneTime(oldest);
+}
+
+export const events: Feature = {
+  operations: [getChanges],
+  nextDeadline: nextPrune,
+
+  sweep({ db, now }) {
+    if ((nextPrune(db) ?? Infinity) > now) return;
+    const query = "SELECT max(seq) FROM (SELECT seq, at FROM events ORDER BY seq LIMIT ?) WHERE at <= ?";
+    const through = db.value<number>(query, PRUNE_BATCH, pruneCutoff(now)) as number;
+    db.run("DELETE FROM events WHERE seq <= ?", through);
+    db.setMeta("events_pruned_through", through);
+  },
+};

@@ -1,0 +1,45 @@
+import { z } from "zod";
+import { iso } from "../../../protocol/time.ts";
+import type { ProjectEvent } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import { label } from "../../kernel/fields.ts";
+
+/** The project revision: the last event's number, even if that event has been pruned. */
+export const revision = (db: Database): number => db.value<number>("SELECT max(seq) FROM events") ?? prunedThrough(db);
+
+const prunedThrough = (db: Database): number => db.meta<number>("events_pruned_through") ?? 0;
+
+export function appendEvent(
+  db: Database,
+  { seq, type, actor, data }: Omit<ProjectEvent, "at">,
+  at: number,
+): ProjectEvent {
+  db.run("INSERT INTO events VALUES (?, ?, ?, ?, ?)", seq, type, at, actor, JSON.stringify(data));
+  return { seq, type, at: iso(at), actor, data };
+}
+
+/** Events name only the first few of a long list, so that the log stays small. */
+export const sample = <Item>(items: readonly Item[]): Item[] => items.slice(0, 20);
+
+type EventRow = Omit<ProjectEvent, "at" | "data"> & { at: number; data: string };
+
+function* read(db: Database, clause: string, seq: number): Generator<ProjectEvent> {
+  for (const row of db.each<EventRow>(`SELECT * FROM events WHERE ${clause}`, seq)) {
+    yield { ...row, at: iso(row.at), data: JSON.parse(row.data) };
+  }
+}
+
+export const eventsAfter = (db: Database, seq: number): Generator<ProjectEvent> =>
+  read(db, "seq > ? ORDER BY seq", seq);
+
+export const newestEvents = (db: Database, floor: number): Generator<ProjectEvent> =>
+  read(db, "seq > ? ORDER BY seq DESC", floor);
+
+/** Where a reader at `since` goes on from. A cursor from the future belongs to a project that was replaced. */
+export function resumeFrom(db: Database, since: number): { from: number; truncated: boolean } {
+  const oldest = prunedThrough(db);
+  const truncated = since < oldest || since > revision(db);
+  return { from: truncated ? oldest : since, truncated };
+}
+
+export const typeFilters = z.array(label(40)).max(20);

@@ -1,0 +1,155 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { LIMITS } from "../../../protocol/limits.ts";
+import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { fenced, jsonObject, label, note, whole } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { Scope } from "../data/store.ts";
+import { checkFence } from "../fences/grants.ts";
+import { inBatch, isDone, todoTitle } from "./todos.ts";
+
+const ISSUE = /^\s*(?:issue:)?#?([\p{L}\p{N}][\p{L}\p{N}_./#-]*)\s*$/u;
+
+const issue = label(100)
+  .refine((value) => ISSUE.test(value), 'must be like 54, "#54" or "SHOP-12"')
+  .meta({ type: ["string", "integer"] });
+const status = z.enum(["in_progress", "paused", "blocked", "complete"]);
+const commitHash = label(200);
+const shared = { toolset: "issues", step: true, aliases: { issue_number: "issue" } } as const;
+const batched = { ...shared, aliases: { ...shared.aliases, batch_number: "batch" } } as const;
+
+const scopeOf = (tx: Transaction, issue: string): Scope => new Scope(tx, `issue:${ISSUE.exec(issue)?.[1]}`);
+
+/** Appends a commit unless it is there already, and returns how many there are. */
+function recordCommit(data: Scope, hash: string, batch: number | undefined): number {
+  const { items } = data.list("commits");
+  if (items.some((commit) => (isRecord(commit) ? commit.hash : commit) === hash)) return items.length;
+  data.put("commits", [...items, { hash, batch }]);
+  return items.length + 1;
+}
+
+const completeBatch = operation({
+  ...batched,
+  name: "complete_batch",
+  description: "Mark an issue's todos of one batch complete, advance current_batch and record the commit, in one call.",
+  effect: "change",
+  idempotent: true,
+  input: { issue, batch: whole, commit_hash: commitHash.optional(), status: status.optional(), ...fenced },
+  output: { batch_completed: whole, next_batch: z.number(), todos_updated: whole },
+  run({ issue, batch, commit_hash, status, fence }, context) {
+    checkFence(context, fence);
+    const data = scopeOf(context, issue);
+    const todos = data.list("todos").items;
+    const current = data.get("current_batch")?.value ?? 0;
+    if (typeof current !== "number") throw data.wrongType("current_batch", current, "a number");
+
+    const matching = todos.filter((todo) => inBatch(todo, batch));
+    for (const todo of matching) todo.complete = true;
+    const next = Math.max(current, batch + 1);
+    data.putAll(Object.entries({ current_batch: next, ...(matching.length && { todos }), ...(status && { status }) }));
+    if (commit_hash) recordCommit(data, commit_hash, batch);
+    return { batch_completed: batch, next_batch: next, todos_updated: matching.length };
+  },
+});
+
+const addCommit = operation({
+  ...batched,
+  name: "add_commit",
+  description: "Record a commit on an issue, once per hash.",
+  effect: "add",
+  idempotent: true,
+  input: { issue, commit_hash: commitHash, batch: whole.optional(), ...fenced },
+  output: { commits_total: whole },
+  run({ issue, commit_hash, batch, fence }, context) {
+    checkFence(context, fence);
+    return { commits_total: recordCommit(scopeOf(context, issue), commit_hash, batch) };
+  },
+});
+
+const updateStatus = operation({
+  ...shared,
+  name: "update_status",
+  description: "Set an issue's status, with notes on why.",
+  effect: "change",
+  idempotent: true,
+  input: { issue, status, notes: note.optional(), ...fenced },
+  output: { status },
+  run({ issue, status, notes, fence }, context) {
+    checkFence(context, fence);
+    const data = scopeOf(context, issue);
+    // Notes explain one status; left in place they would seem to explain the next.
+    if (notes === undefined && data.get("status")?.value !== status && data.get("status_notes")) {
+      data.delete("status_notes");
+    }
+    data.putAll(Object.entries({ status, ...(notes !== undefined && { status_notes: notes }) }));
+    return { status };
+  },
+});
+
+const loadIssueState = operation({
+  ...shared,
+  name: "load_issue_state",
+  description: "Read everything saved for an issue (scope issue:<issue>). Call when you start or resume it.",
+  effect: "read",
+  input: { issue },
+  output: { state: jsonObject, version: whole },
+  run({ issue }, context) {
+    const data = scopeOf(context, issue);
+    const { bytes, version } = data.measure();
+    if (bytes > LIMITS.resultBytes) {
+      throw new CoordError("too_large", `${data.name} holds over 16 MiB. Read it with list_keys and retrieve_data.`);
+    }
+    return { state: Object.fromEntries(Array.from(data.entries(), ([key, { value }]) => [key, value])), version };
+  },
+});
+
+const saveIssueState = operation({
+  ...shared,
+  name: "save_issue_state",
+  description:
+    "Write the given keys of an issue, such as todos: [{task, batch, complete}]. Pass the loaded version as if_version to be refused if another session changed those keys.",
+  effect: "change",
+  idempotent: true,
+  input: { issue, state: jsonObject, if_version: whole.optional(), ...fenced },
+  output: { keys_saved: whole, version: whole },
+  run({ issue, state, if_version, fence }, context) {
+    checkFence(context, fence);
+    const data = scopeOf(context, issue);
+    // A key saved as it stands has not changed, and must not trip another session's if_version.
+    const changes = Object.entries(state).filter(([key, value]) => {
+      const entry = data.get(key);
+      return !entry || entry.expiresAt !== null || canonicalJson(entry.value) !== canonicalJson(value);
+    });
+    if (if_version !== undefined) {
+      const deletions = if_version ? data.deletionsSince(if_version) : [];
+      const changedSince = (key: string): boolean =>
+        (data.get(key)?.version ?? 0) > if_version || deletions.some((gone) => (gone.key ?? key) === key);
+      const keys = changes.map(([key]) => key).filter(changedSince);
+      if (keys.length) {
+        throw new CoordError(
+          "conflict",
+          `${listed(keys)} in ${data.name} changed after version ${if_version}. Load the issue again and redo your change.`,
+          { keys, version: data.measure().version },
+        );
+      }
+    }
+    const version = changes.length ? data.putAll(changes) : data.measure().version;
+    return { keys_saved: Object.keys(state).length, version };
+  },
+});
+
+export const issues: Feature = {
+  operations: [completeBatch, addCommit, updateStatus, loadIssueState, saveIssueState],
+
+  /** The open todos of the session's own scope and of the issue it names as `current_issue`. */
+  holdings(tx, name) {
+    const own = new Scope(tx, `session:${name}`);
+    const current = own.get("current_issue")?.value;
+    const named = (typeof current === "string" || typeof current === "number") && ISSUE.test(String(current));
+    const scopes = named ? [own, scopeOf(tx, String(current))] : [own];
+    const todos = scopes.map((data) => data.get("todos")?.value).flatMap((list) => (Array.isArray(list) ? list : []));
+    return { todos: [...new Set(todos.filter((todo) => !isDone(todo)).map(todoTitle))].slice(0, 100) };
+  },
+};

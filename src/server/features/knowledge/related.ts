@@ -1,0 +1,44 @@
+// What a claim brings with it: the notes on its paths, and the outlines of its task's contexts.
+import { z } from "zod";
+import { LIMITS } from "../../../protocol/limits.ts";
+import { brief } from "../../../protocol/text.ts";
+import type { Database } from "../../kernel/database.ts";
+import { whole } from "../../kernel/fields.ts";
+import { overlapping } from "../claims/path-index.ts";
+import { parseTarget, type Target } from "../claims/paths.ts";
+import { findContext, outline, outlineOf } from "./context-store.ts";
+
+const NOTES_SHOWN = 5;
+
+export const relatedNotes = z
+  .array(z.object({ id: whole, kind: z.string(), author: z.string(), text: z.string() }))
+  .optional()
+  .describe(`The newest ${NOTES_SHOWN} about these paths, in brief; search with note_id gives one whole`);
+
+export function notesOn(db: Database, targets: readonly Target[]): z.output<typeof relatedNotes> {
+  if (!db.get("SELECT 1 FROM note_paths LIMIT 1")) return undefined;
+  const rows = overlapping<{ note: number; path: string }>(db, "note_paths", targets, ({ path }) => parseTarget(path));
+  const ids = [...new Set(rows.map(({ note }) => note))].sort((a, b) => b - a).slice(0, NOTES_SHOWN);
+  type Row = NonNullable<z.output<typeof relatedNotes>>[number];
+  const notes = ids.flatMap((id) => db.all<Row>("SELECT id, kind, author, text FROM notes WHERE id = ?", id));
+  return notes.length ? notes.map((note) => ({ ...note, text: brief(note.text, 300) })) : undefined;
+}
+
+export const relatedContexts = z
+  .array(z.object({ name: z.string(), summary: z.string(), version: whole.optional(), outline: outline.optional() }))
+  .optional()
+  .describe("Those that the task names");
+
+export function outlinesOf(db: Database, names: readonly string[]): z.output<typeof relatedContexts> {
+  let room = LIMITS.pageChars / 2;
+  const contexts = names.map((name) => {
+    const row = findContext(db, name);
+    if (!row || row.deleted) return { name, summary: "No such context has been shared." };
+    const entry = { name: row.name, summary: row.summary, version: row.version, outline: outlineOf(db, row.key) };
+    room -= JSON.stringify(entry).length;
+    return room >= 0
+      ? entry
+      : { name: row.name, summary: "Its outline did not fit. Get it with read_context.", version: row.version };
+  });
+  return contexts.length ? contexts : undefined;
+}

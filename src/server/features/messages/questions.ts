@@ -1,0 +1,69 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { brief } from "../../../protocol/text.ts";
+import { requireRole } from "../../kernel/access.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import { prose, whole } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";
+import { post } from "./post.ts";
+import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from "./store.ts";
+
+/** Answers as the transaction's actor, who must be `human:<name>`. The first answer wins. */
+export function answer(tx: Transaction, id: number, body: string): MessageRow {
+  const question = knownMessage(tx.db, id);
+  if (question.address !== HUMAN) {
+    throw new CoordError("invalid_argument", `Message ${id} was not sent to a human. Reply to it with send_message.`);
+  }
+  if (positionOf(tx.db, id, HUMAN) === undefined) {
+    const first = firstReply(tx.db, question);
+    const how = first
+      ? `was already answered by ${first.sender}: ${JSON.stringify(brief(first.body, 200))}`
+      : "is no longer open";
+    throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(first) });
+  }
+  acknowledgeOne(tx, HUMAN, id);
+  return post(tx, { to: question.sender, body, reply_to: id });
+}
+
+export const answerQuestion = operation({
+  name: "answer_question",
+  toolset: null,
+  description: "Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin.",
+  effect: "add",
+  input: { id: whole, body: prose },
+  output: { id: whole, recipients },
+  run({ id, body }, context) {
+    const { db, token } = context;
+    if (knownMessage(db, id).token_id === token.id && token.role !== "admin") {
+      throw new CoordError(
+        "forbidden",
+        "This token asked the question, so it cannot answer it. Use your own token, or an admin's.",
+      );
+    }
+    context.actor = `${HUMAN}:${token.name}`;
+    const reply = answer(context, id, body);
+    return { id: reply.id, recipients: recipientsOf(db, reply.id) };
+  },
+});
+
+export const closeQuestion = operation({
+  name: "close_question",
+  toolset: null,
+  description:
+    "Take back a question that needs no answer any more, and acknowledge its answer if it has one. For the token that asked, or an admin.",
+  effect: "change",
+  idempotent: true,
+  input: { id: whole },
+  output: { closed: z.boolean().describe("Whether it was still open") },
+  run({ id }, context) {
+    const { db, token } = context;
+    const question = knownMessage(db, id);
+    if (question.token_id !== token.id) requireRole(token, "admin", "Closing another token's question");
+    const closed = positionOf(db, id, HUMAN) !== undefined;
+    acknowledgeOne(context, HUMAN, id);
+    const reply = question.address === HUMAN && firstReply(db, question);
+    if (reply && question.sender === context.actor) acknowledgeOne(context, question.sender, reply.id);
+    return { closed };
+  },
+});

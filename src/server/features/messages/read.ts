@@ -1,0 +1,114 @@
+import { z } from "zod";
+import { isMailFor } from "../../../protocol/stream.ts";
+import type { Context } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import { label, nextCursor, paged, waiting, whole } from "../../kernel/fields.ts";
+import { operation, requireSession } from "../../kernel/operation.ts";
+import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
+import { findSession } from "../sessions/store.ts";
+import { address } from "./addresses.ts";
+import {
+  ackFor,
+  acknowledge,
+  inboxOf,
+  markFetched,
+  pendingMail,
+  positionIn,
+  recipients,
+  recipientsOf,
+} from "./inbox.ts";
+import { CAUTION, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
+
+const tracked = message.extend({ recipients });
+
+function trackedPage<Row extends MessageRow>(
+  db: Database,
+  args: PageArguments,
+  rows: Iterable<Row>,
+  cursorOf = (row: Row): number => row.id,
+): { messages: z.output<typeof tracked>[]; next_cursor?: string } {
+  const show = (row: Row): z.output<typeof tracked> => ({ ...showMessage(row), recipients: recipientsOf(db, row.id) });
+  const { items, more } = page(args, { rows, show, cursorOf, defaultLimit: 50 });
+  return { messages: items, ...more };
+}
+
+function* threadAround(db: Database, id: number, after: number): Generator<MessageRow> {
+  const root = knownMessage(db, id).thread ?? id;
+  yield* db.each<MessageRow>("SELECT * FROM messages WHERE id = ? AND id > ?", root, after);
+  yield* db.each<MessageRow>("SELECT * FROM messages WHERE thread = ? AND id > ? ORDER BY id", root, after);
+}
+
+export const mail = z.object({
+  messages: z.array(message.extend({ redelivered: z.boolean().optional(), recipients: recipients.optional() })),
+  ack: z.string().nullable().describe("Pass it to a later call to acknowledge these"),
+  caution: z.string().optional(),
+  ...nextCursor,
+});
+
+/** A page of unacknowledged mail, and the position it ends at. It marks nothing as seen. */
+export function peek(
+  { db }: Context,
+  name: string,
+  args: PageArguments,
+): { result: z.output<typeof mail>; through: number; pending: number } {
+  const { fetched, pending, last } = inboxOf(db, name);
+  const cursor = numericCursor(args.cursor, 0);
+  // A cursor past the end is from before the project was replaced.
+  const after = cursor > last ? 0 : cursor;
+  const { items, more } = page(args, {
+    rows: pendingMail(db, name, after),
+    show: (row) => row,
+    cursorOf: (row) => row.position,
+  });
+  const through = items.at(-1)?.position;
+  const messages = items.map((row) => ({ ...showMessage(row), redelivered: row.position <= fetched || undefined }));
+  const result = through
+    ? { messages, ack: ackFor(name, through), caution: CAUTION, ...more }
+    : { messages, ack: null };
+  return { result, through: through ?? after, pending };
+}
+
+export const readMessages = operation({
+  name: "read_messages",
+  toolset: "messages",
+  description:
+    "Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it.",
+  effect: "change",
+  idempotent: true,
+  input: { ack: label(200).optional(), ...waiting, thread: whole.optional(), ...paged },
+  output: mail.shape,
+  run(args, context) {
+    const { db } = context;
+    if (args.ack) {
+      const { name } = requireSession(context);
+      acknowledge(context, name, 0, positionIn(db, name, args.ack));
+    }
+    if (args.thread !== undefined) {
+      const rows = threadAround(db, args.thread, numericCursor(args.cursor, 0));
+      return { ...trackedPage(db, args, rows), ack: null, caution: CAUTION };
+    }
+    const { name } = requireSession(context);
+    const { result, through } = peek(context, name, args);
+    if (result.ack) markFetched(db, name, through);
+    else context.waitFor((event) => isMailFor(name, event));
+    return result;
+  },
+});
+
+export const listMessages = operation({
+  name: "list_messages",
+  toolset: null,
+  description:
+    "All messages, newest first, with their states. With inbox, what waits there, oldest first: human gives the open questions. It acknowledges nothing.",
+  effect: "read",
+  input: { inbox: address.optional(), ...paged },
+  output: { messages: z.array(tracked), ...nextCursor },
+  run(args, { db }) {
+    if (args.inbox === undefined) {
+      const before = numericCursor(args.cursor, Number.MAX_SAFE_INTEGER);
+      return trackedPage(db, args, db.each<MessageRow>("SELECT * FROM messages WHERE id < ? ORDER BY id DESC", before));
+    }
+    const rows = pendingMail(db, findSession(db, args.inbox)?.name ?? args.inbox, numericCursor(args.cursor, 0));
+    return trackedPage(db, args, rows, (row) => row.position);
+  },
+});

@@ -1,0 +1,168 @@
+import { z } from "zod";
+import { CoordError, errorBody } from "../../../protocol/errors.ts";
+import { checkBytes, encodeValue, LIMITS } from "../../../protocol/limits.ts";
+import { iso } from "../../../protocol/time.ts";
+import { requireRole } from "../../kernel/access.ts";
+import type { Context, Transaction } from "../../kernel/context.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { jsonObject, label, nextCursor, paged, timestamp } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { page } from "../../kernel/paging.ts";
+import { resolveAddress } from "../messages/addresses.ts";
+import { post } from "../messages/post.ts";
+import { draft } from "../messages/send.ts";
+import { knownRoom } from "../rooms/store.ts";
+import { createTasks, newTask } from "../tasks/add.ts";
+import { columnsFor } from "../tasks/fields.ts";
+import { findTask } from "../tasks/store.ts";
+import { firstRun, nextRun, timing } from "./timing.ts";
+
+const MAX_SCHEDULES = 500;
+
+const name = label(100);
+const action = z.object({ message: draft.optional(), task: newTask.optional() });
+type Action = z.output<typeof action>;
+
+interface Row {
+  name: string;
+  timing: string;
+  action: string;
+  token_id: string;
+  created_by: string;
+  next_run: number | null;
+  last_run: number | null;
+  last_error: string | null;
+}
+
+/** Finds now what would otherwise fail with nobody watching. */
+function checkAction(tx: Context, { message, task }: Action, repeats: boolean): void {
+  if (!message === !task) throw new CoordError("invalid_argument", "Give exactly one of message and task.");
+  if (repeats && task?.id)
+    throw new CoordError("invalid_argument", "A task that repeats needs a new id each time. Leave id out.");
+  if (message) {
+    const { address } = resolveAddress(tx, message.to, tx.actor);
+    if (address.startsWith("room:") && knownRoom(tx.db, address).mode !== "free")
+      requireRole(tx.token, "admin", "Scheduling a message to a room that takes turns");
+    checkBytes("The message", message.body, LIMITS.messageBytes);
+  }
+  if (task) columnsFor(task);
+  const unknown = task?.depends_on?.find((id) => !findTask(tx.db, id));
+  if (unknown)
+    throw new CoordError("invalid_argument", `The task depends on ${unknown}, which is not a task. Fix the id.`);
+}
+
+const setSchedule = operation({
+  name: "set_schedule",
+  toolset: "schedules",
+  description:
+    "Send a message or add a task later: once (at), at intervals (every) or by cron. Setting a name again replaces it.",
+  effect: "change",
+  input: { name, ...timing.shape, ...action.shape },
+  output: { next_run: timestamp },
+  run({ name, at, every, cron, timezone, message, task }, context) {
+    const { db } = context;
+    const when = { at, every, cron, timezone };
+    const next_run = firstRun(when, context.now);
+    checkAction(context, { message, task }, at === undefined);
+    if ((db.value<number>("SELECT count(*) FROM schedules WHERE name <> ?", name) ?? 0) >= MAX_SCHEDULES) {
+      throw new CoordError("full", `A project has at most ${MAX_SCHEDULES} schedules. Delete one first.`);
+    }
+    const stored = { timing: JSON.stringify(when), action: encodeValue("The schedule", { message, task }) };
+    const row: Row = {
+      name,
+      ...stored,
+      token_id: context.token.id,
+      created_by: context.actor,
+      next_run,
+      last_run: null,
+      last_error: null,
+    };
+    db.put("schedules", row);
+    context.wakeAt(next_run);
+    context.emit("schedule.set", { name, next_run: iso(next_run) });
+    return { next_run: iso(next_run) };
+  },
+});
+
+const deleteSchedule = operation({
+  name: "delete_schedule",
+  toolset: "schedules",
+  description: "Stop a schedule.",
+  effect: "change",
+  idempotent: true,
+  input: { name },
+  output: { deleted: z.boolean() },
+  run({ name }, context) {
+    const deleted = context.db.get("DELETE FROM schedules WHERE name = ? RETURNING name", name) !== undefined;
+    if (deleted) context.emit("schedule.deleted", { name });
+    return { deleted };
+  },
+});
+
+const listSchedules = operation({
+  name: "list_schedules",
+  toolset: "schedules",
+  description: "List schedules, with when each runs next and why its last run failed, if it did.",
+  effect: "read",
+  input: paged,
+  output: {
+    schedules: z.array(
+      timing.extend({
+        name: z.string(),
+        message: jsonObject.optional(),
+        task: jsonObject.optional(),
+        created_by: z.string(),
+        next_run: timestamp.nullable(),
+        last_run: timestamp.optional(),
+        last_error: z.string().optional(),
+      }),
+    ),
+    ...nextCursor,
+  },
+  run(args, { db }) {
+    const { items, more } = page(args, {
+      rows: db.each<Row>("SELECT * FROM schedules WHERE name > ? ORDER BY name", args.cursor ?? ""),
+      show: (row) => ({
+        name: row.name,
+        ...JSON.parse(row.timing),
+        ...JSON.parse(row.action),
+        created_by: row.created_by,
+        next_run: row.next_run && iso(row.next_run),
+        last_run: row.last_run ? iso(row.last_run) : undefined,
+        last_error: row.last_error ?? undefined,
+      }),
+      cursorOf: (row) => row.name,
+    });
+    return { schedules: items, ...more };
+  },
+});
+
+/** Runs once, however many runs were missed. */
+function fire(tx: Transaction, row: Row): void {
+  const { message, task } = JSON.parse(row.action) as Action;
+  let next_run: number | null = null;
+  let last_error: string | null = null;
+  try {
+    next_run = nextRun(JSON.parse(row.timing), tx.now, row.next_run as number);
+    tx.attempt(`schedule:${row.name}`, () =>
+      message ? post(tx, { ...message, tokenId: row.token_id }) : createTasks(tx, task ? [task] : []),
+    );
+  } catch (error) {
+    last_error = errorBody(error).message;
+  }
+  tx.emit(last_error ? "schedule.failed" : "schedule.fired", { name: row.name, error: last_error ?? undefined });
+  // One that is over goes, unless it has a failure to show.
+  if (next_run === null && !last_error) tx.db.run("DELETE FROM schedules WHERE name = ?", row.name);
+  else tx.db.put("schedules", { ...row, next_run, last_run: tx.now, last_error });
+}
+
+export const schedules: Feature = {
+  operations: [setSchedule, deleteSchedule, listSchedules],
+
+  nextDeadline: (db) => db.value<number>("SELECT min(next_run) FROM schedules"),
+
+  sweep(tx) {
+    for (const row of tx.db.all<Row>("SELECT * FROM schedules WHERE next_run <= ? ORDER BY next_run", tx.now))
+      fire(tx, row);
+  },
+};

@@ -1,0 +1,63 @@
+import type { Database } from "../../kernel/database.ts";
+import type { SearchDocument } from "../../kernel/feature.ts";
+import { searchable } from "./documents.ts";
+
+/** Ranking reads every match, and mail piles up, so old messages are left out when a query matches more than this. */
+const RANKED = 1000;
+const MAX_TERMS = 32;
+
+/** Each word or "quoted phrase" becomes an FTS5 string, so nothing that a person types is read as an operator. */
+export function termsOf(query: string): string[] {
+  const typed = searchable(query.slice(0, 2000).toWellFormed()).match(/"[^"]+"|[^\s"]+/g) ?? [];
+  const words = typed.filter((term) => /[\p{L}\p{N}\p{So}]/u.test(term)).slice(0, MAX_TERMS);
+  return words.map((term) => `"${term.replaceAll('"', "")}"${term.endsWith("*") ? "*" : ""}`);
+}
+
+export interface Row {
+  kind: SearchDocument["kind"];
+  ref: string | number;
+  section: string | null;
+  at: number;
+  title: string;
+  snippet: string;
+  /** Lower is better. */
+  rank: number;
+}
+
+interface Query {
+  terms: string[];
+  kinds: string[];
+  fromNumber: number;
+  fromTime: number;
+}
+
+const COLUMNS =
+  "kind, ref, section, at, substr(title, 1, 200) AS title, snippet(search, 2, '', '', '…', 32) AS snippet";
+const MATCHING =
+  "FROM search WHERE search MATCH ? AND rowid BETWEEN CAST(? AS INTEGER) AND CAST(? AS INTEGER) AND at >= ?";
+const NEWEST = Number.MAX_SAFE_INTEGER;
+
+/** The first `count` hits: best first, or newest first when there are no terms. */
+export function find(db: Database, { terms, kinds, fromNumber, fromTime }: Query, count: number): Row[] {
+  const ofKinds = kinds.length ? `kind: (${kinds.join(" OR ")})` : "";
+  const select = <Found>(columns: string, match: string, rest: string, from = fromNumber, to = NEWEST): Found[] =>
+    db.all(`SELECT ${columns} ${MATCHING} ${rest}`, match, from, to, fromTime);
+  if (terms.length === 0) {
+    return select(
+      COLUMNS,
+      ofKinds || "kind: (note OR context OR task OR message)",
+      `ORDER BY rowid DESC LIMIT ${count}`,
+    );
+  }
+
+  const joined = (operator: string): string => `{title body}: (${terms.join(operator)})${ofKinds && ` AND ${ofKinds}`}`;
+  // A question in plain words rarely has all its words in one place, so any of them will do when none has all.
+  const match = terms.length === 1 || select("1", joined(" AND "), "LIMIT 1").length ? joined(" AND ") : joined(" OR ");
+  const best = (match: string, from?: number, to?: number): Row[] =>
+    select(`${COLUMNS}, rank`, match, `AND rank MATCH 'bm25(0, 3, 1)' ORDER BY rank LIMIT ${count}`, from, to);
+
+  const [edge] = select<{ rowid: number }>("rowid", match, `ORDER BY rowid DESC LIMIT 1 OFFSET ${RANKED}`);
+  if (!edge) return best(match);
+  const older = best(`${match} AND kind: (note OR context OR task)`, fromNumber, edge.rowid);
+  return [...best(match, edge.rowid + 1), ...older].sort((a, b) => a.rank - b.rank).slice(0, count);
+}

@@ -1,0 +1,30 @@
+import { earliest, PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { endSession } from "./lease.ts";
+import { configureProject, endSessionAsAdmin, getContext, getSession, heartbeat, signOff } from "./operations.ts";
+import { signOn } from "./sign-on.ts";
+import { type SessionRow, takeNotices } from "./store.ts";
+
+export const sessions: Feature = {
+  operations: [signOn, signOff, heartbeat, getContext, getSession, endSessionAsAdmin, configureProject],
+  notices: takeNotices,
+
+  nextDeadline(db) {
+    const oldestHandle = db.value<number>("SELECT min(ended_at) FROM handles WHERE ended_at IS NOT NULL");
+    const firstExpiry = db.value<number>("SELECT min(expires_at) FROM sessions WHERE state = 'live'");
+    return earliest(firstExpiry, oldestHandle && pruneTime(oldestHandle));
+  },
+
+  sweep(tx) {
+    const due = tx.db.all<SessionRow>(
+      "SELECT * FROM sessions WHERE state = 'live' AND expires_at <= ? ORDER BY expires_at",
+      tx.now,
+    );
+    for (const row of due) endSession(tx, row, { reason: "expired" });
+    tx.db.run(
+      "DELETE FROM handles WHERE key IN (SELECT key FROM handles WHERE ended_at <= ? LIMIT ?)",
+      pruneCutoff(tx.now),
+      PRUNE_BATCH,
+    );
+  },
+};

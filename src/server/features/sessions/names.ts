@@ -1,0 +1,21 @@
+import { DAY } from "../../../protocol/time.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import { foldCase } from "../../kernel/fields.ts";
+
+/** The lowest `claude_N` names that are not live and that nobody is likely to come back for. */
+export function freeNames({ db, now, features }: Transaction, count: number): string[] {
+  const inUse = db.column<string>(
+    `SELECT key FROM sessions WHERE state = 'live'
+     UNION ALL SELECT key FROM sessions WHERE state = 'expired' AND expires_at > ?`,
+    now - DAY,
+  );
+  const reserved = features.flatMap((feature) => feature.reservedNames?.(db) ?? []);
+  const taken = new Set([...inUse, ...reserved.map(foldCase)]);
+  const free: string[] = [];
+  for (let number = 1; free.length < count; number++) {
+    if (!taken.has(`claude_${number}`)) free.push(`claude_${number}`);
+  }
+  return free;
+}
+
+export const firstFreeName = (tx: Transaction): string => freeNames(tx, 1)[0] as string;

@@ -1,0 +1,41 @@
+import { z } from "zod";
+import { iso } from "../../../protocol/time.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import { strings, timestamp } from "../../kernel/fields.ts";
+import { shownDeadline } from "./lease.ts";
+import { asSession, holdingsOf, type SessionRow } from "./store.ts";
+
+const SHOWN = 10;
+
+export const heldTask = z.object({ id: z.string(), title: z.string(), status: z.string() });
+
+export const presence = z.object({
+  session_id: z.string(),
+  machine: z.string().optional(),
+  branch: z.string().optional(),
+  summary: z.string().optional(),
+  status: z.string().optional(),
+  roles: strings.optional(),
+  claims: strings.optional().describe(`The first ${SHOWN}`),
+  claims_total: z.int().optional().describe("Given when there are more"),
+  tasks: z.array(heldTask).optional(),
+  expires_at: timestamp,
+});
+
+/** A session as others see it. Empty fields are left out to save tokens. */
+export function presenceOf(tx: Transaction, row: SessionRow): z.output<typeof presence> {
+  const { claims, tasks } = holdingsOf(tx, row.name);
+  const { roles } = asSession(row);
+  return {
+    session_id: row.name,
+    machine: row.machine || undefined,
+    branch: row.branch || undefined,
+    summary: row.summary || undefined,
+    status: row.status || undefined,
+    roles: roles.length ? roles : undefined,
+    claims: claims.length ? claims.slice(0, SHOWN) : undefined,
+    claims_total: claims.length > SHOWN ? claims.length : undefined,
+    tasks: tasks.length ? tasks.slice(0, SHOWN) : undefined,
+    expires_at: iso(shownDeadline(row, tx.now)),
+  };
+}

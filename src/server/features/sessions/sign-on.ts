@@ -1,0 +1,173 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { clock, iso, SECOND } from "../../../protocol/time.ts";
+import type { Context } from "../../kernel/context.ts";
+import { foldCase, label, strings, text, timestamp, word } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { randomHex } from "../../kernel/secrets.ts";
+import { describeLoss, retireHandle, shownDeadline, storedDeadline, wasCutOff } from "./lease.ts";
+import { firstFreeName } from "./names.ts";
+import { heldTask, presence, presenceOf } from "./presence.ts";
+import {
+  asSession,
+  findHandle,
+  findSession,
+  type HandleRow,
+  handleKey,
+  holdingsOf,
+  liveCount,
+  notify,
+  type SessionRow,
+} from "./store.ts";
+
+const DEFAULT_TTL = 1800 * SECOND;
+const RESERVED = ["human", "server"];
+
+const handover = z.object({ session_id: z.string(), note: z.string(), at: timestamp });
+
+const mintHandle = (): string => `h${randomHex(8)}`;
+
+/** Settles who is signing on: under which name and handle, and whether that handle had the name before. */
+function chooseIdentity(
+  context: Context,
+  wanted: string | undefined,
+): { name: string; handle: string; past?: HandleRow } {
+  const { db, token, handle } = context;
+  const past = handle === undefined ? undefined : findHandle(db, handleKey(token, handle));
+  if (!past || handle === undefined) return { name: wanted ?? firstFreeName(context), handle: handle ?? mintHandle() };
+  if (wanted === undefined) {
+    const takenSince = past.state !== "live" && findSession(db, past.session)?.state === "live";
+    return { name: takenSince ? firstFreeName(context) : past.session, handle, past };
+  }
+  if (foldCase(wanted) === foldCase(past.session)) return { name: wanted, handle, past };
+  const stillInUse = past.state === "live" || past.state === "expired";
+  return { name: wanted, handle: stillInUse ? mintHandle() : handle };
+}
+
+function takeOver(context: Context, holder: SessionRow, takeover: boolean | undefined): void {
+  if (!takeover) {
+    const until = shownDeadline(holder, context.now);
+    const where = holder.machine ? ` on ${holder.machine}` : "";
+    throw new CoordError(
+      "held",
+      `${holder.name} is a live session${where} until ${clock(until)}. Omit session_id for a free name, or pass takeover: true if it is yours.`,
+      { session_id: holder.name, expires_at: iso(until) },
+    );
+  }
+  if (holder.token_id !== context.token.id && context.token.role !== "admin") {
+    throw new CoordError(
+      "forbidden",
+      `${holder.name} signed on with another token. Only that token or an admin can take it over; choose another name.`,
+    );
+  }
+  retireHandle(context, holder.handle_key, "replaced", holdingsOf(context, holder.name));
+}
+
+function requireFreeSlot({ db }: Context): void {
+  const slots = db.meta<number>("max_sessions");
+  if (!slots || liveCount(db) < slots) return;
+  throw new CoordError(
+    "full",
+    `All ${slots} session slots are taken. Wait for one to sign off, or ask an admin to raise max_sessions.`,
+    { max_sessions: slots },
+  );
+}
+
+export const signOnResult = {
+  session_id: z.string(),
+  handle: z.string(),
+  project: z.string(),
+  machine: z.string().nullable(),
+  expires_at: timestamp,
+  active_sessions: z.array(presence).describe("Up to 10 of the others; get_context lists all"),
+  ready_tasks: z.array(z.object({ id: z.string(), title: z.string() })).describe("Up to 5 that fit your roles"),
+  claims: strings.optional().describe("What a resumed session still holds"),
+  tasks: z.array(heldTask).optional(),
+  unread_messages: z.int(),
+  contexts: strings.optional().describe("The names of up to 10"),
+  handover: handover.optional().describe("The last note left at sign-off"),
+};
+
+export const signOn = operation({
+  name: "sign_on",
+  toolset: "sessions",
+  description:
+    "Call first. Returns your name, a briefing and the handle to pass on every later call. Repeat with that handle to resume; a subagent adds its own session_id.",
+  effect: "change",
+  ownsHandle: true,
+  input: {
+    session_id: word.refine((name) => !RESERVED.includes(foldCase(name)), "is reserved; choose another").optional(),
+    machine: label(200).optional(),
+    branch: label(256).optional(),
+    summary: text(500).optional().describe("What you are working on"),
+    roles: z.array(word).max(20).optional(),
+    ttl_seconds: z.int().min(1).max(86_400).optional(),
+    takeover: z.boolean().optional(),
+  },
+  output: signOnResult,
+  run(args, context) {
+    const { db, now, token } = context;
+    const { name, handle, past } = chooseIdentity(context, args.session_id);
+    const key = handleKey(token, handle);
+    const before = findSession(db, name);
+    const live = before?.state === "live" ? before : undefined;
+    const repeated = live?.handle_key === key;
+    if (!live) requireFreeSlot(context);
+    else if (!repeated) takeOver(context, live, args.takeover);
+
+    const kept = before?.handle_key === key ? before : live;
+    const ttl = args.ttl_seconds ? args.ttl_seconds * SECOND : (kept?.ttl ?? DEFAULT_TTL);
+    const row: SessionRow = {
+      key: foldCase(name),
+      name: before?.name ?? name,
+      state: "live",
+      handle_key: key,
+      token_id: token.id,
+      token_name: token.name,
+      machine: args.machine ?? kept?.machine ?? null,
+      branch: args.branch ?? kept?.branch ?? null,
+      summary: args.summary ?? kept?.summary ?? null,
+      status: live?.status ?? null,
+      roles: args.roles ? JSON.stringify([...new Set(args.roles.map(foldCase))]) : (kept?.roles ?? "[]"),
+      ttl,
+      signed_on_at: live?.signed_on_at ?? now,
+      // A shorter ttl_seconds may pull the deadline in, since the result tells the caller so.
+      expires_at: storedDeadline(now, ttl),
+      notices: live?.notices ?? null,
+    };
+    const session = asSession(row);
+    context.session = session;
+    context.actor = row.name;
+
+    const changed = JSON.stringify({ ...row, expires_at: 0 }) !== JSON.stringify({ ...live, expires_at: 0 });
+    if (changed) {
+      db.put("sessions", row);
+      if (!repeated) db.put("handles", { key, session: row.name, state: "live", lost: null, ended_at: null });
+      context.wakeAt(row.expires_at);
+      const type = repeated ? "session.updated" : live ? "session.taken_over" : "session.signed_on";
+      context.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
+      for (const feature of context.features) feature.onSignOn?.(context, session);
+    }
+    if (past && wasCutOff(past) && !live) notify(context, row.name, describeLoss(past));
+    if (past && past.session !== row.name) {
+      notify(context, row.name, `Another session now has the name ${past.session}, so you are ${row.name}.`);
+    }
+
+    const others = db.all<SessionRow>(
+      "SELECT * FROM sessions WHERE state = 'live' AND key <> ? ORDER BY key LIMIT 10",
+      row.key,
+    );
+    return Object.assign(
+      {
+        session_id: row.name,
+        handle,
+        project: context.project,
+        machine: row.machine,
+        expires_at: iso(now + ttl),
+        active_sessions: others.map((other) => presenceOf(context, other)),
+        handover: db.meta<z.output<typeof handover>>("handover"),
+      },
+      ...context.features.map((feature) => feature.briefing?.(context, session)),
+    );
+  },
+});

@@ -1,0 +1,84 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { LIMITS } from "../../../protocol/limits.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import { strings } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { addDocument } from "../search/documents.ts";
+import { columnsFor, editable, taskId, title } from "./fields.ts";
+import { refuseCycle, setDependencies } from "./graph.ts";
+import { findTask, priority, record, recount, type TaskRow, taskDocument } from "./store.ts";
+
+export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
+
+const DEFAULTS = {
+  priority: priority.options.indexOf("normal"),
+  requires: "[]",
+  holder: null,
+  fence: null,
+  losses: 0,
+  paths: "[]",
+  description: null,
+  output: null,
+  contexts: "[]",
+};
+
+export function createTasks(tx: Transaction, tasks: readonly z.output<typeof newTask>[]): string[] {
+  const { db } = tx;
+  const named = new Set<string>();
+  for (const { id } of tasks) {
+    if (id === undefined) continue;
+    if (named.has(id)) throw new CoordError("invalid_argument", `Two tasks have the id ${id}. Give each its own.`);
+    if (findTask(db, id))
+      throw new CoordError("conflict", `Task ${id} already exists. Use update_task, or another id.`, { id });
+    named.add(id);
+  }
+
+  const last = db.value<number>("SELECT max(n) FROM tasks") ?? 0;
+  let counter = last;
+  const freshId = (): string => {
+    do counter++;
+    while (named.has(`t${counter}`) || findTask(db, `t${counter}`));
+    return `t${counter}`;
+  };
+  const isDone = (id: string): boolean => db.value("SELECT status FROM tasks WHERE id = ?", id) === "done";
+  const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
+    const status = depends_on.every(isDone) ? "ready" : "waiting";
+    const row: TaskRow = {
+      ...DEFAULTS,
+      n: last + index + 1,
+      id,
+      title: task.title,
+      status,
+      indexed_at: tx.nextRevision(),
+      ...columnsFor(task),
+    };
+    db.put("tasks", row);
+    record(tx, row, "added");
+    addDocument(db, taskDocument(row, tx.now));
+    return { row, depends_on };
+  });
+
+  for (const { row, depends_on } of added) if (depends_on.length) setDependencies(db, row.n, depends_on, row.id);
+  // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
+  const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
+  refuseCycle(needs.keys(), (id) => needs.get(id) ?? [], String);
+  recount(
+    db,
+    [],
+    added.map(({ row }) => row.status),
+  );
+  return [...needs.keys()];
+}
+
+export const addTasks = operation({
+  name: "add_tasks",
+  toolset: "tasks",
+  description:
+    "Queue work for any session. depends_on may name ids in the same call. A task's paths are claimed with it.",
+  effect: "add",
+  step: true,
+  input: { tasks: z.array(newTask).min(1).max(LIMITS.tasks) },
+  output: { ids: strings },
+  run: ({ tasks }, context) => ({ ids: createTasks(context, tasks) }),
+});

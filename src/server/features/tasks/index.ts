@@ -1,0 +1,102 @@
+import { z } from "zod";
+import { LIMITS } from "../../../protocol/limits.ts";
+import type { Database } from "../../kernel/database.ts";
+import type { Feature, Holdings } from "../../kernel/feature.ts";
+import { nextCursor, paged, whole } from "../../kernel/fields.ts";
+import { operation } from "../../kernel/operation.ts";
+import { numericCursor, page } from "../../kernel/paging.ts";
+import { addTasks } from "./add.ts";
+import { claimTask, letGo, readyFor } from "./claim.ts";
+import { taskId } from "./fields.ts";
+import { openStatus } from "./graph.ts";
+import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
+import { updateTask } from "./update.ts";
+import { graphRow, graphView, shortView, wholeTask, wholeView } from "./views.ts";
+
+const MAX_LOSSES = 3;
+const BRIEFED = 5;
+
+const tasksAfter = (db: Database, cursor: string | undefined): Iterable<TaskRow> =>
+  db.each("SELECT * FROM tasks WHERE n > ? ORDER BY n", numericCursor(cursor, 0));
+
+export const listTasks = operation({
+  name: "list_tasks",
+  toolset: "tasks",
+  description: "List tasks, oldest first, with counts by status. With id, read one whole task and its history.",
+  effect: "read",
+  step: true,
+  input: { status: status.optional(), id: taskId.optional(), ...paged },
+  output: { tasks: z.array(wholeTask), counts: z.record(status, whole), ...nextCursor },
+  run(args, { db }) {
+    const counts = countsOf(db);
+    if (args.id !== undefined) return { tasks: [wholeView(db, knownTask(db, args.id))], counts };
+    const after = numericCursor(args.cursor, 0);
+    const { items, more } = page(args, {
+      rows: args.status
+        ? db.each<TaskRow>("SELECT * FROM tasks WHERE status = ? AND n > ? ORDER BY n", args.status, after)
+        : tasksAfter(db, args.cursor),
+      show: (task) => shortView(db, task),
+      cursorOf: (task) => task.n,
+    });
+    return { tasks: items, counts, ...more };
+  },
+});
+
+export const readTaskGraph = operation({
+  name: "read_task_graph",
+  toolset: null,
+  description: "Tasks with their dependencies, for drawing: all of them, or those named.",
+  effect: "read",
+  input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...paged },
+  output: { tasks: z.array(graphRow), ...nextCursor },
+  run(args, { db }) {
+    const { items, more } = page(args, {
+      rows: args.ids
+        ? db.each<TaskRow>(
+            "SELECT * FROM tasks WHERE id IN (SELECT value FROM json_each(?)) AND +n > ? ORDER BY n",
+            JSON.stringify(args.ids),
+            numericCursor(args.cursor, 0),
+          )
+        : tasksAfter(db, args.cursor),
+      show: (task) => graphView(db, task),
+      cursorOf: (task) => task.n,
+    });
+    return { tasks: items, ...more };
+  },
+});
+
+const tasksHeldBy = (db: Database, name: string): Holdings["tasks"] =>
+  db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n", name);
+
+export const tasks: Feature = {
+  operations: [addTasks, listTasks, claimTask, updateTask, readTaskGraph],
+
+  *documents(db) {
+    const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";
+    for (const task of db.each<TaskRow & { at: number }>(query)) yield taskDocument(task, task.at);
+  },
+
+  holdings: ({ db }, name) => ({ tasks: tasksHeldBy(db, name) }),
+
+  briefing({ db }, session) {
+    const ready: { id: string; title: string }[] = [];
+    for (const { id, title } of readyFor(db, session)) if (ready.push({ id, title }) === BRIEFED) break;
+    const mine = tasksHeldBy(db, session.name);
+    return { ready_tasks: ready, tasks: mine.length ? mine : undefined };
+  },
+
+  onSessionEnd(tx, name, { reason }) {
+    for (const task of tx.db.all<TaskRow>("SELECT * FROM tasks WHERE holder = ?", name)) {
+      letGo(tx, task);
+      const gone = `${name} ${reason === "signed_off" ? "signed off" : reason === "expired" ? "expired" : "was ended"} while holding it.`;
+      if (task.status === "blocked") {
+        changeTask(tx, task, { holder: null }, "updated", gone);
+        continue;
+      }
+      const losses = task.losses + 1;
+      const status = losses >= MAX_LOSSES ? "failed" : openStatus(tx.db, task.n);
+      const note = status === "failed" ? `${gone} It has lost ${losses} holders, so it is not handed out again.` : gone;
+      changeTask(tx, task, { holder: null, losses, status }, status, note);
+    }
+  },
+};

@@ -1,0 +1,108 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { brief } from "../../../protocol/text.ts";
+import type { Transaction } from "../../kernel/context.ts";
+import type { Database } from "../../kernel/database.ts";
+import type { SearchDocument } from "../../kernel/feature.ts";
+import { addDocument, documentNumber, removeDocument } from "../search/documents.ts";
+
+export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
+export type Status = z.output<typeof status>;
+
+type TaskEvent = "added" | "claimed" | "updated" | Exclude<Status, "in_progress">;
+
+/** Stored as the position in this list. */
+export const priority = z.enum(["urgent", "high", "normal", "low"]);
+
+export interface TaskRow {
+  /** The order of creation. */
+  n: number;
+  id: string;
+  title: string;
+  status: Status;
+  priority: number;
+  /** A sorted JSON list, so that equal needs are equal text. */
+  requires: string;
+  holder: string | null;
+  /** The latest grant, which may have ended. */
+  fence: number | null;
+  losses: number;
+  paths: string;
+  description: string | null;
+  output: string | null;
+  contexts: string;
+  /** The revision at which its text last changed. */
+  indexed_at: number;
+}
+
+export const findTask = (db: Database, id: string): TaskRow | undefined =>
+  db.get<TaskRow>("SELECT * FROM tasks WHERE id = ?", id);
+
+export const taskAt = (db: Database, n: number): TaskRow =>
+  db.get<TaskRow>("SELECT * FROM tasks WHERE n = ?", n) as TaskRow;
+
+export function knownTask(db: Database, id: string): TaskRow {
+  const task = findTask(db, id);
+  if (task) return task;
+  throw new CoordError("not_found", `There is no task ${id}. list_tasks shows the ids.`);
+}
+
+export const listIn = (column: string): string[] => JSON.parse(column);
+
+export type Counts = Record<Status, number>;
+
+/** Kept as a running total, since counting would read every task. */
+export const countsOf = (db: Database): Counts =>
+  db.meta<Counts>("task_counts") ?? (Object.fromEntries(status.options.map((name) => [name, 0])) as Counts);
+
+export function recount(db: Database, removed: readonly Status[], added: readonly Status[]): void {
+  const counts = countsOf(db);
+  for (const name of removed) counts[name]--;
+  for (const name of added) counts[name]++;
+  db.setMeta("task_counts", counts);
+}
+
+export function taskDocument({ indexed_at, id, title, description, output }: TaskRow, at: number): SearchDocument {
+  const body = [description, output?.startsWith('"') ? JSON.parse(output) : output].filter(Boolean).join("\n");
+  return { number: documentNumber(indexed_at), kind: "task", ref: id, title, body, at };
+}
+
+/** Adds to the event log and the task's history. Returns the revision. */
+export function record(
+  tx: Transaction,
+  { n, id, title, status, holder }: TaskRow,
+  event: TaskEvent,
+  note?: string,
+): number {
+  const seq = tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
+  tx.db.put("task_history", { task: n, seq, at: tx.now, actor: tx.actor, status, note: note ?? null });
+  return seq;
+}
+
+/** Changes a task, in the database and in `task`, and records that. Returns the revision. */
+export function changeTask(
+  tx: Transaction,
+  task: TaskRow,
+  changes: Partial<TaskRow>,
+  event: TaskEvent,
+  note?: string,
+): number {
+  const { db } = tx;
+  const next = { ...task, ...changes };
+  const seq = record(tx, next, event, note);
+  if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
+    next.indexed_at = seq;
+    removeDocument(db, documentNumber(task.indexed_at));
+    addDocument(db, taskDocument(next, tx.now));
+  }
+  if (event === "claimed") next.fence = seq;
+  // Only changed columns are set, because each index that a statement names is rewritten and billed.
+  const columns = (Object.keys(next) as (keyof TaskRow)[]).filter((column) => next[column] !== task[column]);
+  if (columns.length) {
+    const assignments = columns.map((column) => `${column} = ?`);
+    db.run(`UPDATE tasks SET ${assignments} WHERE n = ?`, ...columns.map((column) => next[column]), task.n);
+  }
+  if (next.status !== task.status) recount(db, [task.status], [next.status]);
+  Object.assign(task, next);
+  return seq;
+}

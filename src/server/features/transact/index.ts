@@ -1,0 +1,57 @@
+import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
+import { LIMITS } from "../../../protocol/limits.ts";
+import { requireRole } from "../../kernel/access.ts";
+import type { Context } from "../../kernel/context.ts";
+import type { Feature } from "../../kernel/feature.ts";
+import { jsonObject, text } from "../../kernel/fields.ts";
+import { argumentsOf, type Fields, operation } from "../../kernel/operation.ts";
+
+function runStep(name: string, given: Fields, context: Context): Fields {
+  const allowed = context.features.flatMap((feature) => feature.operations).filter(({ step }) => step);
+  const step = allowed.find((candidate) => candidate.name === name);
+  if (!step) {
+    const names = allowed.map((candidate) => candidate.name).join(", ");
+    throw new CoordError("invalid_argument", `${name} cannot be a step. These can: ${names}.`);
+  }
+  requireRole(context.token, step.role, step.name);
+  const args = argumentsOf(step, given);
+  if (args.wait_seconds) throw new CoordError("invalid_argument", "A step cannot wait. Remove wait_seconds.");
+  if (args.request_id || (args.handle ?? context.handle) !== context.handle) {
+    throw new CoordError("invalid_argument", "Put handle and request_id on transact itself, not on a step.");
+  }
+  return step.run(args, context);
+}
+
+const transact = operation({
+  name: "transact",
+  toolset: "data",
+  description:
+    "Run several data, issue, claim, task or send_message calls as one: all happen or none. Also saves round trips.",
+  effect: "change",
+  input: {
+    steps: z
+      .array(z.object({ op: text(64).describe("Tool name"), args: jsonObject.optional() }))
+      .min(1)
+      .max(LIMITS.steps),
+  },
+  output: { results: z.array(jsonObject) },
+  run({ steps }, context) {
+    let size = 0;
+    const results = steps.map(({ op, args = {} }, step) => {
+      try {
+        const result = runStep(op, args, context);
+        size += JSON.stringify(result).length;
+        if (size <= LIMITS.resultBytes) return result;
+        throw new CoordError("too_large", "The results are over the limit of 16 MiB. Read less at once.");
+      } catch (error) {
+        if (!(error instanceof CoordError)) throw error;
+        const message = `Step ${step} (${op}) failed, so no step was applied: ${error.message}`;
+        throw new CoordError(error.code, message, { ...error.details, step });
+      }
+    });
+    return { results };
+  },
+});
+
+export const transactions: Feature = { operations: [transact] };

@@ -1,0 +1,41 @@
+import { Hono } from "hono";
+import { CoordError, errorBody, HTTP_STATUS } from "../../protocol/errors.ts";
+import { VERSION } from "../../protocol/version.ts";
+import { admin } from "./admin.ts";
+import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { dashboard } from "./dashboard.ts";
+import { events } from "./events.ts";
+import { integrations } from "./integrations.ts";
+import { mcp } from "./mcp.ts";
+import { openApi } from "./openapi.ts";
+import { type App, discardBody, type Http } from "./request.ts";
+import { rest } from "./rest.ts";
+
+/** Every failure becomes a response here. */
+async function respond(failure: unknown, c: Http): Promise<Response> {
+  await discardBody(c.req.raw);
+  const error = errorBody(failure);
+  const headers = new Headers();
+  if (error.code === "unauthorized") headers.set("www-authenticate", "Bearer");
+  if (error.code === "rate_limited") headers.set("retry-after", String(error.retry_after));
+  return Response.json({ error }, { status: HTTP_STATUS[error.code], headers });
+}
+
+export const app = new Hono<App>()
+  .route("/", mcp)
+  .route("/api", rest)
+  .route("/events", events)
+  .route("/admin", admin)
+  .route("/", integrations)
+  .route("/", dashboard)
+  .get("/healthz", (c) => {
+    requireConfigured(c.env);
+    return c.json({ status: "ok", name: "session-coordinator", version: VERSION });
+  })
+  .get("/openapi.json", (c) => c.json(openApi()))
+  // A client with no token tries OAuth registration, and shows its user this body.
+  .post("/register", (c) => respond(new CoordError("unauthorized", NO_TOKEN), c))
+  .notFound((c) =>
+    respond(new CoordError("not_found", "No such route. GET /openapi.json lists the routes and their methods."), c),
+  )
+  .onError(respond);

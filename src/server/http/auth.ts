@@ -1,0 +1,57 @@
+import { CoordError } from "../../protocol/errors.ts";
+import { iso } from "../../protocol/time.ts";
+import { tokenCache } from "../directory/caches.ts";
+import type { Env } from "../env.ts";
+import { ROOT, type Token } from "../kernel/access.ts";
+import { randomHex, sameDigest, sha256 } from "../kernel/secrets.ts";
+
+const ISSUED = /^coord_([0-9a-f]{12})_[0-9a-f]{48}$/;
+
+export function mintToken(): { id: string; secret: string } {
+  const id = randomHex(6);
+  return { id, secret: `coord_${id}_${randomHex(24)}` };
+}
+
+export function bearerOf(request: Request): string | undefined {
+  return /^Bearer +(\S.*)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+}
+
+let root = { secret: "", hash: "" };
+
+function rootHash(env: Env): string {
+  const secret = env.COORD_ADMIN_TOKEN?.trim();
+  if (!secret) {
+    throw new CoordError(
+      "unavailable",
+      "This server has no root token, so it refuses everything. Set the secret COORD_ADMIN_TOKEN: npx wrangler secret put COORD_ADMIN_TOKEN",
+    );
+  }
+  if (root.secret !== secret) root = { secret, hash: sha256(secret) };
+  return root.hash;
+}
+
+export const requireConfigured = (env: Env): void => void rootHash(env);
+
+export const NO_TOKEN =
+  'This server needs a token. Send the header "Authorization: Bearer <token>"; in Claude Code, add the server with --header. An admin issues one with: coord token create';
+
+export async function authenticate(env: Env, secret: string | undefined): Promise<Token> {
+  const expected = rootHash(env);
+  if (!secret) throw new CoordError("unauthorized", NO_TOKEN);
+  const hash = sha256(secret);
+  if (sameDigest(hash, expected)) return ROOT;
+
+  const id = ISSUED.exec(secret)?.[1];
+  const issued = id === undefined ? undefined : await tokenCache.find(env, id);
+  if (!issued || !sameDigest(hash, issued.hash)) {
+    const cause = secret.includes("${")
+      ? "is an unexpanded variable. Set that variable"
+      : "is unknown or revoked. Check it";
+    throw new CoordError("unauthorized", `The token ${cause}, or ask an admin for a new one (coord token create).`);
+  }
+  const { name, role, projects, expiresAt } = issued;
+  if (expiresAt !== null && expiresAt <= Date.now()) {
+    throw new CoordError("unauthorized", `The token expired at ${iso(expiresAt)}. Ask an admin for a new one.`);
+  }
+  return { id: issued.id, name, role, projects, expiresAt };
+}

@@ -1,0 +1,14 @@
+import type { Token } from "../kernel/access.ts";
+import type { Caller } from "../project/client.ts";
+import { allowedProject, type Http, tokenOf } from "./request.ts";
+
+export function callerOf(c: Http, token: Token, project: string): Caller {
+  return {
+    env: c.env,
+    token,
+    project: allowedProject(token, project),
+    handle: c.req.header("x-coord-handle") || c.req.header("mcp-session-id") || undefined,
+    recheck: () => tokenOf(c),
+    waitUntil: (work) => c.executionCtx.waitUntil(work),
+  };
+}

@@ -1,0 +1,72 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { CoordError, unwrap } from "../../protocol/errors.ts";
+import { checkJson } from "../../protocol/limits.ts";
+import { chatRoutes } from "../directory/caches.ts";
+import { projectStub } from "../env.ts";
+import { unverified } from "../integrations/inbound.ts";
+import type { IntegrationRequest } from "../integrations/index.ts";
+import { GUIDES } from "../integrations/services.ts";
+import { parseArguments } from "../kernel/arguments.ts";
+import { label } from "../kernel/fields.ts";
+import { adminOf } from "./admin.ts";
+import { requireConfigured } from "./auth.ts";
+import { type App, allowedProject, type Http, readBytes, readJson } from "./request.ts";
+
+async function ask(c: Http, project: string, request: IntegrationRequest): Promise<Response> {
+  const answer = unwrap<string>(await projectStub(c.env, project).integration(request));
+  return c.body(answer, 200, { "content-type": "application/json", "cache-control": "no-store" });
+}
+
+async function asAdmin(c: Http, path = c.req.param("path") ?? ""): Promise<{ project: string; actor: string }> {
+  const token = await adminOf(c);
+  return { project: allowedProject(token, path), actor: `token:${token.name}` };
+}
+
+/** The path is a project, which may hold slashes, and then an id. */
+const deleting = (action: "remove" | "unpair") => async (c: Http) => {
+  await adminOf(c);
+  const [, path, id] = /^(.+)\/([^/]+)$/.exec(c.req.param("path") ?? "") ?? [];
+  if (!path || !id) throw new CoordError("not_found", "Name the project and then the id.");
+  const { project, actor } = await asAdmin(c, path);
+  return ask(c, project, { action, actor, id });
+};
+
+export const integrations = new Hono<App>()
+  .get("/admin/services", async (c) => {
+    await adminOf(c);
+    return c.json({ services: GUIDES });
+  })
+
+  .get("/admin/integrations/:path{.+}", async (c) => ask(c, (await asAdmin(c)).project, { action: "list" }))
+
+  .post("/admin/integrations/:path{.+}", async (c) => {
+    const { project, actor } = await asAdmin(c);
+    const given = await readJson(c);
+    checkJson("The request", given);
+    return ask(c, project, { action: "create", actor, given, origin: new URL(c.req.url).origin });
+  })
+
+  .delete("/admin/integrations/:path{.+}", deleting("remove"))
+
+  .post("/admin/pairings/:path{.+}", async (c) => {
+    const { project, actor } = await asAdmin(c);
+    const { integration } = parseArguments(z.object({ integration: label(64) }), await readJson(c));
+    return ask(c, project, { action: "pair", actor, id: integration });
+  })
+
+  .delete("/admin/pairings/:path{.+}", deleting("unpair"))
+
+  // The URL names no project, so a stranger can neither learn of one nor cause one to be made.
+  .post("/chat/:id", async (c) => {
+    requireConfigured(c.env);
+    const id = c.req.param("id");
+    const route = /^[0-9a-f]{24}$/.test(id) ? await chatRoutes.find(c.env, id) : undefined;
+    if (!route) throw unverified();
+    const body = new TextDecoder().decode(await readBytes(c));
+    return ask(c, route.project, {
+      action: "receive",
+      id,
+      request: { headers: Object.fromEntries(c.req.raw.headers), body },
+    });
+  });

@@ -1,0 +1,68 @@
+import { Buffer } from "node:buffer";
+import type { Context } from "hono";
+import { CoordError } from "../../protocol/errors.ts";
+import { LIMITS, MiB } from "../../protocol/limits.ts";
+import { projectName } from "../../protocol/project-name.ts";
+import type { Env } from "../env.ts";
+import { requireProject, type Token } from "../kernel/access.ts";
+import { authenticate, bearerOf } from "./auth.ts";
+
+export type App = { Bindings: Env };
+export type Http = Context<App>;
+
+export const tokenOf = (c: Http): Promise<Token> => authenticate(c.env, bearerOf(c.req.raw));
+
+/** The project's one spelling, if the token covers it. No object is touched before this. */
+export function allowedProject(token: Token, given: string): string {
+  const project = projectName(given);
+  requireProject(token, project);
+  return project;
+}
+
+const MOST_DISCARDED = 64 * MiB;
+
+/**
+ * Reads and drops what is left of a body. A client that is answered in mid-upload sees a broken connection rather
+ * than the answer, which is also why Hono's body limit is not used.
+ */
+export async function discardBody({ body }: Request): Promise<void> {
+  let size = 0;
+  try {
+    for await (const chunk of body && !body.locked ? body : []) {
+      size += chunk.length;
+      if (size > MOST_DISCARDED) break;
+    }
+  } catch {
+    // The client has gone.
+  }
+}
+
+export async function readBytes({ req: { raw } }: Http): Promise<ArrayBuffer | Uint8Array> {
+  if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= LIMITS.requestBytes)
+    return raw.arrayBuffer();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of raw.body.values({ preventCancel: true })) {
+    size += chunk.length;
+    chunks.push(chunk);
+    if (size > LIMITS.requestBytes) {
+      throw new CoordError("too_large", "The request is over the limit of 4 MiB. Split it into several calls.", {
+        limit: LIMITS.requestBytes,
+      });
+    }
+  }
+  return Buffer.concat(chunks);
+}
+
+const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
+
+/** The JSON body, whatever the content type says. An empty body is `{}`. */
+export async function readJson(c: Http): Promise<unknown> {
+  const bytes = await readBytes(c);
+  try {
+    const text = utf8.decode(bytes);
+    return text.trim() === "" ? {} : JSON.parse(text);
+  } catch {
+    throw new CoordError("invalid_argument", "The request body is not valid JSON in UTF-8. Send one JSON object.");
+  }
+}

@@ -1,0 +1,31 @@
+import { Hono } from "hono";
+import { CoordError } from "../../protocol/errors.ts";
+import { directoryStub } from "../env.ts";
+import { covers } from "../kernel/access.ts";
+import { findOperation } from "../project/catalog.ts";
+import { callProject } from "../project/client.ts";
+import { callerOf } from "./caller.ts";
+import { type App, readJson, tokenOf } from "./request.ts";
+
+export const rest = new Hono<App>()
+  .get("/whoami", async (c) => {
+    const token = await tokenOf(c);
+    const projects = (await directoryStub(c.env).projects()).map(({ name }) => name);
+    return c.json({
+      name: token.name,
+      role: token.role,
+      projects: token.projects,
+      existing_projects: projects.filter((name) => covers(token, name)),
+    });
+  })
+
+  .post("/:path{.+}", async (c) => {
+    const token = await tokenOf(c);
+    const [, project, name] = /^(.+)\/([^/]+)\/?$/.exec(c.req.param("path")) ?? [];
+    if (!project || !name) throw new CoordError("not_found", "Name both parts: POST /api/<project>/<operation>.");
+    const result = await callProject(callerOf(c, token, project), findOperation(name).name, await readJson(c), {
+      requestId: c.req.header("idempotency-key"),
+      signal: c.req.raw.signal,
+    });
+    return new Response(result, { headers: { "content-type": "application/json" } });
+  });

@@ -1,0 +1,95 @@
+// What a chat is sent: mail for a person, and the closing of its buttons.
+
+import { brief } from "../../protocol/text.ts";
+import { pruneCutoff } from "../../protocol/time.ts";
+import { positionOf } from "../features/messages/inbox.ts";
+import { findMessage, firstReply, HUMAN, type MessageRow, showMessage } from "../features/messages/store.ts";
+import type { ProjectEvent } from "../kernel/context.ts";
+import type { Database } from "../kernel/database.ts";
+import { randomHex } from "../kernel/secrets.ts";
+import type { Bot, ChatAdapter } from "./adapter.ts";
+import { splitText } from "./split-text.ts";
+import type { Destination, Job } from "./store.ts";
+
+export const CHAT_EVENTS = ["message.sent", "message.acknowledged"];
+
+export const concernsPeople = ({ data }: ProjectEvent): boolean => data.to === HUMAN || data.by === HUMAN;
+
+const OUTCOME_CHARS = 100;
+
+export function textJobs(adapter: ChatAdapter, text: string, message?: number): Job[] {
+  // Leaves room for the line that closing adds, however much escaping lengthens it.
+  const room = adapter.maxChars - (adapter.sizeOf?.("&") ?? 1) * OUTCOME_CHARS - 2;
+  const parts = splitText(text.replaceAll("\0", ""), room, adapter.sizeOf);
+  return parts.map((text, index) => ({
+    kind: "post",
+    text,
+    nonce: randomHex(12),
+    message,
+    last: index === parts.length - 1,
+  }));
+}
+
+export const questionJobs = (adapter: ChatAdapter, project: string, { id, sender, body }: MessageRow): Job[] =>
+  textJobs(adapter, `#${id} from ${sender} in ${project}\n${body}`, id);
+
+function outcomeOf(db: Database, id: number): string {
+  const question = findMessage(db, id);
+  const reply = question && firstReply(db, question);
+  return brief(
+    reply ? `✓ ${reply.sender.slice(HUMAN.length + 1)}: ${reply.body}` : "✕ No longer waiting for an answer.",
+    OUTCOME_CHARS,
+  );
+}
+
+export function chatJobs(
+  db: Database,
+  adapter: ChatAdapter,
+  project: string,
+  destination: Destination,
+  { type, data }: ProjectEvent,
+): Job[] {
+  if (type === "message.sent") {
+    const message = findMessage(db, data.id as number);
+    return message ? questionJobs(adapter, project, message) : [];
+  }
+  const query =
+    "SELECT ref, open_text FROM integrations_posts WHERE destination = ? AND message = ? AND open_text IS NOT NULL";
+  return (data.ids as number[]).flatMap((id) =>
+    db
+      .all<{ ref: string; open_text: string }>(query, destination.id, id)
+      .map(({ ref, open_text }): Job => ({ kind: "close", ref, text: `${open_text}\n\n${outcomeOf(db, id)}` })),
+  );
+}
+
+/** Sends a job. Gives the step that remembers what was posted, to run in the transaction that ends the job. */
+export async function sendToChat(
+  db: Database,
+  adapter: ChatAdapter,
+  bot: Bot,
+  { id: destination, chat }: Destination,
+  job: Job,
+): Promise<(() => void) | undefined> {
+  if (job.kind === "close") await adapter.close(bot, chat, job.ref, job.text);
+  if (job.kind !== "post") return undefined;
+  const { message, nonce } = job;
+  const asked = message !== undefined && job.last ? findMessage(db, message) : undefined;
+  const isOpen = asked !== undefined && positionOf(db, asked.id, HUMAN) !== undefined;
+  const buttons =
+    (asked && showMessage(asked).options?.map((label, index) => ({ label, value: `${asked.id}:${index}` }))) ?? [];
+  // A question that was settled while it waited here goes out already closed.
+  const text = asked && !isOpen ? `${job.text}\n\n${outcomeOf(db, asked.id)}` : job.text;
+  const ref = await adapter.post(bot, { chat, text, nonce, question: isOpen ? { id: asked.id, buttons } : undefined });
+  if (message === undefined) return undefined;
+  return () => {
+    const now = Date.now();
+    db.put("integrations_posts", { destination, message, ref, at: now, open_text: isOpen ? job.text : null });
+    // Ids rise with time, so only the oldest need looking at.
+    const oldest = db.get<{ message: number; at: number }>(
+      "SELECT message, at FROM integrations_posts WHERE destination = ? ORDER BY message LIMIT 1",
+      destination,
+    );
+    if (oldest && oldest.at < pruneCutoff(now))
+      db.run("DELETE FROM integrations_posts WHERE destination = ? AND message = ?", destination, oldest.message);
+  };
+}

@@ -1,0 +1,79 @@
+import { CoordError } from "../../protocol/errors.ts";
+import { DAY } from "../../protocol/time.ts";
+import { HUMAN } from "../features/messages/store.ts";
+import type { Transaction } from "../kernel/context.ts";
+import type { ChatAdapter, Inbound, InboundRequest } from "./adapter.ts";
+import { textJobs } from "./chat-jobs.ts";
+import { answerWith, HELP, parseCommand, press, runCommand } from "./commands.ts";
+import { pair } from "./pairing.ts";
+import { CHATS } from "./services.ts";
+import { enqueue, findDestination, findIntegration, type Host, type Integration } from "./store.ts";
+
+/** Longer than any service goes on retrying. */
+const REMEMBERED = 2 * DAY;
+
+export const unverified = (): CoordError =>
+  new CoordError("unauthorized", "This request is not signed by a linked chat service.");
+
+function act(
+  tx: Transaction,
+  destination: number,
+  { press: pressed, text = "", replyTo, addressed }: Inbound,
+): string | undefined {
+  if (pressed !== undefined) return press(tx, pressed);
+  const query = "SELECT message FROM integrations_posts WHERE destination = ? AND ref = ?";
+  const question = replyTo === undefined ? undefined : tx.db.value<number>(query, destination, replyTo);
+  if (question !== undefined) return answerWith(tx, question, text);
+  return addressed ? runCommand(tx, text) : undefined;
+}
+
+/** Gives the reply, if any. A stranger gets none, and leaves nothing stored. */
+function handle(tx: Transaction, integration: Integration, adapter: ChatAdapter, inbound: Inbound): string | undefined {
+  const { db, now } = tx;
+  const key = `${integration.id} ${inbound.id}`;
+  if (db.get("SELECT 1 FROM integrations_seen WHERE id = ?", key)) return "That has already been done.";
+  const command = parseCommand(inbound.text ?? "");
+  // Telegram sends /start with the code when a person follows a link to the bot.
+  const paired = ["pair", "start"].includes(command.name) && pair(tx, integration, adapter, inbound, command.rest);
+  const query = "SELECT name FROM integrations_people WHERE integration = ? AND chat = ? AND user = ?";
+  const name = db.value<string>(query, integration.id, inbound.chat, inbound.user.id);
+  const destination = findDestination(db, integration.id, inbound.chat);
+  if (name === undefined || !destination) return undefined;
+
+  let reply: string | undefined;
+  let worthPosting = inbound.press === undefined;
+  try {
+    reply = paired
+      ? `Paired with ${tx.project}. ${HELP}`
+      : tx.attempt(`${HUMAN}:${name}`, () => act(tx, destination.id, inbound));
+  } catch (error) {
+    if (!(error instanceof CoordError)) throw error;
+    [reply, worthPosting] = [error.message, true];
+  }
+  if (reply === undefined) return undefined;
+  db.run("DELETE FROM integrations_seen WHERE at < ?", now - REMEMBERED);
+  db.put("integrations_seen", { id: key, at: now });
+  if (!inbound.respond && worthPosting) enqueue(db, destination.id, textJobs(adapter, reply));
+  return reply;
+}
+
+/** Verifies and handles a chat service's request, and gives the JSON to answer it with. */
+export async function receive(host: Host, id: string, request: InboundRequest): Promise<unknown> {
+  const { kind = "", secrets = "{}" } = findIntegration(host.db, id) ?? {};
+  const adapter = CHATS.get(kind);
+  const settings = JSON.parse(secrets);
+  if (!adapter || !(await adapter.verify(request, settings))) throw unverified();
+  let inbound: ReturnType<ChatAdapter["parse"]>;
+  try {
+    inbound = adapter.parse(request, settings);
+  } catch {
+    throw new CoordError("invalid_argument", "The request's body is not in the service's format.");
+  }
+  if ("response" in inbound) return inbound.response;
+  const reply = host.transact("server", (tx) => {
+    // Read again: its pairing code may have been used while the signature was being checked.
+    const integration = findIntegration(tx.db, id);
+    return integration && handle(tx, integration, adapter, inbound);
+  });
+  return inbound.respond?.(reply) ?? {};
+}

@@ -1,0 +1,210 @@
+import { z } from "zod";
+import { CoordError } from "../../protocol/errors.ts";
+import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
+import { isRecord } from "../../protocol/text.ts";
+import { iso } from "../../protocol/time.ts";
+import { typeFilters } from "../features/events/log.ts";
+import { parseArguments } from "../kernel/arguments.ts";
+import type { Database } from "../kernel/database.ts";
+import { label } from "../kernel/fields.ts";
+import { randomHex } from "../kernel/secrets.ts";
+import type { ChatAdapter, Settings } from "./adapter.ts";
+import { DeliveryError, type Outbound } from "./outbound.ts";
+import { type Pairing, type Person, startPairing } from "./pairing.ts";
+import { CHATS, GUIDES } from "./services.ts";
+import {
+  addDestination,
+  type Destination,
+  findIntegration,
+  type Host,
+  type Integration,
+  removeDestination,
+} from "./store.ts";
+import { urlProblem } from "./url-guard.ts";
+import { newWebhookSecret } from "./webhook.ts";
+
+const MAX_INTEGRATIONS = 20;
+
+export interface Created {
+  id: string;
+  kind: string;
+  /** A webhook's signing secret, shown this once. */
+  secret?: string;
+  bot?: string;
+  next_step?: string | undefined;
+  pairing?: Pairing;
+}
+
+export interface Listed {
+  id: string;
+  kind: string;
+  url?: string;
+  types?: string[];
+  bot?: string;
+  inbound_url?: string;
+  created_at: string;
+  people: { id: string; name: string }[];
+  /** Whether a delivery has failed and is waiting to be tried again. */
+  failing: boolean;
+  next_attempt_at?: string | undefined;
+  given_up: number;
+  last_error?: string | undefined;
+  last_error_at?: string | undefined;
+}
+
+/** An admin's changes to a project's integrations. */
+export class Manager {
+  readonly #host: Host;
+  readonly #outbound: Outbound;
+  readonly #actor: string;
+
+  constructor(host: Host, outbound: Outbound, actor: string) {
+    this.#host = host;
+    this.#outbound = outbound;
+    this.#actor = actor;
+  }
+
+  /** `route` makes the server accept a service's requests for an id, which has to come before the service tests that. */
+  create(given: unknown, origin: string, route: (id: string) => Promise<void>): Promise<Created> | Created {
+    const kinds = z.enum(GUIDES.map(({ kind }) => kind));
+    const kind = parseArguments(kinds, isRecord(given) ? given.kind : undefined, "kind");
+    if (this.#host.db.all("SELECT 1 FROM integrations").length >= MAX_INTEGRATIONS) {
+      throw new CoordError("full", `A project has at most ${MAX_INTEGRATIONS} integrations. Remove one first.`);
+    }
+    const adapter = CHATS.get(kind);
+    return adapter ? this.#createChat(kind, adapter, given, origin, route) : this.#createWebhook(given);
+  }
+
+  pairingCode(id: string): Pairing {
+    const integration = this.#known(id);
+    if (!CHATS.has(integration.kind)) throw new CoordError("invalid_argument", "A webhook has nobody to pair.");
+    return this.#host.transact(this.#actor, (tx) => startPairing(tx, integration));
+  }
+
+  async remove(id: string): Promise<void> {
+    const { kind, secrets, shown } = this.#known(id);
+    this.#host.transact(this.#actor, (tx) => {
+      forget(tx.db, id);
+      tx.emit("integration.removed", { id, kind });
+    });
+    // A courtesy: the service's requests are refused from now on in any case.
+    const bot = { settings: JSON.parse(secrets), outbound: this.#outbound };
+    await CHATS.get(kind)
+      ?.unregister?.(bot, JSON.parse(shown).inbound_url)
+      .catch(() => {});
+  }
+
+  #known(id: string): Integration {
+    const integration = findIntegration(this.#host.db, id);
+    if (integration) return integration;
+    throw new CoordError("not_found", "No integration of this project has that id. coord connect --list shows them.");
+  }
+
+  #checkUrl(name: string, url: string | undefined): void {
+    const problem = url && urlProblem(url, this.#outbound.allowPrivate);
+    if (problem) throw new CoordError("invalid_argument", `${name} ${problem}.`);
+  }
+
+  #store(id: string, kind: string, secrets: Settings, shown: object): void {
+    this.#host.db.put("integrations", {
+      id,
+      kind,
+      secrets: JSON.stringify(secrets),
+      shown: JSON.stringify(shown),
+      created_at: Date.now(),
+    });
+  }
+
+  #createWebhook(given: unknown): Created {
+    const { url, ...rest } = parseArguments(
+      z.object({ kind: z.string(), url: label(2000), types: z.array(label(800)).default([]) }),
+      given,
+    );
+    const types = parseArguments(
+      typeFilters,
+      rest.types.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean),
+      "types",
+    );
+    this.#checkUrl("url", url);
+    const dead = deadFilter(types);
+    if (dead)
+      throw new CoordError("invalid_argument", `No event has the type ${dead}. There are: ${EVENT_TYPES.join(", ")}.`);
+    const [id, kind, secret] = [randomHex(12), "webhook", newWebhookSecret()];
+    this.#host.transact(this.#actor, (tx) => {
+      this.#store(id, kind, { url, secret }, { url, types });
+      tx.emit("integration.added", { id, kind });
+      addDestination(tx.db, id, "", types);
+    });
+    return { id, kind, secret };
+  }
+
+  async #createChat(
+    kind: string,
+    adapter: ChatAdapter,
+    given: unknown,
+    origin: string,
+    route: (id: string) => Promise<void>,
+  ): Promise<Created> {
+    const value = label(500)
+      .trim()
+      .regex(/^[\w:.-]+$/, "holds characters that it never has; paste it again");
+    const fields = adapter.guide.fields.map(({ name, optional }) => [name, optional ? value.optional() : value]);
+    const url = label(500).optional();
+    const schema = z.object({ kind: z.string(), ...Object.fromEntries(fields), api_url: url, public_url: url });
+    const { kind: _, public_url = origin, ...typed } = parseArguments(schema, given) as Settings;
+    this.#checkUrl("api_url", typed.api_url);
+    this.#checkUrl(`This server's address (${public_url}), which ${adapter.guide.title} has to reach,`, public_url);
+    const id = randomHex(12);
+    const inbound_url = `${public_url.replace(/\/+$/, "")}/chat/${id}`;
+    try {
+      const { settings, name: bot, pairWith } = await adapter.check({ settings: typed, outbound: this.#outbound });
+      this.#store(id, kind, settings, { bot, inbound_url, pair_with: pairWith });
+      await route(id);
+      const next_step = await adapter.register(
+        { settings: { ...typed, ...settings }, outbound: this.#outbound },
+        inbound_url,
+      );
+      this.#host.transact(this.#actor, (tx) => tx.emit("integration.added", { id, kind }));
+      return { id, kind, bot, next_step, pairing: this.pairingCode(id) };
+    } catch (error) {
+      forget(this.#host.db, id);
+      if (!(error instanceof DeliveryError)) throw error;
+      throw new CoordError("invalid_argument", `${error.message}. Check what you entered; nothing was saved.`);
+    }
+  }
+}
+
+const destinationsOf = (db: Database, id: string): Destination[] =>
+  db.all("SELECT * FROM integrations_destinations WHERE integration = ? ORDER BY error_at DESC", id);
+
+function forget(db: Database, id: string): void {
+  for (const destination of destinationsOf(db, id)) removeDestination(db, destination.id);
+  db.run("DELETE FROM integrations_people WHERE integration = ?", id);
+  db.run("DELETE FROM integrations WHERE id = ?", id);
+}
+
+export function listIntegrations(db: Database): Listed[] {
+  return db
+    .all<Integration>("SELECT * FROM integrations ORDER BY created_at")
+    .map(({ id, kind, shown, created_at }) => {
+      const { pair_with: _, ...visible } = JSON.parse(shown);
+      const destinations = destinationsOf(db, id);
+      const retrying = destinations.find(({ attempts }) => attempts > 0);
+      const { error, error_at } = destinations[0] ?? {};
+      return {
+        id,
+        kind,
+        ...visible,
+        created_at: iso(created_at),
+        people: db.all<Pick<Person, "id" | "name">>(
+          "SELECT id, name FROM integrations_people WHERE integration = ?",
+          id,
+        ),
+        failing: retrying !== undefined,
+        next_attempt_at: retrying && iso(retrying.retry_at),
+        given_up: destinations.reduce((sum, { given_up }) => sum + given_up, 0),
+        last_error: error ?? undefined,
+        last_error_at: error_at ? iso(error_at) : undefined,
+      };
+    });
+}

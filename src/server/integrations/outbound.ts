@@ -1,0 +1,105 @@
+import { brief } from "../../protocol/text.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { VERSION } from "../../protocol/version.ts";
+import { urlProblem } from "./url-guard.ts";
+
+const TIMEOUT = 10 * SECOND;
+const MAX_ANSWER = 256 * 1024;
+
+export class DeliveryError extends Error {
+  /** Trying the same again cannot work. */
+  readonly permanent: boolean;
+  readonly retryAfterMs: number | undefined;
+
+  constructor(
+    message: string,
+    { permanent = false, retryAfterMs }: { permanent?: boolean; retryAfterMs?: number | undefined } = {},
+  ) {
+    super(brief(message, 300));
+    this.permanent = permanent;
+    this.retryAfterMs = retryAfterMs;
+  }
+}
+
+export interface Answer<Body> {
+  ok: boolean;
+  status: number;
+  /** Empty when the answer is not JSON. */
+  body: Partial<Body>;
+  retryAfterMs: number | undefined;
+}
+
+/** A chat service's refusal. One that blames the request is final; one that blames load or credentials may pass. */
+export function refusal(
+  service: string,
+  { status, retryAfterMs }: Answer<unknown>,
+  detail?: string,
+  retryAfterSeconds?: number,
+): DeliveryError {
+  return new DeliveryError(`${service} answered HTTP ${status}${detail ? `: ${detail}` : ""}`, {
+    permanent: status >= 400 && status < 500 && ![401, 408, 429].includes(status),
+    retryAfterMs: retryAfterSeconds === undefined ? retryAfterMs : retryAfterSeconds * SECOND,
+  });
+}
+
+function retryAfter(header: string | null): number | undefined {
+  const wait = /^[\d.]+$/.test(header ?? "") ? Number(header) * SECOND : Date.parse(header ?? "") - Date.now();
+  return wait >= 0 ? wait : undefined;
+}
+
+async function readJson<Body>({ body }: Response): Promise<Partial<Body>> {
+  const decoder = new TextDecoder();
+  let text = "";
+  for await (const chunk of body ?? []) {
+    text += decoder.decode(chunk, { stream: true });
+    if (text.length > MAX_ANSWER) break;
+  }
+  try {
+    return JSON.parse(text) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+/** The one way out of the server. */
+export class Outbound {
+  readonly allowPrivate: boolean;
+
+  constructor(allowPrivate: boolean) {
+    this.allowPrivate = allowPrivate;
+  }
+
+  async request<Body>(
+    method: string,
+    url: string,
+    headers: Record<string, string>,
+    body?: string,
+  ): Promise<Answer<Body>> {
+    const problem = urlProblem(url, this.allowPrivate);
+    if (problem) throw new DeliveryError(`The URL ${problem}.`);
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(), TIMEOUT);
+    try {
+      const sent = {
+        "content-type": "application/json; charset=utf-8",
+        "user-agent": `session-coordinator/${VERSION}`,
+        ...headers,
+      };
+      const response = await fetch(url, { method, headers: sent, body, redirect: "manual", signal: timeout.signal });
+      const { ok, status } = response;
+      return {
+        ok,
+        status,
+        body: await readJson<Body>(response),
+        retryAfterMs: retryAfter(response.headers.get("retry-after")),
+      };
+    } catch {
+      // The runtime's own message can quote the URL, and Telegram's URLs hold the bot's token.
+      throw new DeliveryError(
+        `${new URL(url).host} ${timeout.signal.aborted ? "did not answer within 10 s" : "could not be reached"}`,
+      );
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

@@ -1,0 +1,77 @@
+import { revision } from "../features/events/log.ts";
+import type { ProjectEvent, Transaction } from "../kernel/context.ts";
+import type { Database } from "../kernel/database.ts";
+
+export interface Integration {
+  id: string;
+  kind: string;
+  /** JSON. No route, event or export ever shows it. */
+  secrets: string;
+  /** JSON that admins may see. */
+  shown: string;
+  created_at: number;
+  pairing_hash: string | null;
+  pairing_ends: number | null;
+}
+
+/** One ordered line of deliveries: a webhook, or one chat of a bot. */
+export interface Destination {
+  id: number;
+  integration: string;
+  chat: string;
+  types: string;
+  /** Events up to here have been turned into jobs. */
+  cursor: number;
+  attempts: number;
+  retry_at: number;
+  failing_since: number | null;
+  given_up: number;
+  error: string | null;
+  error_at: number | null;
+}
+
+export type Job =
+  | { kind: "event"; event: ProjectEvent }
+  /** `message` is the mail that this is a part of; `last` marks the part that carries its buttons. */
+  | { kind: "post"; text: string; nonce: string; message?: number; last?: boolean }
+  | { kind: "close"; ref: string; text: string };
+
+/** What the integrations need of a project's storage. */
+export interface Host {
+  readonly db: Database;
+  readonly name: string;
+  readonly revision: number;
+  transact<Result>(actor: string, work: (tx: Transaction) => Result): Result;
+}
+
+export const findIntegration = (db: Database, id: string): Integration | undefined =>
+  db.get<Integration>("SELECT * FROM integrations WHERE id = ?", id);
+
+export const findDestination = (db: Database, integration: string, chat: string): Destination | undefined =>
+  db.get<Destination>("SELECT * FROM integrations_destinations WHERE integration = ? AND chat = ?", integration, chat);
+
+/** It gets the events that come after this moment. */
+export function addDestination(db: Database, integration: string, chat: string, types: readonly string[]): Destination {
+  const query =
+    "INSERT INTO integrations_destinations (integration, chat, types, cursor) VALUES (?, ?, ?, ?) RETURNING *";
+  return db.get<Destination>(query, integration, chat, JSON.stringify(types), revision(db)) as Destination;
+}
+
+export function removeDestination(db: Database, id: number): void {
+  for (const table of ["integrations_outbox", "integrations_posts"])
+    db.run(`DELETE FROM ${table} WHERE destination = ?`, id);
+  db.run("DELETE FROM integrations_destinations WHERE id = ?", id);
+}
+
+export function enqueue(db: Database, destination: number, jobs: readonly Job[]): void {
+  let n = db.value<number>("SELECT max(n) FROM integrations_outbox WHERE destination = ?", destination) ?? 0;
+  for (const job of jobs) db.put("integrations_outbox", { destination, n: ++n, job: JSON.stringify(job) });
+}
+
+export function firstJob(db: Database, destination: number): { n: number; job: Job } | undefined {
+  const row = db.get<{ n: number; job: string }>(
+    "SELECT n, job FROM integrations_outbox WHERE destination = ? ORDER BY n LIMIT 1",
+    destination,
+  );
+  return row && { n: row.n, job: JSON.parse(row.job) };
+}

@@ -1,0 +1,38 @@
+import { CoordError } from "../../protocol/errors.ts";
+import { matchesWildcard } from "../../protocol/text.ts";
+
+export const ROLES = ["reader", "member", "admin"] as const;
+export type Role = (typeof ROLES)[number];
+
+/** What a bearer token stands for. Never holds the secret. */
+export interface Token {
+  id: string;
+  name: string;
+  role: Role;
+  projects: string[];
+  expiresAt: number | null;
+}
+
+export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: ["*"], expiresAt: null };
+
+export const hasRole = (role: Role, least: Role): boolean => ROLES.indexOf(role) >= ROLES.indexOf(least);
+
+/** Also true for a narrower pattern, because its `*` can only be matched by a `*` of the token's. */
+export const covers = (token: Token, project: string): boolean =>
+  token.projects.some((pattern) => matchesWildcard(pattern, project));
+
+export function requireRole(token: Token, least: Role, action: string): void {
+  if (hasRole(token.role, least)) return;
+  throw new CoordError(
+    "forbidden",
+    `${action} needs the ${least} role, and this token's role is ${token.role}. Ask an admin for another token.`,
+  );
+}
+
+export function requireProject(token: Token, project: string): void {
+  if (covers(token, project)) return;
+  throw new CoordError(
+    "forbidden",
+    `This token covers only ${token.projects.join(", ")}. Check the project name, or ask an admin for another token.`,
+  );
+}

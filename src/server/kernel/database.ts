@@ -1,0 +1,97 @@
+import { CoordError } from "../../protocol/errors.ts";
+
+type Param = string | number | null;
+
+interface Sql {
+  exec(query: string, ...params: Param[]): Cursor;
+}
+
+interface Cursor extends Iterable<unknown> {
+  toArray(): unknown[];
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+}
+
+/** SQLite with typed rows, and a meter of the rows that Cloudflare bills. */
+export class Database {
+  readonly usage = { read: 0, written: 0 };
+  readonly #sql: Sql;
+
+  constructor(sql: Sql) {
+    this.#sql = sql;
+  }
+
+  all<Row>(query: string, ...params: Param[]): Row[] {
+    const cursor = this.#sql.exec(query, ...params);
+    const rows = cursor.toArray();
+    this.#meter(cursor);
+    return rows as Row[];
+  }
+
+  /** Reads rows only as they are asked for. Do not write to the table while iterating. */
+  *each<Row>(query: string, ...params: Param[]): Generator<Row> {
+    const cursor = this.#sql.exec(query, ...params);
+    try {
+      for (const row of cursor) yield row as Row;
+    } finally {
+      this.#meter(cursor);
+    }
+  }
+
+  get<Row>(query: string, ...params: Param[]): Row | undefined {
+    return this.all<Row>(query, ...params)[0];
+  }
+
+  /** The first column of every row. */
+  column<Value>(query: string, ...params: Param[]): Value[] {
+    return this.all<Record<string, Value>>(query, ...params).map((row) => Object.values(row)[0] as Value);
+  }
+
+  /** The first column of the first row, with SQL's NULL as undefined. */
+  value<Value>(query: string, ...params: Param[]): Value | undefined {
+    return this.column<Value>(query, ...params)[0] ?? undefined;
+  }
+
+  run(query: string, ...params: Param[]): void {
+    this.all(query, ...params);
+  }
+
+  /** Inserts or replaces a row. Table and column names come from code, never from a caller. */
+  put<Row extends Record<keyof Row, Param>>(table: string, row: Row): void {
+    const columns = Object.keys(row);
+    const marks = columns.map(() => "?");
+    this.run(`INSERT OR REPLACE INTO ${table} (${columns}) VALUES (${marks})`, ...Object.values<Param>(row));
+  }
+
+  meta<Value>(key: string): Value | undefined {
+    const text = this.value<string>("SELECT value FROM meta WHERE key = ?", key);
+    return text === undefined ? undefined : (JSON.parse(text) as Value);
+  }
+
+  setMeta(key: string, value: unknown): void {
+    this.put("meta", { key, value: JSON.stringify(value) });
+  }
+
+  #meter(cursor: Cursor): void {
+    this.usage.read += cursor.rowsRead;
+    this.usage.written += cursor.rowsWritten;
+  }
+}
+
+/** Brings the schema up to the last of `migrations`. Call it inside a transaction. */
+export function migrate(db: Database, migrations: readonly string[]): void {
+  db.run("CREATE TABLE IF NOT EXISTS meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID");
+  const version = db.meta<number>("schema") ?? 0;
+  if (version > migrations.length) {
+    throw new CoordError(
+      "unavailable",
+      `The stored data has format ${version}, newer than this server's ${migrations.length}. It is untouched; upgrade the server.`,
+    );
+  }
+  if (version === migrations.length) return;
+  for (const migration of migrations.slice(version)) db.run(migration);
+  db.setMeta("schema", migrations.length);
+}
+
+/** Sorts after every string that starts with `prefix`, for range scans: LIKE and GLOB throw past 50 bytes. */
+export const afterPrefix = (prefix: string): string => `${prefix}\u{10ffff}`;

@@ -1,0 +1,91 @@
+import { z } from "zod";
+import { CoordError } from "../../protocol/errors.ts";
+import { isRecord } from "../../protocol/text.ts";
+import type { Role } from "./access.ts";
+import { parseArguments } from "./arguments.ts";
+import type { Context, Session } from "./context.ts";
+import { handle, requestId } from "./fields.ts";
+
+export const DEFAULT_TOOLSETS = ["sessions", "data", "issues", "claims", "tasks", "messages"] as const;
+export const TOOLSETS = [...DEFAULT_TOOLSETS, "knowledge", "rooms", "schedules"] as const;
+export type Toolset = (typeof TOOLSETS)[number];
+
+export type Fields = Record<string, unknown>;
+
+interface Traits {
+  name: string;
+  /** Null keeps an operation off MCP: it is for people and programs, over REST. */
+  toolset: Toolset | null;
+  description: string;
+  /** "add" only ever adds to what is stored; "change" may overwrite or remove. */
+  effect: "read" | "add" | "change";
+  /** Whether a second identical call leaves things as the first did. */
+  idempotent?: boolean;
+  /** The least role. By default a reader may read and a member may write. */
+  role?: Role;
+  /** Whether it can be a step of `transact`. */
+  step?: boolean;
+  /** Set on operations that deal with an expired handle themselves. */
+  ownsHandle?: boolean;
+  /** Other spellings of arguments. */
+  aliases?: Record<string, string>;
+}
+
+type Shaped<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
+
+interface Definition<Input extends z.ZodRawShape, Output extends z.ZodRawShape> extends Traits {
+  input: Input;
+  output: Output;
+  run(args: Shaped<Input>, context: Context): NoInfer<Shaped<Output>>;
+  /** For a write that then waits: later runs call this with the first result, so the write is not repeated. */
+  resume?(first: NoInfer<Shaped<Output>>, context: Context): NoInfer<Shaped<Output>>;
+}
+
+export interface Operation<Result = Fields> extends Traits {
+  role: Role;
+  input: z.ZodObject;
+  output: z.ZodObject;
+  run(args: Fields, context: Context): Result;
+  resume?(first: Fields, context: Context): Result;
+}
+
+export type ResultOf<Declared extends { run(...args: never[]): unknown }> = ReturnType<Declared["run"]>;
+
+/** Declares an operation. MCP, REST, OpenAPI, `transact` and the reference page all read this one object. */
+export function operation<Input extends z.ZodRawShape, Output extends z.ZodRawShape>(
+  definition: Definition<Input, Output>,
+): Operation<Shaped<Output>> {
+  return {
+    ...(definition as unknown as Operation<Shaped<Output>>),
+    role: definition.role ?? (definition.effect === "read" ? "reader" : "member"),
+    input: z.object({
+      ...definition.input,
+      ...(definition.effect !== "read" && { request_id: requestId.optional() }),
+      handle: handle.optional(),
+    }),
+    output: z.object(definition.output),
+  };
+}
+
+export function argumentsOf({ input, aliases }: Operation, given: unknown): Fields {
+  if (!aliases || !isRecord(given)) return parseArguments(input, given);
+  const renamed = { ...given };
+  for (const [alias, name] of Object.entries(aliases)) {
+    const value = renamed[alias] ?? undefined;
+    delete renamed[alias];
+    if (value === undefined) continue;
+    if (String(renamed[name] ?? value) !== String(value)) {
+      throw new CoordError("invalid_argument", `${name} and ${alias} are one argument, but differ. Pass only ${name}.`);
+    }
+    renamed[name] = value;
+  }
+  return parseArguments(input, renamed);
+}
+
+export function requireSession({ session, handle }: Context): Session {
+  if (session) return session;
+  const cause = handle
+    ? "This needs a session, and this handle has none with this token (a name is not a handle)"
+    : "This needs a session";
+  throw new CoordError("not_signed_on", `${cause}. Call sign_on, then pass the handle it returns.`);
+}

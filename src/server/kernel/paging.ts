@@ -1,0 +1,42 @@
+import { CoordError } from "../../protocol/errors.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+
+const MAX_PAGE = 1000;
+
+export interface PageArguments {
+  limit?: number | undefined;
+  cursor?: string | undefined;
+}
+
+interface PageSource<Row, Item> {
+  rows: Iterable<Row>;
+  show(row: Row): Item;
+  cursorOf(row: Row): string | number;
+  defaultLimit?: number;
+  maxChars?: number;
+}
+
+/** Takes rows until the limit. With no limit given, it also stops at a size that suits a model's context. */
+export function page<Row, Item>(
+  { limit }: PageArguments,
+  { rows, show, cursorOf, defaultLimit = 100, maxChars }: PageSource<Row, Item>,
+): { items: Item[]; more: { next_cursor?: string } } {
+  const most = Math.min(limit ?? defaultLimit, MAX_PAGE);
+  let room = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
+  const items: Item[] = [];
+  let last: Row | undefined;
+  for (const row of rows) {
+    const item = items.length < most ? show(row) : undefined;
+    room -= item === undefined ? Infinity : JSON.stringify(item).length + 1;
+    if (last !== undefined && room < 0) return { items, more: { next_cursor: String(cursorOf(last)) } };
+    items.push(item as Item);
+    last = row;
+  }
+  return { items, more: {} };
+}
+
+export function numericCursor(cursor: string | undefined, start: number): number {
+  if (cursor === undefined || cursor === "") return start;
+  if (/^\d{1,15}$/.test(cursor)) return Number(cursor);
+  throw new CoordError("invalid_argument", "cursor is not one this list gave. Pass the last result's next_cursor.");
+}

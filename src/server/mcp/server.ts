@@ -1,0 +1,77 @@
+import { type CallToolResult, ProtocolError, ProtocolErrorCode, Server } from "@modelcontextprotocol/server";
+import { CoordError, errorBody } from "../../protocol/errors.ts";
+import { MINUTE } from "../../protocol/time.ts";
+import { VERSION } from "../../protocol/version.ts";
+import type { Toolset } from "../kernel/operation.ts";
+import { sha256 } from "../kernel/secrets.ts";
+import { findOperation } from "../project/catalog.ts";
+import { asksToWait, type Caller, callProject } from "../project/client.ts";
+import { INSTRUCTIONS } from "./instructions.ts";
+import { getPrompt, PROMPTS } from "./prompts.ts";
+import { RESOURCE_TEMPLATES, RESOURCES, readResource } from "./resources.ts";
+import { listTools } from "./tools.ts";
+
+/** What one HTTP request tells the server about its sender. */
+export interface Connection {
+  caller: Caller;
+  toolsets: readonly Toolset[];
+}
+
+const INFO = { name: "coord", title: "Session Coordinator", version: VERSION };
+const listHint = { ttlMs: 5 * MINUTE, cacheScope: "private" } as const;
+const OPTIONS = {
+  capabilities: { tools: {}, resources: {}, prompts: {} },
+  instructions: INSTRUCTIONS,
+  cacheHints: {
+    "tools/list": listHint,
+    "prompts/list": listHint,
+    "resources/list": listHint,
+    "resources/templates/list": listHint,
+  },
+};
+
+/** A 2025-era client cancels from a second request, which can name the call only by session and request id. */
+export const legacyCallId = ({ token }: Caller, mcpSession: string, requestId: unknown): string =>
+  sha256(JSON.stringify([token.id, mcpSession, requestId]));
+
+async function callTool(
+  caller: Caller,
+  name: string,
+  args: unknown,
+  options: Parameters<typeof callProject>[3],
+): Promise<CallToolResult> {
+  try {
+    if (findOperation(name).toolset === null) {
+      throw new CoordError("forbidden", `${name} is not a tool. A person can run it with: coord call ${name}`);
+    }
+    const text = await callProject(caller, name, args, options);
+    return { content: [{ type: "text", text }], structuredContent: JSON.parse(text) };
+  } catch (error) {
+    return { content: [{ type: "text", text: JSON.stringify({ error: errorBody(error) }) }], isError: true };
+  }
+}
+
+function asProtocolError(error: unknown): never {
+  if (error instanceof ProtocolError) throw error;
+  const body = errorBody(error);
+  const code = body.code === "unavailable" ? ProtocolErrorCode.InternalError : ProtocolErrorCode.InvalidParams;
+  throw new ProtocolError(code, body.message, body);
+}
+
+/** The SDK wants a new server for each request, so this does no work beyond attaching handlers. */
+export function createServer({ caller, toolsets }: Connection, mcpSession: string | null): Server {
+  const server = new Server(INFO, OPTIONS);
+  server.setRequestHandler("tools/call", ({ params: { name, arguments: args = {} } }, { mcpReq }) => {
+    const callId = mcpSession && asksToWait(args) ? legacyCallId(caller, mcpSession, mcpReq.id) : undefined;
+    return callTool(caller, name, args, { signal: mcpReq.signal, callId });
+  });
+  server.setRequestHandler("tools/list", () => ({ tools: listTools(caller.token.role, toolsets) }));
+  server.setRequestHandler("resources/list", () => ({ resources: RESOURCES }));
+  server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: RESOURCE_TEMPLATES }));
+  server.setRequestHandler("resources/read", ({ params }) => readResource(caller, params.uri).catch(asProtocolError));
+  server.setRequestHandler("prompts/list", () => ({ prompts: PROMPTS }));
+  server.setRequestHandler("prompts/get", ({ params }) =>
+    getPrompt(caller, params.name, params.arguments?.handle).catch(asProtocolError),
+  );
+  return server;
+}

@@ -1,0 +1,48 @@
+import { CoordError } from "../../protocol/errors.ts";
+import { brief, byLikeness } from "../../protocol/text.ts";
+import { claims } from "../features/claims/index.ts";
+import { data } from "../features/data/index.ts";
+import { events } from "../features/events/index.ts";
+import { hooks } from "../features/hooks/index.ts";
+import { issues } from "../features/issues/index.ts";
+import { knowledge } from "../features/knowledge/index.ts";
+import { messages } from "../features/messages/index.ts";
+import { rooms } from "../features/rooms/index.ts";
+import { schedules } from "../features/schedules/index.ts";
+import { searching } from "../features/search/index.ts";
+import { sessions } from "../features/sessions/index.ts";
+import { tasks } from "../features/tasks/index.ts";
+import { transactions } from "../features/transact/index.ts";
+import { integrations } from "../integrations/index.ts";
+import type { Feature } from "../kernel/feature.ts";
+import type { Operation } from "../kernel/operation.ts";
+import { requests } from "./requests.ts";
+
+export const FEATURES: readonly Feature[] = [
+  sessions,
+  data,
+  transactions,
+  issues,
+  claims,
+  tasks,
+  messages,
+  events,
+  knowledge,
+  searching,
+  rooms,
+  schedules,
+  hooks,
+  integrations,
+  requests,
+];
+
+export const OPERATIONS: readonly Operation[] = FEATURES.flatMap((feature) => feature.operations);
+
+const byName = new Map(OPERATIONS.map((operation) => [operation.name, operation]));
+
+export function findOperation(name: string): Operation {
+  const operation = byName.get(name);
+  if (operation) return operation;
+  const nearest = byLikeness(name, [...byName.keys()])[0];
+  throw new CoordError("not_found", `There is no operation ${brief(name, 64)}. Did you mean ${nearest}?`);
+}

@@ -1,0 +1,61 @@
+import { unwrap } from "../../protocol/errors.ts";
+import { checkJson, LIMITS } from "../../protocol/limits.ts";
+import { isRecord } from "../../protocol/text.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { type Env, projectStub } from "../env.ts";
+import type { Token } from "../kernel/access.ts";
+import type { CallRequest } from "./call.ts";
+
+/** How deep a value can sit inside the arguments, as in a step of transact. */
+const ENVELOPE_DEPTH = 6;
+const RECHECK_INTERVAL = 4 * SECOND;
+
+/** An authenticated caller, as the Worker sees it. */
+export interface Caller {
+  env: Env;
+  project: string;
+  token: Token;
+  handle: string | undefined;
+  /** Throws once the token has been revoked or has expired. */
+  recheck(): Promise<unknown>;
+  waitUntil(work: Promise<unknown>): void;
+}
+
+type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices"> & { signal?: AbortSignal };
+
+export const asksToWait = (args: unknown): boolean => isRecord(args) && Boolean(args.wait_seconds);
+
+/** Runs an operation in the project's object and returns the result as JSON text. */
+export async function callProject(
+  caller: Caller,
+  operation: string,
+  args: unknown,
+  options: Options = {},
+): Promise<string> {
+  checkJson("The request", args, LIMITS.depth + ENVELOPE_DEPTH);
+  const { env, project, token, handle } = caller;
+  const { signal, ...rest } = options;
+  const request: CallRequest = { ...rest, token, handle, operation, args: JSON.stringify(args) };
+  if (!asksToWait(args)) return unwrap<string>(await projectStub(env, project).call(request));
+
+  // A wait outlasts the checks made when it began: the caller may hang up, and the token may be revoked.
+  const callId = request.callId ?? crypto.randomUUID();
+  const stub = projectStub(env, project);
+  const cancel = (): void => caller.waitUntil(stub.cancel(callId));
+  let refusal: unknown;
+  const timer = setInterval(() => {
+    caller.recheck().catch((error: unknown) => {
+      refusal = error;
+      cancel();
+    });
+  }, RECHECK_INTERVAL);
+  signal?.addEventListener("abort", cancel);
+  try {
+    const outcome = await stub.call({ ...request, callId });
+    if (refusal) throw refusal;
+    return unwrap<string>(outcome);
+  } finally {
+    clearInterval(timer);
+    signal?.removeEventListener("abort", cancel);
+  }
+}

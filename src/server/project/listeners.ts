@@ -1,0 +1,140 @@
+import { hasType } from "../../protocol/event-types.ts";
+import { CLOSE, QUEUE_CHANGED, TRUNCATED } from "../../protocol/stream.ts";
+import { earliest, iso } from "../../protocol/time.ts";
+import { eventsAfter, resumeFrom } from "../features/events/log.ts";
+import type { ProjectEvent } from "../kernel/context.ts";
+import type { Database } from "../kernel/database.ts";
+
+interface Subscription {
+  tokenId: string;
+  expiresAt: number | null;
+  types: string[];
+  /**
+   * How many more characters this connection may carry. The runtime does not say how far behind a reader is, so every
+   * connection is closed after a fixed amount. A reader that keeps up just reconnects; a slow one holds no more than this.
+   */
+  allowance: number;
+}
+
+export interface ListenRequest extends Subscription {
+  since: number | null;
+}
+
+/** Hibernating WebSockets on the event log. All that they need to outlive the object is in their attachments. */
+export class Listeners {
+  readonly #ctx: DurableObjectState;
+  #loaded: Map<WebSocket, Subscription> | undefined;
+  #deadline = Infinity;
+
+  constructor(ctx: DurableObjectState) {
+    this.#ctx = ctx;
+  }
+
+  get #open(): Map<WebSocket, Subscription> {
+    if (this.#loaded) return this.#loaded;
+    this.#loaded = new Map();
+    for (const socket of this.#ctx.getWebSockets()) {
+      const subscription = socket.deserializeAttachment() as Subscription | null;
+      if (subscription) this.#track(socket, subscription);
+    }
+    return this.#loaded;
+  }
+
+  /** When the first listener's token expires. */
+  get deadline(): number {
+    return this.#open.size ? this.#deadline : Infinity;
+  }
+
+  /** Sends the backlog and joins the live feed in one synchronous step, so no event falls between the two. */
+  accept(db: Database, { since, ...subscription }: ListenRequest): WebSocket {
+    const { 0: client, 1: socket } = new WebSocketPair();
+    this.#ctx.acceptWebSocket(socket);
+    this.#track(socket, subscription);
+    socket.serializeAttachment(subscription);
+    if (since === null) return client;
+    const { from, truncated } = resumeFrom(db, since);
+    if (truncated) socket.send(JSON.stringify({ ...signal(TRUNCATED, from), truncated }));
+    this.#send(socket, subscription, eventsAfter(db, from), JSON.stringify);
+    return client;
+  }
+
+  push(events: readonly ProjectEvent[]): void {
+    if (this.#open.size === 0 || events.length === 0) return;
+    const texts = new Map(events.map((event) => [event, JSON.stringify(event)]));
+    for (const [socket, subscription] of this.#open)
+      this.#send(socket, subscription, events, (event) => texts.get(event) as string);
+  }
+
+  pushQueueChange(revision: number): void {
+    for (const [socket, subscription] of this.#open) {
+      if (subscription.types.includes(QUEUE_CHANGED))
+        this.#send(socket, subscription, [signal(QUEUE_CHANGED, revision)], JSON.stringify);
+    }
+  }
+
+  closeToken(tokenId: string): void {
+    for (const [socket, subscription] of this.#open) {
+      if (subscription.tokenId === tokenId) this.close(socket, CLOSE.unauthorized, "The token was revoked.");
+    }
+  }
+
+  closeExpired(now: number): void {
+    if (now < this.deadline) return;
+    this.#deadline = Infinity;
+    for (const [socket, { expiresAt }] of this.#open) {
+      if (expiresAt !== null && expiresAt <= now) this.close(socket, CLOSE.unauthorized, "The token has expired.");
+      else this.#deadline = earliest(this.#deadline, expiresAt);
+    }
+  }
+
+  closeAll(reason: string): void {
+    for (const socket of this.#open.keys()) this.close(socket, 1012, reason);
+  }
+
+  close(socket: WebSocket, code: number, reason: string): void {
+    this.#open.delete(socket);
+    try {
+      // A socket whose peer has not answered the close is still listed after hibernation.
+      socket.serializeAttachment(null);
+      socket.close(code, reason);
+    } catch {
+      // Already closed.
+    }
+  }
+
+  #track(socket: WebSocket, subscription: Subscription): void {
+    this.#open.set(socket, subscription);
+    this.#deadline = earliest(this.#deadline, subscription.expiresAt);
+  }
+
+  #send(
+    socket: WebSocket,
+    subscription: Subscription,
+    events: Iterable<ProjectEvent>,
+    encode: (event: ProjectEvent) => string,
+  ): void {
+    const before = subscription.allowance;
+    try {
+      for (const event of events) {
+        if (!hasType(subscription.types, event.type)) continue;
+        const text = encode(event);
+        socket.send(text);
+        subscription.allowance -= text.length;
+        if (subscription.allowance <= 0) break;
+      }
+      if (subscription.allowance <= 0)
+        this.close(socket, CLOSE.resume, "Reconnect with since set to the last seq you got.");
+      else if (subscription.allowance !== before) socket.serializeAttachment(subscription);
+    } catch {
+      this.close(socket, 1011, "Sending failed. Reconnect with since.");
+    }
+  }
+}
+
+const signal = (type: string, seq: number): ProjectEvent => ({
+  seq,
+  type,
+  at: iso(Date.now()),
+  actor: "server",
+  data: {},
+});

@@ -1,0 +1,87 @@
+import { earliest, pruneTime } from "../../protocol/time.ts";
+import { appendEvent, revision } from "../features/events/log.ts";
+import type { ProjectEvent, Transaction } from "../kernel/context.ts";
+import { Database, migrate } from "../kernel/database.ts";
+import { FEATURES } from "./catalog.ts";
+import { MIGRATIONS } from "./migrations/index.ts";
+
+/** A project's SQLite: its transactions, its revision and its next deadline. */
+export class Store {
+  readonly db: Database;
+  readonly name: string;
+  /** Committed events that waiters and listeners have not been told of yet. */
+  readonly unannounced: ProjectEvent[] = [];
+  revision = 0;
+  /** No feature has anything due before this. It can be early, never late. */
+  deadline = Infinity;
+  readonly #storage: DurableObjectStorage;
+
+  constructor(storage: DurableObjectStorage, name: string) {
+    this.#storage = storage;
+    this.name = name;
+    this.db = new Database(storage.sql);
+    storage.transactionSync(() => {
+      migrate(this.db, MIGRATIONS);
+      for (const feature of FEATURES) feature.onOpen?.(this.db, FEATURES);
+    });
+    this.reload();
+  }
+
+  /** Reads again what is kept in memory. */
+  reload(): void {
+    this.revision = revision(this.db);
+    this.deadline = earliest(...FEATURES.map((feature) => feature.nextDeadline?.(this.db)));
+  }
+
+  transact<Result>(actor: string, work: (tx: Transaction) => Result, now = Date.now()): Result {
+    const events: ProjectEvent[] = [];
+    let deadline = this.deadline;
+    const tx: Transaction = {
+      db: this.db,
+      now,
+      project: this.name,
+      features: FEATURES,
+      actor,
+      nextRevision: () => this.revision + events.length + 1,
+      emit: (type, data) => {
+        const seq = tx.nextRevision();
+        events.push(appendEvent(this.db, { seq, type, actor: tx.actor, data }, now));
+        tx.wakeAt(pruneTime(now));
+        return seq;
+      },
+      attempt: (partActor, part) => {
+        const [before, count] = [tx.actor, events.length];
+        tx.actor = partActor;
+        try {
+          return this.#storage.transactionSync(part);
+        } catch (error) {
+          events.length = count;
+          throw error;
+        } finally {
+          tx.actor = before;
+        }
+      },
+      wakeAt: (time) => {
+        deadline = Math.min(deadline, time);
+      },
+    };
+    const result = this.#storage.transactionSync(() => work(tx));
+    this.revision += events.length;
+    this.deadline = deadline;
+    for (const event of events) this.unannounced.push(event);
+    return result;
+  }
+
+  /** Ends whatever is due. Every call starts with this, so no handler ever sees an overdue session or claim. */
+  sweep(now: number): void {
+    if (now < this.deadline) return;
+    this.transact(
+      "server",
+      (tx) => {
+        for (const feature of FEATURES) feature.sweep?.(tx);
+      },
+      now,
+    );
+    this.reload();
+  }
+}

@@ -1,0 +1,178 @@
+import { linesOf } from "../../protocol/encoding.ts";
+import { CoordError } from "../../protocol/errors.ts";
+import {
+  Checksum,
+  damaged,
+  ExportReader,
+  FORMAT,
+  type Header,
+  MAX_LINE,
+  type RowLine,
+} from "../../protocol/export-format.ts";
+import { KiB } from "../../protocol/limits.ts";
+import { brief, cut } from "../../protocol/text.ts";
+import { liveSessions, notify } from "../features/sessions/store.ts";
+import { type Database, migrate } from "../kernel/database.ts";
+import { FEATURES } from "./catalog.ts";
+import { MIGRATIONS } from "./migrations/index.ts";
+import type { Store } from "./store.ts";
+
+const CHUNK_CHARS = 512 * KiB;
+
+/** Text parked in SQLite, so that a transfer of any size needs little memory, and a row for each half megabyte. */
+class Spool {
+  static readonly #inUse = new Set<string>();
+  readonly #db: Database;
+  readonly #id = crypto.randomUUID();
+  #buffer = "";
+  #chunks = 0;
+
+  constructor(db: Database) {
+    this.#db = db;
+    db.run(
+      "CREATE TABLE IF NOT EXISTS spool (id TEXT NOT NULL, n INTEGER NOT NULL, text TEXT NOT NULL, UNIQUE (id, n))",
+    );
+    // Whatever a crash left behind.
+    db.run("DELETE FROM spool WHERE id NOT IN (SELECT value FROM json_each(?))", JSON.stringify([...Spool.#inUse]));
+    Spool.#inUse.add(this.#id);
+  }
+
+  write(text: string): void {
+    this.#buffer += text;
+    while (this.#buffer.length >= CHUNK_CHARS) {
+      const chunk = cut(this.#buffer, CHUNK_CHARS);
+      this.#db.put("spool", { id: this.#id, n: this.#chunks++, text: chunk });
+      this.#buffer = this.#buffer.slice(chunk.length);
+    }
+  }
+
+  *chunks(): Generator<string> {
+    for (let n = 0; n < this.#chunks; n++) {
+      const text = this.#db.value<string>("SELECT text FROM spool WHERE id = ? AND n = ?", this.#id, n);
+      if (text === undefined) throw new CoordError("unavailable", "The project was removed during the transfer.");
+      yield text;
+    }
+    if (this.#buffer) yield this.#buffer;
+  }
+
+  *lines(): Generator<string> {
+    let rest = "";
+    for (const chunk of this.chunks()) {
+      const lines = (rest + chunk).split("\n");
+      rest = lines.pop() ?? "";
+      yield* lines;
+    }
+  }
+
+  discard(): void {
+    Spool.#inUse.delete(this.#id);
+    this.#db.run("DELETE FROM spool WHERE id = ?", this.#id);
+  }
+}
+
+/** Virtual tables first: dropping one also drops the tables that hold its data. */
+const tablesIn = (db: Database): string[] =>
+  db.column<string>(
+    `SELECT name FROM sqlite_master WHERE type = 'table' AND name <> 'spool' AND name NOT GLOB '_*' AND name NOT GLOB 'sqlite_*'
+     ORDER BY rootpage <> 0, name`,
+  );
+
+const UNEXPORTED = FEATURES.flatMap((feature) => feature.unexported ?? []);
+
+const exportedTables = (db: Database): string[] =>
+  tablesIn(db).filter((table) => !UNEXPORTED.some((name) => table === name || table.startsWith(`${name}_`)));
+
+const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NOT IN ('schema', 'listed')" : table);
+
+/** Copies the project in one synchronous step, so the copy is consistent however slowly it is read. */
+export function exportProject({ db, name, revision }: Store): ReadableStream<Uint8Array> {
+  const spool = new Spool(db);
+  const checksum = new Checksum();
+  const tables = exportedTables(db);
+  const rows = tables.reduce((sum, table) => sum + (db.value<number>(`SELECT count(*) FROM ${rowsOf(table)}`) ?? 0), 0);
+  const header: Header = { format: FORMAT, version: MIGRATIONS.length, project: name, revision, rows };
+  spool.write(checksum.add(header));
+  for (const table of tables) {
+    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) spool.write(checksum.add({ table, row }));
+  }
+  spool.write(`${JSON.stringify(checksum.trailer())}\n`);
+
+  const chunks = spool.chunks();
+  const encoder = new TextEncoder();
+  return new ReadableStream({
+    type: "bytes",
+    pull(controller) {
+      const { done, value } = chunks.next();
+      if (!done) return controller.enqueue(encoder.encode(value));
+      spool.discard();
+      controller.close();
+    },
+    cancel: () => spool.discard(),
+  });
+}
+
+/** Rebuilds the schema as it was when the file was written, fills it, and migrates it like any stored data. */
+function restore(db: Database, { version }: Header, lines: Iterable<string>): void {
+  if (version < 1 || version > MIGRATIONS.length) {
+    throw new CoordError(
+      "invalid_argument",
+      `This export has format ${version}; this server reads up to ${MIGRATIONS.length}. Upgrade the server.`,
+    );
+  }
+  for (const table of tablesIn(db)) db.run(`DROP TABLE IF EXISTS ${table}`);
+  migrate(db, MIGRATIONS.slice(0, version));
+  const columnsOf = (table: string): string[] =>
+    db.all<{ name: string }>(`PRAGMA table_info(${table})`).map(({ name }) => name);
+  const known = new Map(exportedTables(db).map((table) => [table, columnsOf(table)]));
+  for (const line of lines) {
+    const { table, row } = JSON.parse(line) as RowLine;
+    const columns = known.get(table);
+    if (!columns || Object.keys(row).join() !== columns.join())
+      throw damaged(`it has a row that does not fit format ${version}`);
+    db.put(table, row);
+  }
+  migrate(db, MIGRATIONS);
+}
+
+/**
+ * Reads and checks the whole file before anything changes. `commit` runs the replacement in one transaction, and may
+ * refuse it.
+ */
+export async function importProject(
+  db: Database,
+  body: ReadableStream<Uint8Array>,
+  commit: (replace: () => void) => void,
+): Promise<Header> {
+  const spool = new Spool(db);
+  const reader = new ExportReader();
+  try {
+    try {
+      for await (const line of linesOf(body.values({ preventCancel: true }), MAX_LINE))
+        spool.write(reader.read(line) ?? "");
+    } catch (error) {
+      // A sender that is still uploading would see a broken connection rather than the reason.
+      await body.pipeTo(new WritableStream()).catch(() => {});
+      throw error instanceof CoordError ? error : damaged("it broke off, or is not UTF-8 or UTF-16 text");
+    }
+    const header = reader.finish();
+    try {
+      commit(() => restore(db, header, spool.lines()));
+    } catch (error) {
+      throw error instanceof CoordError ? error : damaged(`its rows cannot be restored (${brief(String(error), 100)})`);
+    }
+    return header;
+  } finally {
+    spool.discard();
+  }
+}
+
+/** Goes on from above the old revision, so that no fence, version or cursor given out before means something new. */
+export function markReplaced(restored: Store, oldRevision: number): void {
+  restored.revision = Math.max(restored.revision, oldRevision);
+  restored.transact("server", (tx) => {
+    tx.emit("project.replaced", {});
+    for (const { name } of [...liveSessions(tx.db)]) {
+      notify(tx, name, "An admin restored this project from a copy. Call get_context to see what you still hold.");
+    }
+  });
+}
