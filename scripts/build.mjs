@@ -65,7 +65,7 @@ await bundle({
 
 // Hooks run on every tool call, so they get a small CommonJS file of their own, which Node starts fastest.
 await bundle({
-  entryPoints: ["src/cli/hooks/main.ts"],
+  entryPoints: ["src/agents/hooks/main.ts"],
   outfile: "dist/hook.cjs",
   format: "cjs",
   platform: "node",

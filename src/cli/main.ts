@@ -1,19 +1,19 @@
 import { Command, Option } from "commander";
+import { CLIENT_NAMES } from "../agents/vendors.ts";
+import { EDIT_MODES } from "../checkout/saved.ts";
 import { VERSION } from "../protocol/version.ts";
 import { ROLES } from "../server/kernel/access.ts";
+import { codeOf, type Failure, messageOf } from "../system/failure.ts";
 import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
+import { init } from "./commands/init.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
-import { codeOf, type Failure, messageOf } from "./failure.ts";
-import { CLIENT_NAMES } from "./init/clients.ts";
-import { init } from "./init/init.ts";
 import { print, warn } from "./output.ts";
 import { clientList, duration, repeated, wholeNumber } from "./parsers.ts";
-import { EDIT_MODES } from "./saved.ts";
 import { serve } from "./serve/serve.ts";
 
 const program = new Command("coord")

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from "commander";
+import { CLIENT_NAMES, type ClientName } from "../agents/vendors.ts";
 import { parseDuration, SECOND } from "../protocol/time.ts";
-import { CLIENT_NAMES, type ClientName } from "./init/clients.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
 export const wholeNumber =

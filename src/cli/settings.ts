@@ -1,14 +1,14 @@
 import { join } from "node:path";
+import { Terminal } from "../agents/hooks/conversation.ts";
+import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
+import { projectOfRemote } from "../checkout/git.ts";
+import { readSaved, type Saved } from "../checkout/saved.ts";
+import { Project } from "../client/project.ts";
+import { Server } from "../client/server.ts";
 import { projectName } from "../protocol/project-name.ts";
-import { type Checkout, checkoutsAround } from "./checkout.ts";
-import { Failure } from "./failure.ts";
-import { readText } from "./files.ts";
-import { dataFolder } from "./folders.ts";
-import { projectOfRemote } from "./git.ts";
-import { Terminal } from "./hooks/terminal.ts";
-import { Project } from "./project.ts";
-import { readSaved, type Saved } from "./saved.ts";
-import { Server } from "./server.ts";
+import { Failure } from "../system/failure.ts";
+import { readText } from "../system/files.ts";
+import { dataFolder } from "../system/folders.ts";
 
 export interface Flags {
   url?: string;

@@ -3,8 +3,8 @@ import { Server } from "@modelcontextprotocol/sdk/server/index.js";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import { CallToolRequestSchema, ListToolsRequestSchema, type Tool } from "@modelcontextprotocol/sdk/types.js";
 import { VERSION } from "../../protocol/version.ts";
-import { codeOf, messageOf } from "../failure.ts";
-import { interruption } from "../processes.ts";
+import { codeOf, messageOf } from "../../system/failure.ts";
+import { interruption } from "../../system/processes.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { Mailbox } from "./mailbox.ts";
 

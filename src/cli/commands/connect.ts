@@ -2,7 +2,7 @@ import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
 import type { Created, Guide, Listed, Pairing } from "../../api.ts";
 import { projectPath } from "../../protocol/connect-line.ts";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 

@@ -1,10 +1,10 @@
 import { relative } from "node:path";
-import { Failure, messageOf } from "../failure.ts";
-import { planFor, remoteNote } from "../init/init.ts";
+import { Project } from "../../client/project.ts";
+import { Server } from "../../client/server.ts";
+import { Failure, messageOf } from "../../system/failure.ts";
 import { report } from "../output.ts";
-import { Project } from "../project.ts";
-import { Server } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
+import { planFor, remoteNote } from "./init.ts";
 
 interface Check {
   name: string;

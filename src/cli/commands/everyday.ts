@@ -1,10 +1,10 @@
 import { buffer } from "node:stream/consumers";
+import type { Project } from "../../client/project.ts";
 import { isRecord, listed, plural } from "../../protocol/text.ts";
 import { timeLeft } from "../../protocol/time.ts";
-import { Failure } from "../failure.ts";
-import { decode } from "../files.ts";
+import { Failure } from "../../system/failure.ts";
+import { decode } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../output.ts";
-import type { Project } from "../project.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 const orStdin = async (text: string): Promise<string> =>

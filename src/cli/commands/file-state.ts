@@ -2,8 +2,8 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { isRecord } from "../../protocol/text.ts";
-import { Failure, messageOf } from "../failure.ts";
-import { readText } from "../files.ts";
+import { Failure, messageOf } from "../../system/failure.ts";
+import { readText } from "../../system/files.ts";
 
 export interface Entry {
   scope: string;

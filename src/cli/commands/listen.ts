@@ -3,9 +3,9 @@ import { once } from "node:events";
 import type { Message } from "../../api.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
 import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../system/failure.ts";
+import { interruption } from "../../system/processes.ts";
 import { formatMessage, report, warn } from "../output.ts";
-import { interruption } from "../processes.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { Mailbox, warnOfOutage } from "./mailbox.ts";
 

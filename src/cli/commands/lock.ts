@@ -4,10 +4,10 @@ import { once } from "node:events";
 import { constants, hostname } from "node:os";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, Failure, messageOf } from "../failure.ts";
+import { isPassing, type Project } from "../../client/project.ts";
+import { codeOf, Failure, messageOf } from "../../system/failure.ts";
+import { interruption, tieToThisProcess } from "../../system/processes.ts";
 import { warn } from "../output.ts";
-import { interruption, tieToThisProcess } from "../processes.ts";
-import { isPassing, type Project } from "../project.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 const exitCodeFor = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];

@@ -2,10 +2,10 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Message } from "../../api.ts";
+import { isPassing, type Project } from "../../client/project.ts";
 import { isMailFor } from "../../protocol/stream.ts";
-import { codeOf, Failure, messageOf } from "../failure.ts";
+import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { warn } from "../output.ts";
-import { isPassing, type Project } from "../project.ts";
 
 const RENEW_MS = 10 * 60_000;
 

@@ -1,6 +1,6 @@
 import type { TokenInfo } from "../../api.ts";
 import { connectLine } from "../../protocol/connect-line.ts";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../system/failure.ts";
 import { report, table } from "../output.ts";
 import { type Flags, Settings } from "../settings.ts";
 

@@ -4,7 +4,7 @@ import { pipeline } from "node:stream/promises";
 import { projectPath } from "../../protocol/connect-line.ts";
 import { linesOf } from "../../protocol/encoding.ts";
 import { ExportReader, MAX_LINE } from "../../protocol/export-format.ts";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../system/failure.ts";
 import { harmless, progress, report } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { importFolder } from "./import-folder.ts";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { connect, createServer, type Server } from "node:net";
-import { codeOf, Failure } from "../failure.ts";
+import { codeOf, Failure } from "../../system/failure.ts";
 
 async function listen(address: string): Promise<Server> {
   const server = createServer((socket) => socket.on("error", () => {}).end(String(process.pid)));

@@ -3,11 +3,11 @@ import { once } from "node:events";
 import { mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join, resolve } from "node:path";
+import { Server } from "../../client/server.ts";
 import { connectLine } from "../../protocol/connect-line.ts";
-import { codeOf, Failure, messageOf } from "../failure.ts";
-import { readText, writeAtomically } from "../files.ts";
-import { dataFolder } from "../folders.ts";
-import { Server } from "../server.ts";
+import { codeOf, Failure, messageOf } from "../../system/failure.ts";
+import { readText, writeAtomically } from "../../system/files.ts";
+import { dataFolder } from "../../system/folders.ts";
 import { lockCurrentFolder } from "./folder-lock.ts";
 import { startWorkerd } from "./workerd.ts";
 

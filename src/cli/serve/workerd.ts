@@ -5,8 +5,8 @@ import { createRequire } from "node:module";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { COMPATIBILITY_DATE } from "../../protocol/compatibility.ts";
-import { Failure } from "../failure.ts";
-import { tieToThisProcess } from "../processes.ts";
+import { Failure } from "../../system/failure.ts";
+import { tieToThisProcess } from "../../system/processes.ts";
 
 const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS", "COORD_ALLOW_PRIVATE_URLS"];
 

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { isRecord } from "../../protocol/text.ts";
-import { claude } from "./claude.ts";
-import { type Client, mcpUrl, SET_TOKEN } from "./client.ts";
-import { codex } from "./codex.ts";
-import { JsonFile } from "./json-file.ts";
+import { isRecord } from "../protocol/text.ts";
+import { claude } from "./claude-code/setup.ts";
+import { codex } from "./codex/setup.ts";
+import { JsonFile } from "./setup/json-file.ts";
+import { type Client, mcpUrl, SET_TOKEN } from "./vendor.ts";
 
 interface JsonClient extends Omit<Client, "add" | "remove"> {
   file: string;

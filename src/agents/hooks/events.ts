@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
-import { locate } from "../checkout.ts";
-import { EDIT_MODES } from "../saved.ts";
+import { locate } from "../../checkout/checkout.ts";
+import { EDIT_MODES } from "../../checkout/saved.ts";
 import { type Hook, PATIENCE_MS } from "./hook.ts";
-import { closeQuestions, relayPermission } from "./relay.ts";
+import { closeQuestions, relayPermission } from "./permission-relay.ts";
 import { contextText, refusalText } from "./wording.ts";
 
 /** The event's own part of a hook's output. */

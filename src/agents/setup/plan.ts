@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync } from "node:fs";
 import { basename, dirname, relative, resolve, sep } from "node:path";
-import { realPath } from "../checkout.ts";
-import { Failure } from "../failure.ts";
-import { readText, writeAtomically } from "../files.ts";
-import { git } from "../git.ts";
+import { realPath } from "../../checkout/checkout.ts";
+import { git } from "../../checkout/git.ts";
+import { Failure } from "../../system/failure.ts";
+import { readText, writeAtomically } from "../../system/files.ts";
 
 export interface Change {
   action: "create" | "update" | "delete" | "move";

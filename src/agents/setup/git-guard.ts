@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
-import type { Checkout } from "../checkout.ts";
-import { Failure } from "../failure.ts";
-import { git } from "../git.ts";
+import type { Checkout } from "../../checkout/checkout.ts";
+import { git } from "../../checkout/git.ts";
+import { Failure } from "../../system/failure.ts";
 import type { Plan } from "./plan.ts";
 
 /** It names no path of this machine and does nothing where `coord init` has not run, so a team may commit it. */

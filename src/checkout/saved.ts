@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { Failure } from "./failure.ts";
-import { readText } from "./files.ts";
+import { Failure } from "../system/failure.ts";
+import { readText } from "../system/files.ts";
 
 export const EDIT_MODES = ["claim", "check", "warn", "off"] as const;
 export type EditMode = (typeof EDIT_MODES)[number];

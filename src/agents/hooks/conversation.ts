@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { readText, writeAtomically } from "../files.ts";
+import { readText, writeAtomically } from "../../system/files.ts";
 
 const KEPT_MS = 30 * 24 * 3600 * 1000;
 

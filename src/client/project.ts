@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ProjectEvent, Result } from "../api.ts";
-import { allPages } from "../client/pages.ts";
 import { projectPath } from "../protocol/connect-line.ts";
-import { codeOf } from "./failure.ts";
+import { codeOf } from "../system/failure.ts";
+import { allPages } from "./pages.ts";
 import type { RequestOptions, Server } from "./server.ts";
 
 /** The server sends a keep-alive every 15 s, so this much silence means that the connection is dead. */

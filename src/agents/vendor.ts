@@ -1,7 +1,7 @@
-import { projectPath } from "../../protocol/connect-line.ts";
-import type { Checkout } from "../checkout.ts";
-import type { Saved } from "../saved.ts";
-import type { Plan } from "./plan.ts";
+import type { Checkout } from "../checkout/checkout.ts";
+import type { Saved } from "../checkout/saved.ts";
+import { projectPath } from "../protocol/connect-line.ts";
+import type { Plan } from "./setup/plan.ts";
 
 /** A coding tool that `coord init` can wire up. */
 export interface Client {

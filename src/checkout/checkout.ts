@@ -1,6 +1,6 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
-import { readText } from "./files.ts";
+import { readText } from "../system/files.ts";
 
 // This reads git's files rather than running git, because hooks use it on every edit.
 

@@ -1,18 +1,18 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { hostname } from "node:os";
 import { join, relative } from "node:path";
-import { type Checkout, plainFolder } from "../checkout.ts";
-import { codeOf, Failure } from "../failure.ts";
-import { projectOfRemote } from "../git.ts";
+import { hookFile } from "../../agents/claude-code/setup.ts";
+import { addGitGuard, removeGitGuard } from "../../agents/setup/git-guard.ts";
+import { type Change, Plan } from "../../agents/setup/plan.ts";
+import { CLIENT_NAMES, CLIENTS, type ClientName } from "../../agents/vendors.ts";
+import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
+import { projectOfRemote } from "../../checkout/git.ts";
+import { type EditMode, type Saved, savedFile } from "../../checkout/saved.ts";
+import { Project } from "../../client/project.ts";
+import { Server } from "../../client/server.ts";
+import { codeOf, Failure } from "../../system/failure.ts";
 import { report } from "../output.ts";
-import { Project } from "../project.ts";
-import { type EditMode, type Saved, savedFile } from "../saved.ts";
-import { Server } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
-import { hookFile } from "./claude.ts";
-import { CLIENT_NAMES, CLIENTS, type ClientName } from "./clients.ts";
-import { addGitGuard, removeGitGuard } from "./git-guard.ts";
-import { type Change, Plan } from "./plan.ts";
 
 interface InitOptions extends Flags {
   client?: ClientName[];

@@ -1,11 +1,11 @@
-import type { Results } from "../../api.ts";
-import { messageOf } from "../failure.ts";
-import { warn } from "../output.ts";
-import { Project } from "../project.ts";
-import type { Saved } from "../saved.ts";
-import { Server } from "../server.ts";
-import { PATIENCE_MS } from "./hook.ts";
-import { Terminal } from "./terminal.ts";
+import type { Results } from "../api.ts";
+import type { Saved } from "../checkout/saved.ts";
+import { warn } from "../cli/output.ts";
+import { Project } from "../client/project.ts";
+import { Server } from "../client/server.ts";
+import { messageOf } from "../system/failure.ts";
+import { Terminal } from "./hooks/conversation.ts";
+import { PATIENCE_MS } from "./hooks/hook.ts";
 
 const FILES_AT_ONCE = 1000;
 
@@ -14,7 +14,7 @@ type Conflicts = Results["check_in"]["conflicts"];
 /** The pre-commit check. Gives the exit code. */
 export async function guardCommit(home: string, saved: Saved): Promise<number> {
   if (!saved.gitGuard) return 0;
-  const { git } = await import("../git.ts");
+  const { git } = await import("../checkout/git.ts");
   const staged = git(".", "diff", "--cached", "--name-only", "--no-renames", "-z") ?? "";
   // A name with a control character cannot be claimed by itself, but its folder can.
   const files = staged

@@ -1,11 +1,11 @@
 import { hostname } from "node:os";
 import type { Results } from "../../api.ts";
-import { branchOf, checkoutsAround } from "../checkout.ts";
-import { messageOf } from "../failure.ts";
-import { Project } from "../project.ts";
-import type { Saved } from "../saved.ts";
-import { Server } from "../server.ts";
-import { Terminal } from "./terminal.ts";
+import { branchOf, checkoutsAround } from "../../checkout/checkout.ts";
+import type { Saved } from "../../checkout/saved.ts";
+import { Project } from "../../client/project.ts";
+import { Server } from "../../client/server.ts";
+import { messageOf } from "../../system/failure.ts";
+import { Terminal } from "./conversation.ts";
 import { MAIL_AT_ONCE } from "./wording.ts";
 
 /** The fields of Claude Code's hook input that are used. Prompts and file contents are never read. */

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { parse, TomlError } from "smol-toml";
-import { Failure } from "../failure.ts";
-import { type Client, mcpUrl, SET_TOKEN } from "./client.ts";
-import type { Plan } from "./plan.ts";
+import { Failure } from "../../system/failure.ts";
+import type { Plan } from "../setup/plan.ts";
+import { type Client, mcpUrl, SET_TOKEN } from "../vendor.ts";
 
 const HEADING = /^\s*\[\s*["']?mcp_servers["']?\s*\.\s*["']?coord["']?\s*[\].]/;
 

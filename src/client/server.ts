@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
 import type { Identity, TokenInfo } from "../api.ts";
-import { codeOf, Failure, messageOf } from "./failure.ts";
+import { codeOf, Failure, messageOf } from "../system/failure.ts";
 
 export interface RequestOptions {
   body?: string | Readable | undefined;

@@ -1,11 +1,11 @@
 // The entry point of hook.cjs, which `coord init` copies next to the settings that it saves.
 import { readFileSync, realpathSync } from "node:fs";
 import { dirname } from "node:path";
-import { messageOf } from "../failure.ts";
-import { harmless } from "../output.ts";
-import { readSaved } from "../saved.ts";
+import { readSaved } from "../../checkout/saved.ts";
+import { harmless } from "../../cli/output.ts";
+import { messageOf } from "../../system/failure.ts";
+import { guardCommit } from "../commit-guard.ts";
 import { EVENTS } from "./events.ts";
-import { guardCommit } from "./guard.ts";
 import { Hook, type HookInput } from "./hook.ts";
 import { waitForMail } from "./wake.ts";
 

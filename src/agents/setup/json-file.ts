@@ -12,7 +12,7 @@ import {
   printParseErrorCode,
 } from "jsonc-parser";
 import { isRecord } from "../../protocol/text.ts";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../system/failure.ts";
 import type { Plan } from "./plan.ts";
 
 /** A JSON file that may have comments, edited in place so that they and all other entries stay. */

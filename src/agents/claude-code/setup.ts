@@ -1,13 +1,13 @@
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
+import type { Checkout } from "../../checkout/checkout.ts";
+import type { Saved } from "../../checkout/saved.ts";
 import { isRecord } from "../../protocol/text.ts";
-import type { Checkout } from "../checkout.ts";
-import { Failure } from "../failure.ts";
-import { RELAY_SECONDS } from "../hooks/relay.ts";
-import type { Saved } from "../saved.ts";
-import { type Client, mcpUrl } from "./client.ts";
-import { JsonFile } from "./json-file.ts";
-import type { Plan } from "./plan.ts";
+import { Failure } from "../../system/failure.ts";
+import { RELAY_SECONDS } from "../hooks/permission-relay.ts";
+import { JsonFile } from "../setup/json-file.ts";
+import type { Plan } from "../setup/plan.ts";
+import { type Client, mcpUrl } from "../vendor.ts";
 
 const DAY_SECONDS = 86_400;
 const ALLOW = "mcp__coord";
