@@ -21,12 +21,19 @@ export default defineConfig({
             miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
           }),
         ],
-        test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...timeouts },
+        test: { name: "worker", include: ["test/server/**/*.test.ts"], ...timeouts },
       },
-      { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], ...timeouts } },
-      { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...timeouts } },
+      {
+        test: {
+          name: "e2e",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{server,dashboard,faults,real-clients}/**"],
+          ...timeouts,
+        },
+      },
+      { test: { name: "browser", include: ["test/dashboard/**/*.test.ts"], ...timeouts } },
       { test: { name: "faults", include: ["test/faults/**/*.test.ts"], ...timeouts } },
-      { test: { name: "clients", include: ["test/clients/**/*.test.ts"], ...timeouts } },
+      { test: { name: "clients", include: ["test/real-clients/**/*.test.ts"], ...timeouts } },
     ],
   },
 });
