@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Overlap } from "../../src/server/features/claims/overlap.ts";
+import { Overlap } from "../../src/protocol/paths/overlap.ts";
+import { parseTarget } from "../../src/protocol/paths/targets.ts";
 import { prefixOf } from "../../src/server/features/claims/path-index.ts";
-import { parseTarget } from "../../src/server/features/claims/paths.ts";
 
 const overlaps = (a, b) => new Overlap().between(parseTarget(a), parseTarget(b));
 

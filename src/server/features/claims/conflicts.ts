@@ -1,13 +1,13 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
+import { Overlap } from "../../../protocol/paths/overlap.ts";
+import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { clock, earliest, iso } from "../../../protocol/time.ts";
 import type { Context, ProjectEvent, QueueEntry, Transaction } from "../../kernel/context.ts";
 import { timestamp } from "../../kernel/fields.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";
-import { Overlap } from "./overlap.ts";
 import { candidates } from "./path-index.ts";
-import { parseTarget, type Target } from "./paths.ts";
 import { type ClaimRow, claimsOn, type Mode, targetOf } from "./store.ts";
 
 const MAX_CONFLICTS = 50;

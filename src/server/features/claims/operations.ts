@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
+import { parseTargets, pathList, type Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
 import { iso, SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
@@ -13,7 +14,6 @@ import { notify } from "../sessions/store.ts";
 import { acquire, requireFree } from "./acquire.ts";
 import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
 import { overlapping } from "./path-index.ts";
-import { parseTargets, pathList, type Target } from "./paths.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
 
 const claim = z.object({

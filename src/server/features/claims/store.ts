@@ -1,9 +1,9 @@
+import { fileTarget, parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import type { Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { sample } from "../events/log.ts";
 import { endGrants } from "../fences/grants.ts";
 import { prefixOf } from "./path-index.ts";
-import { fileTarget, parseTarget, type Target } from "./paths.ts";
 
 export type Mode = "exclusive" | "shared";
 

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { fileTarget, pathList, type Target } from "../../../protocol/paths/targets.ts";
 import { MINUTE } from "../../../protocol/time.ts";
 import type { Context } from "../../kernel/context.ts";
 import type { Feature } from "../../kernel/feature.ts";
@@ -6,7 +7,6 @@ import { label, strings, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { acquire } from "../claims/acquire.ts";
 import { conflict, describeConflict, Obstacles } from "../claims/conflicts.ts";
-import { fileTarget, pathList, type Target } from "../claims/paths.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { mail, peek } from "../messages/read.ts";

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, KiB } from "../../../protocol/limits.ts";
+import { parseTargets, pathList } from "../../../protocol/paths/targets.ts";
 import { brief } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
@@ -9,7 +10,6 @@ import { foldCase, label, nextCursor, paged, prose, strings, timestamp, whole } 
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import { prefixOf } from "../claims/path-index.ts";
-import { parseTargets, pathList } from "../claims/paths.ts";
 import { pathsOf } from "../claims/store.ts";
 import { address } from "../messages/addresses.ts";
 import { sendAsCaller } from "../messages/send.ts";

@@ -1,11 +1,11 @@
 // What a claim brings with it: the notes on its paths, and the outlines of its task's contexts.
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
+import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { brief } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { whole } from "../../kernel/fields.ts";
 import { overlapping } from "../claims/path-index.ts";
-import { parseTarget, type Target } from "../claims/paths.ts";
 import { findContext, outline, outlineOf } from "./context-store.ts";
 
 const NOTES_SHOWN = 5;

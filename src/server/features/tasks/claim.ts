@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
+import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
 import { brief, listed, plural } from "../../../protocol/text.ts";
 import type { Context, ProjectEvent, Session, Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
@@ -7,7 +8,6 @@ import { waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { acquire, requireFree } from "../claims/acquire.ts";
 import { describeConflict, freesPaths, Obstacles } from "../claims/conflicts.ts";
-import { parseTargets, type Target } from "../claims/paths.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { notesOn, outlinesOf, relatedContexts, relatedNotes } from "../knowledge/related.ts";

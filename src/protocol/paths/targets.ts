@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { CoordError } from "../../../protocol/errors.ts";
-import { LIMITS } from "../../../protocol/limits.ts";
-import { brief } from "../../../protocol/text.ts";
-import { foldCase, label } from "../../kernel/fields.ts";
+import { foldCase, label } from "../../server/kernel/fields.ts";
+import { CoordError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { brief } from "../text.ts";
 import { expand, type Piece, parseBraces } from "./braces.ts";
 
 export const pathList = z.array(label(LIMITS.pathChars)).max(LIMITS.paths);

@@ -1,6 +1,6 @@
-import { CoordError } from "../../../protocol/errors.ts";
+import { CoordError } from "../errors.ts";
 import type { Piece } from "./braces.ts";
-import { ANY_DEPTH, type Shape, type Target } from "./paths.ts";
+import { ANY_DEPTH, type Shape, type Target } from "./targets.ts";
 
 // Two patterns overlap when some path matches both. That is a walk over pairs of positions, one in each pattern,
 // first name by name and then character by character. Each pair is visited once, so the time is at most the
