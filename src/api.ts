@@ -13,11 +13,9 @@ import type { search } from "./server/features/search/index.ts";
 import type { getContext } from "./server/features/sessions/operations.ts";
 import type { signOn } from "./server/features/sessions/sign-on.ts";
 import type { listTasks, readTaskGraph } from "./server/features/tasks/index.ts";
-import type { Role } from "./server/kernel/access.ts";
 import type { Fields, ResultOf } from "./server/kernel/operation.ts";
 
 export type { Message } from "./server/features/messages/store.ts";
-export type { ProjectEvent } from "./server/kernel/context.ts";
 
 export interface Results {
   check_in: ResultOf<typeof checkIn>;
@@ -40,23 +38,3 @@ export interface Results {
 }
 
 export type Result<Name extends string> = Name extends keyof Results ? Results[Name] : Fields;
-
-export interface Identity {
-  name: string;
-  role: Role;
-  projects: string[];
-  existing_projects: string[];
-}
-
-export interface TokenInfo {
-  id: string;
-  name: string;
-  role: Role;
-  projects: string[];
-  created_at: string;
-  expires_at: string | null;
-}
-
-export type { Guide } from "./server/integrations/adapter.ts";
-export type { Created, Listed } from "./server/integrations/manage.ts";
-export type { Pairing } from "./server/integrations/pairing.ts";

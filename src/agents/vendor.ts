@@ -1,6 +1,6 @@
 import type { Checkout } from "../checkout/checkout.ts";
 import type { Saved } from "../checkout/saved.ts";
-import { projectPath } from "../protocol/connect-line.ts";
+import { projectPath } from "../protocol/project-name.ts";
 import type { Plan } from "./setup/plan.ts";
 
 /** A coding tool that `coord init` can wire up. */

@@ -1,8 +1,8 @@
 import { Command, Option } from "commander";
 import { CLIENT_NAMES } from "../agents/vendors.ts";
 import { EDIT_MODES } from "../checkout/saved.ts";
+import { ROLES } from "../protocol/roles.ts";
 import { VERSION } from "../protocol/version.ts";
-import { ROLES } from "../server/kernel/access.ts";
 import { codeOf, type Failure, messageOf } from "../system/failure.ts";
 import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ProjectEvent, Result } from "../api.ts";
-import { projectPath } from "../protocol/connect-line.ts";
+import type { Result } from "../api.ts";
+import type { ProjectEvent } from "../protocol/event-types.ts";
+import { projectPath } from "../protocol/project-name.ts";
 import { codeOf } from "../system/failure.ts";
 import { allPages } from "./pages.ts";
 import type { RequestOptions, Server } from "./server.ts";

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
-import type { Identity, TokenInfo } from "../api.ts";
+import type { Identity, TokenInfo } from "../protocol/admin.ts";
 import { codeOf, Failure, messageOf } from "../system/failure.ts";
 
 export interface RequestOptions {

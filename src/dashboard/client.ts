@@ -1,6 +1,6 @@
 import type { Result } from "../api.ts";
 import { allPages } from "../client/pages.ts";
-import { projectPath } from "../protocol/connect-line.ts";
+import { projectPath } from "../protocol/project-name.ts";
 
 /** The REST API, with a token. */
 export class Client {

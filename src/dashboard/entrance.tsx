@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import type { Identity } from "../api.ts";
+import type { Identity } from "../protocol/admin.ts";
 import { projectName } from "../protocol/project-name.ts";
 import type { Client } from "./client.ts";
 import { Field, Form } from "./parts/controls.tsx";

@@ -1,4 +1,4 @@
-import type { ProjectEvent } from "../api.ts";
+import type { ProjectEvent } from "../protocol/event-types.ts";
 import { BEARER_SUBPROTOCOL, CLOSE, QUEUE_CHANGED, SUBPROTOCOL } from "../protocol/stream.ts";
 import type { ProjectClient } from "./client.ts";
 

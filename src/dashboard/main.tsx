@@ -1,6 +1,6 @@
 import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import type { Identity } from "../api.ts";
+import type { Identity } from "../protocol/admin.ts";
 import { Client } from "./client.ts";
 import { ChooseProject, onlyProject, SignIn } from "./entrance.tsx";
 import { useRoute } from "./route.ts";

@@ -1,5 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
-import { projectPath } from "../protocol/connect-line.ts";
+import { projectPath } from "../protocol/project-name.ts";
 
 /** From a URL such as `#/acme/shop?view=tasks&task=t1`. */
 export interface Route {

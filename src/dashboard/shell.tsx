@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
-import type { Identity } from "../api.ts";
+import type { Identity } from "../protocol/admin.ts";
 import { type Client, ProjectClient } from "./client.ts";
 import { type Connection, Live } from "./live.ts";
 import { Icon } from "./parts/icon.tsx";

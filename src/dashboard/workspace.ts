@@ -1,6 +1,7 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
-import type { Identity, ProjectEvent } from "../api.ts";
+import type { Identity } from "../protocol/admin.ts";
+import type { ProjectEvent } from "../protocol/event-types.ts";
 import { hasType } from "../protocol/event-types.ts";
 import type { ProjectClient } from "./client.ts";
 import type { Live } from "./live.ts";

@@ -1,4 +1,4 @@
-import type { ProjectEvent } from "../server/kernel/context.ts";
+import type { ProjectEvent } from "./event-types.ts";
 import { brief } from "./text.ts";
 
 /** An event as one line for a person. */

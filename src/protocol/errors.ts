@@ -16,10 +16,13 @@ export const HTTP_STATUS = {
   unavailable: 503,
 } as const;
 
-type ErrorCode = keyof typeof HTTP_STATUS;
+type ServerErrorCode = keyof typeof HTTP_STATUS;
+
+/** `unreachable` comes from the client itself, when no coordinator answered. */
+export type ErrorCode = ServerErrorCode | "unreachable";
 
 export interface ErrorBody {
-  code: ErrorCode;
+  code: ServerErrorCode;
   message: string;
   [detail: string]: unknown;
 }
@@ -38,33 +41,4 @@ export class CoordError extends Error {
   static from({ code, message, ...details }: ErrorBody): CoordError {
     return new CoordError(code, message, details);
   }
-}
-
-/** Anything unexpected is logged, and reaches the caller without its stack. */
-export function errorBody(error: unknown): ErrorBody {
-  if (error instanceof CoordError) return { code: error.code, message: error.message, ...error.details };
-  if (String(error).includes("SQLITE_TOOBIG")) {
-    return { code: "too_large", message: "This would store a record over the limit of 2 MB. Send less at once." };
-  }
-  console.error(error);
-  return {
-    code: "unavailable",
-    message: "The server could not finish this call. Try again; a request_id makes the retry safe.",
-  };
-}
-
-/** RPC drops an error's class and fields, so objects answer with this instead of throwing. */
-export type Outcome<T> = { value: T } | { error: ErrorBody };
-
-export async function toOutcome<T>(work: () => T | Promise<T>): Promise<Outcome<T>> {
-  try {
-    return { value: await work() };
-  } catch (error) {
-    return { error: errorBody(error) };
-  }
-}
-
-export function unwrap<T>(outcome: Outcome<T>): T {
-  if ("error" in outcome) throw CoordError.from(outcome.error);
-  return outcome.value;
 }

@@ -1,5 +1,13 @@
 import { matchesWildcard } from "./text.ts";
 
+export interface ProjectEvent {
+  seq: number;
+  type: string;
+  at: string;
+  actor: string;
+  data: Record<string, unknown>;
+}
+
 const FAMILIES = {
   session: ["signed_on", "updated", "taken_over", "signed_off", "expired", "ended"],
   data: ["stored", "deleted"],

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { CoordError } from "./errors.ts";
 import { isRecord } from "./text.ts";
 
@@ -24,8 +23,18 @@ export interface RowLine {
   row: Record<string, string | number | null>;
 }
 
+/** A running SHA-256, such as `createHash("sha256")`. The caller brings it, so that this file needs no runtime. */
+interface Sha256 {
+  update(text: string): unknown;
+  digest(encoding: "hex"): string;
+}
+
 export class Checksum {
-  readonly #hash = createHash("sha256");
+  readonly #hash: Sha256;
+
+  constructor(hash: Sha256) {
+    this.#hash = hash;
+  }
 
   /** Gives the entry's line. */
   add(entry: unknown): string {
@@ -49,9 +58,13 @@ export const damaged = (problem: string): CoordError =>
 export class ExportReader {
   header: Header | undefined;
   rows = 0;
-  readonly #checksum = new Checksum();
+  readonly #checksum: Checksum;
   #lineNumber = 0;
   #ended = false;
+
+  constructor(hash: Sha256) {
+    this.#checksum = new Checksum(hash);
+  }
 
   /** Gives the line in its one spelling, if it is a row. */
   read(line: string): string | undefined {

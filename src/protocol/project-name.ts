@@ -26,3 +26,6 @@ export const projectName = (input: string): string => normalize(input, (part) =>
 /** The same for a token's pattern, where `*` stands for anything. */
 export const projectPattern = (input: string): string =>
   normalize(input, (part) => SEGMENT.test(part.replaceAll("*", "x")));
+
+/** A project as part of a URL's path. */
+export const projectPath = (project: string): string => project.split("/").map(encodeURIComponent).join("/");

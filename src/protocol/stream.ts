@@ -1,4 +1,4 @@
-import type { ProjectEvent } from "../server/kernel/context.ts";
+import type { ProjectEvent } from "./event-types.ts";
 
 // What the server and its clients agree on about /events.
 

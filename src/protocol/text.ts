@@ -80,3 +80,5 @@ export function canonicalJson(value: unknown): string {
     isRecord(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
   );
 }
+
+export const foldCase = (name: string): string => name.normalize("NFC").toLowerCase();

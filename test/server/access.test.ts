@@ -2,10 +2,10 @@ import { createExecutionContext, listDurableObjectIds, runInDurableObject } from
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { projectName } from "../../src/protocol/project-name.ts";
+import { hasRole, ROLES } from "../../src/protocol/roles.ts";
 import { tokenCache } from "../../src/server/directory/caches.ts";
 import { app } from "../../src/server/http/app.ts";
 import { ROUTES } from "../../src/server/http/routes.ts";
-import { hasRole, ROLES } from "../../src/server/kernel/access.ts";
 import { OPERATIONS } from "../../src/server/project/catalog.ts";
 import { advance, client, fetchAs, http, issue, newProject, ROOT, rpc, times } from "./support.ts";
 

@@ -1,7 +1,7 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import type { Created, Guide, Listed, Pairing } from "../../api.ts";
-import { projectPath } from "../../protocol/connect-line.ts";
+import type { CreatedIntegration, Guide, ListedIntegration, Pairing } from "../../protocol/admin.ts";
+import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
@@ -43,7 +43,7 @@ async function askFor(fields: Guide["fields"]): Promise<Record<string, string>> 
 
 const pairingText = ({ instructions }: Pairing): string => `To pair one person, within ten minutes:\n  ${instructions}`;
 
-function listing(integrations: Listed[]): string {
+function listing(integrations: ListedIntegration[]): string {
   const rows = integrations.map((i) => [
     i.id,
     i.kind,
@@ -76,7 +76,7 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
       () => `Removed ${gone}.`,
     );
   if (!kind || flags.list) {
-    const result = await server.json<{ integrations: Listed[] }>("GET", integrations);
+    const result = await server.json<{ integrations: ListedIntegration[] }>("GET", integrations);
     return report(flags, result, () => listing(result.integrations));
   }
 
@@ -99,7 +99,7 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
     );
     Object.assign(given, await askFor(missing));
   }
-  const created = await server.json<Created>("POST", integrations, { ...given, kind: guide.kind });
+  const created = await server.json<CreatedIntegration>("POST", integrations, { ...given, kind: guide.kind });
   const { id, bot, secret, next_step, pairing } = created;
   report(flags, created, () =>
     [

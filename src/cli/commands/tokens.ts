@@ -1,4 +1,4 @@
-import type { TokenInfo } from "../../api.ts";
+import type { TokenInfo } from "../../protocol/admin.ts";
 import { connectLine } from "../../protocol/connect-line.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table } from "../output.ts";

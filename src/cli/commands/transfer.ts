@@ -1,9 +1,10 @@
+import { createHash } from "node:crypto";
 import { createReadStream, createWriteStream, existsSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { projectPath } from "../../protocol/connect-line.ts";
 import { linesOf } from "../../protocol/encoding.ts";
 import { ExportReader, MAX_LINE } from "../../protocol/export-format.ts";
+import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
 import { harmless, progress, report } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
@@ -16,7 +17,7 @@ export async function exportProject(file: string | undefined, flags: Flags): Pro
   if (file && !existsSync(dirname(file))) throw new Failure(`There is no folder ${dirname(file)}.`, "not_found");
   const { server, name } = await projectFrom(flags, true);
   const response = await server.open("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
-  const reader = new ExportReader();
+  const reader = new ExportReader(createHash("sha256"));
   const show = progress("Exporting");
   async function* checked(): AsyncGenerator<string> {
     for await (const line of linesOf(response, MAX_LINE)) {

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { TokenInfo } from "../../api.ts";
+import type { TokenInfo } from "../../protocol/admin.ts";
 import { connectLine } from "../../protocol/connect-line.ts";
 import { Confirm, Copy, Dialog, Field, Form, splitList, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time } from "../parts/layout.tsx";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Created, Guide, Listed, Pairing } from "../../api.ts";
+import type { CreatedIntegration, Guide, ListedIntegration, Pairing } from "../../protocol/admin.ts";
 import { Confirm, Copy, Dialog, Field, Form } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Panel, Some, Time } from "../parts/layout.tsx";
 import { useLive, useReloadAt, useWorkspace } from "../workspace.ts";
@@ -16,7 +16,7 @@ const PairingCode = ({ pairing }: { pairing: Pairing }): VNode => (
 
 function Connect({ service: { kind, title, steps, fields }, close }: { service: Service; close(): void }): VNode {
   const { client, path } = useWorkspace().api;
-  const [created, setCreated] = useState<Created>();
+  const [created, setCreated] = useState<CreatedIntegration>();
   return (
     <Dialog title={created ? `${title} is connected` : `Connect ${title}`} close={close}>
       {created ? (
@@ -28,7 +28,9 @@ function Connect({ service: { kind, title, steps, fields }, close }: { service: 
       ) : (
         <Form
           submit={async (values) =>
-            setCreated(await client.request<Created>("POST", `/admin/integrations/${path}`, { kind, ...values }))
+            setCreated(
+              await client.request<CreatedIntegration>("POST", `/admin/integrations/${path}`, { kind, ...values }),
+            )
           }
         >
           <ol class="steps">
@@ -70,7 +72,7 @@ function Connect({ service: { kind, title, steps, fields }, close }: { service: 
   );
 }
 
-function IntegrationRow({ integration }: { integration: Listed }): VNode {
+function IntegrationRow({ integration }: { integration: ListedIntegration }): VNode {
   const { client, path } = useWorkspace().api;
   const [pairing, setPairing] = useState<Pairing>();
   const { id, kind, bot, url, types, people, failing, given_up, last_error, last_error_at } = integration;
@@ -132,7 +134,7 @@ function IntegrationRow({ integration }: { integration: Listed }): VNode {
 export function Integrations(): VNode {
   const query = useLive(
     async ({ client, path }) =>
-      (await client.request<{ integrations: Listed[] }>("GET", `/admin/integrations/${path}`)).integrations,
+      (await client.request<{ integrations: ListedIntegration[] }>("GET", `/admin/integrations/${path}`)).integrations,
     ["integration"],
   );
   useReloadAt(

@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
-import type { Message, ProjectEvent, Results } from "../../api.ts";
+import type { Message, Results } from "../../api.ts";
 import { connectLine } from "../../protocol/connect-line.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { Confirm, Copy } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { here, link } from "../route.ts";

@@ -1,11 +1,6 @@
-import { z } from "zod";
-import { foldCase, label } from "../../server/kernel/fields.ts";
 import { CoordError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { brief } from "../text.ts";
+import { brief, foldCase } from "../text.ts";
 import { expand, type Piece, parseBraces } from "./braces.ts";
-
-export const pathList = z.array(label(LIMITS.pathChars)).max(LIMITS.paths);
 
 /** The segment `**`. */
 export const ANY_DEPTH = null;

@@ -1,6 +1,6 @@
-import { unwrap } from "../../protocol/errors.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { directoryStub, type Env } from "../env.ts";
+import { unwrap } from "../kernel/outcome.ts";
 import type { IssuedToken } from "./directory.ts";
 
 const MAX_AGE = 5 * SECOND;

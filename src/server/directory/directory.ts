@@ -1,9 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Outcome, toOutcome } from "../../protocol/errors.ts";
+import type { Role } from "../../protocol/roles.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { type Env, projectStub } from "../env.ts";
-import type { Role, Token } from "../kernel/access.ts";
+import type { Token } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
+import { type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
 
 export interface IssuedToken extends Token {

@@ -1,6 +1,7 @@
 import { Hono } from "hono";
-import { CoordError, errorBody, HTTP_STATUS } from "../../protocol/errors.ts";
+import { CoordError, HTTP_STATUS } from "../../protocol/errors.ts";
 import { VERSION } from "../../protocol/version.ts";
+import { errorBody } from "../kernel/outcome.ts";
 import { admin } from "./admin.ts";
 import { NO_TOKEN, requireConfigured } from "./auth.ts";
 import { dashboard } from "./dashboard.ts";

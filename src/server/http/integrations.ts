@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { z } from "zod";
-import { CoordError, unwrap } from "../../protocol/errors.ts";
+import { CoordError } from "../../protocol/errors.ts";
 import { checkJson } from "../../protocol/limits.ts";
 import { chatRoutes } from "../directory/caches.ts";
 import { projectStub } from "../env.ts";
@@ -9,6 +9,7 @@ import type { IntegrationRequest } from "../integrations/index.ts";
 import { GUIDES } from "../integrations/services.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import { label } from "../kernel/fields.ts";
+import { unwrap } from "../kernel/outcome.ts";
 import { adminOf } from "./admin.ts";
 import { requireConfigured } from "./auth.ts";
 import { type App, allowedProject, type Http, readBytes, readJson } from "./request.ts";

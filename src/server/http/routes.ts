@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ROLES, type Role } from "../kernel/access.ts";
+import { ROLES, type Role } from "../../protocol/roles.ts";
 import { strings, timestamp } from "../kernel/fields.ts";
 import { tokenRequest } from "./admin.ts";
 

@@ -1,6 +1,6 @@
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { CLOSE, QUEUE_CHANGED } from "../../protocol/stream.ts";
 import { SECOND } from "../../protocol/time.ts";
-import type { ProjectEvent } from "../kernel/context.ts";
 
 const KEEP_ALIVE = 15 * SECOND;
 const STALL = 30 * SECOND;

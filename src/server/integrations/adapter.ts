@@ -1,3 +1,4 @@
+import type { Guide } from "../../protocol/admin.ts";
 import type { Outbound } from "./outbound.ts";
 
 export type Settings = Record<string, string | undefined>;
@@ -6,13 +7,6 @@ export type Settings = Record<string, string | undefined>;
 export interface Bot {
   settings: Settings;
   outbound: Outbound;
-}
-
-/** How to set a service up, for `coord connect` and the dashboard. */
-export interface Guide {
-  title: string;
-  steps: string[];
-  fields: { name: string; label: string; secret?: boolean; optional?: boolean }[];
 }
 
 export interface Button {

@@ -1,10 +1,10 @@
 // What a chat is sent: mail for a person, and the closing of its buttons.
 
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { brief } from "../../protocol/text.ts";
 import { pruneCutoff } from "../../protocol/time.ts";
 import { positionOf } from "../features/messages/inbox.ts";
 import { findMessage, firstReply, HUMAN, type MessageRow, showMessage } from "../features/messages/store.ts";
-import type { ProjectEvent } from "../kernel/context.ts";
 import type { Database } from "../kernel/database.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { Bot, ChatAdapter } from "./adapter.ts";

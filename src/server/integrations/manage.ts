@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { CreatedIntegration, ListedIntegration, Pairing } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
 import { isRecord } from "../../protocol/text.ts";
@@ -10,7 +11,7 @@ import { label } from "../kernel/fields.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Settings } from "./adapter.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
-import { type Pairing, type Person, startPairing } from "./pairing.ts";
+import { type Person, startPairing } from "./pairing.ts";
 import { CHATS, GUIDES } from "./services.ts";
 import {
   addDestination,
@@ -25,33 +26,6 @@ import { newWebhookSecret } from "./webhook.ts";
 
 const MAX_INTEGRATIONS = 20;
 
-export interface Created {
-  id: string;
-  kind: string;
-  /** A webhook's signing secret, shown this once. */
-  secret?: string;
-  bot?: string;
-  next_step?: string | undefined;
-  pairing?: Pairing;
-}
-
-export interface Listed {
-  id: string;
-  kind: string;
-  url?: string;
-  types?: string[];
-  bot?: string;
-  inbound_url?: string;
-  created_at: string;
-  people: { id: string; name: string }[];
-  /** Whether a delivery has failed and is waiting to be tried again. */
-  failing: boolean;
-  next_attempt_at?: string | undefined;
-  given_up: number;
-  last_error?: string | undefined;
-  last_error_at?: string | undefined;
-}
-
 /** An admin's changes to a project's integrations. */
 export class Manager {
   readonly #host: Host;
@@ -65,7 +39,11 @@ export class Manager {
   }
 
   /** `route` makes the server accept a service's requests for an id, which has to come before the service tests that. */
-  create(given: unknown, origin: string, route: (id: string) => Promise<void>): Promise<Created> | Created {
+  create(
+    given: unknown,
+    origin: string,
+    route: (id: string) => Promise<void>,
+  ): Promise<CreatedIntegration> | CreatedIntegration {
     const kinds = z.enum(GUIDES.map(({ kind }) => kind));
     const kind = parseArguments(kinds, isRecord(given) ? given.kind : undefined, "kind");
     if (this.#host.db.all("SELECT 1 FROM integrations").length >= MAX_INTEGRATIONS) {
@@ -115,7 +93,7 @@ export class Manager {
     });
   }
 
-  #createWebhook(given: unknown): Created {
+  #createWebhook(given: unknown): CreatedIntegration {
     const { url, ...rest } = parseArguments(
       z.object({ kind: z.string(), url: label(2000), types: z.array(label(800)).default([]) }),
       given,
@@ -144,7 +122,7 @@ export class Manager {
     given: unknown,
     origin: string,
     route: (id: string) => Promise<void>,
-  ): Promise<Created> {
+  ): Promise<CreatedIntegration> {
     const value = label(500)
       .trim()
       .regex(/^[\w:.-]+$/, "holds characters that it never has; paste it again");
@@ -183,7 +161,7 @@ function forget(db: Database, id: string): void {
   db.run("DELETE FROM integrations WHERE id = ?", id);
 }
 
-export function listIntegrations(db: Database): Listed[] {
+export function listIntegrations(db: Database): ListedIntegration[] {
   return db
     .all<Integration>("SELECT * FROM integrations ORDER BY created_at")
     .map(({ id, kind, shown, created_at }) => {

@@ -1,7 +1,7 @@
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
 import { DAY, earliest, HOUR, SECOND } from "../../protocol/time.ts";
 import { eventsAfter, resumeFrom } from "../features/events/log.ts";
-import type { ProjectEvent } from "../kernel/context.ts";
 import { chatJobs, concernsPeople, sendToChat } from "./chat-jobs.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
 import { CHATS } from "./services.ts";

@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import type { Pairing } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { brief } from "../../protocol/text.ts";
 import { iso, MINUTE } from "../../protocol/time.ts";
@@ -21,12 +22,6 @@ export interface Person {
   user: string;
   name: string;
   chat: string;
-}
-
-export interface Pairing {
-  code: string;
-  expires_at: string;
-  instructions: string;
 }
 
 /** A new code, which replaces any earlier one. */

@@ -1,4 +1,5 @@
-import type { ChatAdapter, Guide } from "./adapter.ts";
+import type { Guide } from "../../protocol/admin.ts";
+import type { ChatAdapter } from "./adapter.ts";
 import { discord } from "./discord/index.ts";
 import { slack } from "./slack/index.ts";
 import { telegram } from "./telegram/index.ts";

@@ -1,7 +1,8 @@
 import { Buffer } from "node:buffer";
 import { createHmac, randomBytes } from "node:crypto";
-import type { ProjectEvent } from "../kernel/context.ts";
-import type { Bot, Guide } from "./adapter.ts";
+import type { Guide } from "../../protocol/admin.ts";
+import type { ProjectEvent } from "../../protocol/event-types.ts";
+import type { Bot } from "./adapter.ts";
 import { DeliveryError } from "./outbound.ts";
 
 export const WEBHOOK_GUIDE: Guide = {

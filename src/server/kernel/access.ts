@@ -1,8 +1,6 @@
 import { CoordError } from "../../protocol/errors.ts";
+import { hasRole, type Role } from "../../protocol/roles.ts";
 import { matchesWildcard } from "../../protocol/text.ts";
-
-export const ROLES = ["reader", "member", "admin"] as const;
-export type Role = (typeof ROLES)[number];
 
 /** What a bearer token stands for. Never holds the secret. */
 export interface Token {
@@ -14,8 +12,6 @@ export interface Token {
 }
 
 export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: ["*"], expiresAt: null };
-
-export const hasRole = (role: Role, least: Role): boolean => ROLES.indexOf(role) >= ROLES.indexOf(least);
 
 /** Also true for a narrower pattern, because its `*` can only be matched by a `*` of the token's. */
 export const covers = (token: Token, project: string): boolean =>

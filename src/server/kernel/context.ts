@@ -1,15 +1,7 @@
-import type { EventType } from "../../protocol/event-types.ts";
+import type { EventType, ProjectEvent } from "../../protocol/event-types.ts";
 import type { Token } from "./access.ts";
 import type { Database } from "./database.ts";
 import type { Feature } from "./feature.ts";
-
-export interface ProjectEvent {
-  seq: number;
-  type: string;
-  at: string;
-  actor: string;
-  data: Record<string, unknown>;
-}
 
 export interface Session {
   name: string;

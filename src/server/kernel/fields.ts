@@ -19,8 +19,6 @@ export const word = text(64).refine(
   "must be one word of letters, digits and _ . @ -",
 );
 
-export const foldCase = (name: string): string => name.normalize("NFC").toLowerCase();
-
 /** Naming every type stops Claude Code from parsing the string "123" into a number. */
 export const json = z.unknown().meta({ type: ["string", "number", "boolean", "object", "array", "null"] });
 
@@ -43,3 +41,5 @@ export const waiting = { wait_seconds: z.number().min(0).optional() };
 export const fenced = { fence: whole.optional() };
 export const paged = { limit: z.int().min(1).optional(), cursor: text(4 * LIMITS.pathChars).optional() };
 export const nextCursor = { next_cursor: z.string().optional() };
+
+export const pathList = z.array(label(LIMITS.pathChars)).max(LIMITS.paths);

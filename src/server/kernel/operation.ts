@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../protocol/errors.ts";
+import type { Role } from "../../protocol/roles.ts";
 import { isRecord } from "../../protocol/text.ts";
-import type { Role } from "./access.ts";
 import { parseArguments } from "./arguments.ts";
 import type { Context, Session } from "./context.ts";
 import { handle, requestId } from "./fields.ts";

@@ -1,8 +1,9 @@
 import { type CallToolResult, ProtocolError, ProtocolErrorCode, Server } from "@modelcontextprotocol/server";
-import { CoordError, errorBody } from "../../protocol/errors.ts";
+import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { VERSION } from "../../protocol/version.ts";
 import type { Toolset } from "../kernel/operation.ts";
+import { errorBody } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
 import { findOperation } from "../project/catalog.ts";
 import { asksToWait, type Caller, callProject } from "../project/client.ts";

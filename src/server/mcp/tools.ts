@@ -1,7 +1,7 @@
 import type { Tool } from "@modelcontextprotocol/server";
 import { CoordError } from "../../protocol/errors.ts";
+import { hasRole, type Role } from "../../protocol/roles.ts";
 import { brief } from "../../protocol/text.ts";
-import { hasRole, type Role } from "../kernel/access.ts";
 import { jsonSchema } from "../kernel/json-schema.ts";
 import { DEFAULT_TOOLSETS, type Operation, TOOLSETS, type Toolset } from "../kernel/operation.ts";
 import { OPERATIONS } from "../project/catalog.ts";

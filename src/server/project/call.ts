@@ -1,4 +1,5 @@
-import { CoordError, errorBody, type Outcome } from "../../protocol/errors.ts";
+import { CoordError } from "../../protocol/errors.ts";
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { needsRenewal, renew, sessionExpired, wasCutOff } from "../features/sessions/lease.ts";
@@ -12,9 +13,10 @@ import {
 } from "../features/sessions/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import type { Context, ProjectEvent, QueueEntry } from "../kernel/context.ts";
+import type { Context, QueueEntry } from "../kernel/context.ts";
 import { handle as handleField, requestId } from "../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation } from "../kernel/operation.ts";
+import { errorBody, type Outcome } from "../kernel/outcome.ts";
 import { findOperation } from "./catalog.ts";
 import { Receipt } from "./requests.ts";
 import type { Store } from "./store.ts";

@@ -1,8 +1,8 @@
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
 import { CLOSE, QUEUE_CHANGED, TRUNCATED } from "../../protocol/stream.ts";
 import { earliest, iso } from "../../protocol/time.ts";
 import { eventsAfter, resumeFrom } from "../features/events/log.ts";
-import type { ProjectEvent } from "../kernel/context.ts";
 import type { Database } from "../kernel/database.ts";
 
 interface Subscription {

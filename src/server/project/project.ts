@@ -1,11 +1,12 @@
 import { DurableObject } from "cloudflare:workers";
-import { CoordError, errorBody, type Outcome, toOutcome } from "../../protocol/errors.ts";
+import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { directoryStub, type Env } from "../env.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
+import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { RateLimit } from "./rate-limit.ts";

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { linesOf } from "../../protocol/encoding.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import {
@@ -87,7 +88,7 @@ const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NO
 /** Copies the project in one synchronous step, so the copy is consistent however slowly it is read. */
 export function exportProject({ db, name, revision }: Store): ReadableStream<Uint8Array> {
   const spool = new Spool(db);
-  const checksum = new Checksum();
+  const checksum = new Checksum(createHash("sha256"));
   const tables = exportedTables(db);
   const rows = tables.reduce((sum, table) => sum + (db.value<number>(`SELECT count(*) FROM ${rowsOf(table)}`) ?? 0), 0);
   const header: Header = { format: FORMAT, version: MIGRATIONS.length, project: name, revision, rows };
@@ -144,7 +145,7 @@ export async function importProject(
   commit: (replace: () => void) => void,
 ): Promise<Header> {
   const spool = new Spool(db);
-  const reader = new ExportReader();
+  const reader = new ExportReader(createHash("sha256"));
   try {
     try {
       for await (const line of linesOf(body.values({ preventCancel: true }), MAX_LINE))

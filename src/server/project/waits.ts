@@ -1,5 +1,6 @@
-import type { Outcome } from "../../protocol/errors.ts";
-import type { ProjectEvent, QueueEntry } from "../kernel/context.ts";
+import type { ProjectEvent } from "../../protocol/event-types.ts";
+import type { QueueEntry } from "../kernel/context.ts";
+import type { Outcome } from "../kernel/outcome.ts";
 import type { Call, Wait } from "./call.ts";
 
 interface Waiter {

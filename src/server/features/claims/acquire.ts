@@ -1,5 +1,6 @@
+import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
-import type { Context, ProjectEvent, Transaction } from "../../kernel/context.ts";
+import type { Context, Transaction } from "../../kernel/context.ts";
 import { requireSession } from "../../kernel/operation.ts";
 import { sample } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";

@@ -1,9 +1,10 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
+import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { Overlap } from "../../../protocol/paths/overlap.ts";
 import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { clock, earliest, iso } from "../../../protocol/time.ts";
-import type { Context, ProjectEvent, QueueEntry, Transaction } from "../../kernel/context.ts";
+import type { Context, QueueEntry, Transaction } from "../../kernel/context.ts";
 import { timestamp } from "../../kernel/fields.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";

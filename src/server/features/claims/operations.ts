@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { parseTargets, pathList, type Target } from "../../../protocol/paths/targets.ts";
+import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
 import { iso, SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
 import type { Context } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { nextCursor, note, paged, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import { nextCursor, note, paged, pathList, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";

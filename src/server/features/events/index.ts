@@ -1,7 +1,7 @@
 import { z } from "zod";
+import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { hasType } from "../../../protocol/event-types.ts";
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
-import type { ProjectEvent } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, nextCursor, paged, timestamp, waiting, whole } from "../../kernel/fields.ts";

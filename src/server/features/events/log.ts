@@ -1,6 +1,6 @@
 import { z } from "zod";
+import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { iso } from "../../../protocol/time.ts";
-import type { ProjectEvent } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { label } from "../../kernel/fields.ts";
 

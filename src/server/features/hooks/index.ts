@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { fileTarget, pathList, type Target } from "../../../protocol/paths/targets.ts";
+import { fileTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { MINUTE } from "../../../protocol/time.ts";
 import type { Context } from "../../kernel/context.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { label, strings, whole } from "../../kernel/fields.ts";
+import { label, pathList, strings, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { acquire } from "../claims/acquire.ts";
 import { conflict, describeConflict, Obstacles } from "../claims/conflicts.ts";

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { byLikeness, listed } from "../../../protocol/text.ts";
+import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/feature.ts";
-import { foldCase, label, whole } from "../../kernel/fields.ts";
+import { label, whole } from "../../kernel/fields.ts";
 
 export const contextName = label(100);
 export const sectionName = label(80);

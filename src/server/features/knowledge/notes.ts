@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, KiB } from "../../../protocol/limits.ts";
-import { parseTargets, pathList } from "../../../protocol/paths/targets.ts";
-import { brief } from "../../../protocol/text.ts";
+import { parseTargets } from "../../../protocol/paths/targets.ts";
+import { brief, foldCase } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/feature.ts";
-import { foldCase, label, nextCursor, paged, prose, strings, timestamp, whole } from "../../kernel/fields.ts";
+import { label, nextCursor, paged, pathList, prose, strings, timestamp, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import { prefixOf } from "../claims/path-index.ts";

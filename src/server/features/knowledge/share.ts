@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue } from "../../../protocol/limits.ts";
-import { brief, cut } from "../../../protocol/text.ts";
+import { brief, cut, foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { foldCase, jsonObject, text, whole } from "../../kernel/fields.ts";
+import { jsonObject, text, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { sample } from "../events/log.ts";
 import { addDocument, documentNumber, removeDocument } from "../search/documents.ts";

@@ -1,7 +1,8 @@
+import { foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { foldCase, label, word } from "../../kernel/fields.ts";
+import { label, word } from "../../kernel/fields.ts";
 import { knownRoom } from "../rooms/store.ts";
 import { knownSession } from "../sessions/store.ts";
 import { findInbox } from "./inbox.ts";

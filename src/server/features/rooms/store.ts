@@ -1,9 +1,8 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { listed } from "../../../protocol/text.ts";
+import { foldCase, listed } from "../../../protocol/text.ts";
 import type { Context, Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { foldCase } from "../../kernel/fields.ts";
 
 export const roomMode = z.enum(["free", "round_robin", "moderated"]);
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { CoordError, errorBody } from "../../../protocol/errors.ts";
+import { CoordError } from "../../../protocol/errors.ts";
 import { checkBytes, encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { iso } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
@@ -7,6 +7,7 @@ import type { Context, Transaction } from "../../kernel/context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, label, nextCursor, paged, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
+import { errorBody } from "../../kernel/outcome.ts";
 import { page } from "../../kernel/paging.ts";
 import { resolveAddress } from "../messages/addresses.ts";
 import { post } from "../messages/post.ts";

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
+import { foldCase } from "../../../protocol/text.ts";
 import { clock, iso, SECOND } from "../../../protocol/time.ts";
 import type { Context } from "../../kernel/context.ts";
-import { foldCase, label, strings, text, timestamp, word } from "../../kernel/fields.ts";
+import { label, strings, text, timestamp, word } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { randomHex } from "../../kernel/secrets.ts";
 import { describeLoss, retireHandle, shownDeadline, storedDeadline, wasCutOff } from "./lease.ts";

@@ -1,10 +1,9 @@
 import { CoordError } from "../../../protocol/errors.ts";
-import { byLikeness, listed } from "../../../protocol/text.ts";
+import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Token } from "../../kernel/access.ts";
 import type { Session, Transaction } from "../../kernel/context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Holdings } from "../../kernel/feature.ts";
-import { foldCase } from "../../kernel/fields.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 
 export interface SessionRow {

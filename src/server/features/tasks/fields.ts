@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { checkBytes, KiB, LIMITS } from "../../../protocol/limits.ts";
-import { parseTargets, pathList } from "../../../protocol/paths/targets.ts";
-import { foldCase, label, text, word } from "../../kernel/fields.ts";
+import { parseTargets } from "../../../protocol/paths/targets.ts";
+import { foldCase } from "../../../protocol/text.ts";
+import { label, pathList, text, word } from "../../kernel/fields.ts";
 import { pathsOf } from "../claims/store.ts";
 import { contextName } from "../knowledge/context-store.ts";
 import { priority, type TaskRow } from "./store.ts";
