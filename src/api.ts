@@ -3,7 +3,7 @@
 import type { checkPaths, claimPaths } from "./server/features/claims/operations.ts";
 import type { listScopes, readScope } from "./server/features/data/reads.ts";
 import type { getChanges } from "./server/features/events/index.ts";
-import type { checkIn } from "./server/features/hooks/index.ts";
+import type { checkIn } from "./server/features/check-in/index.ts";
 import type { listNotes } from "./server/features/knowledge/notes.ts";
 import type { readContext } from "./server/features/knowledge/read.ts";
 import type { listMessages, readMessages } from "./server/features/messages/read.ts";

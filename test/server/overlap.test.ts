@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Overlap } from "../../src/protocol/paths/overlap.ts";
 import { parseTarget } from "../../src/protocol/paths/targets.ts";
-import { prefixOf } from "../../src/server/features/claims/path-index.ts";
+import { prefixOf } from "../../src/server/kernel/path-index.ts";
 
 const overlaps = (a, b) => new Overlap().between(parseTarget(a), parseTarget(b));
 

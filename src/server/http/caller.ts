@@ -1,5 +1,5 @@
+import type { Caller } from "../call-project.ts";
 import type { Token } from "../kernel/access.ts";
-import type { Caller } from "../project/client.ts";
 import { allowedProject, type Http, tokenOf } from "./request.ts";
 
 export function callerOf(c: Http, token: Token, project: string): Caller {

@@ -1,9 +1,9 @@
 import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
+import { callProject } from "../call-project.ts";
 import { directoryStub } from "../env.ts";
 import { covers } from "../kernel/access.ts";
 import { findOperation } from "../project/catalog.ts";
-import { callProject } from "../project/client.ts";
 import { callerOf } from "./caller.ts";
 import { type App, readJson, tokenOf } from "./request.ts";
 

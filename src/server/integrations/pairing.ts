@@ -5,7 +5,7 @@ import { brief } from "../../protocol/text.ts";
 import { iso, MINUTE } from "../../protocol/time.ts";
 import { pendingMail } from "../features/messages/inbox.ts";
 import { HUMAN } from "../features/messages/store.ts";
-import type { Transaction } from "../kernel/context.ts";
+import type { Transaction } from "../kernel/call-context.ts";
 import { randomHex, sameDigest, sha256 } from "../kernel/secrets.ts";
 import type { ChatAdapter, Inbound } from "./adapter.ts";
 import { CHAT_EVENTS, questionJobs } from "./chat-jobs.ts";

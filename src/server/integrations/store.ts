@@ -1,6 +1,6 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { revision } from "../features/events/log.ts";
-import type { Transaction } from "../kernel/context.ts";
+import type { Transaction } from "../kernel/call-context.ts";
 import type { Database } from "../kernel/database.ts";
 
 export interface Integration {

@@ -1,4 +1,4 @@
-import type { Session, Transaction } from "./context.ts";
+import type { Session, Transaction } from "./call-context.ts";
 import type { Database } from "./database.ts";
 import type { Operation } from "./operation.ts";
 

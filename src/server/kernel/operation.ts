@@ -3,7 +3,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { Role } from "../../protocol/roles.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { parseArguments } from "./arguments.ts";
-import type { Context, Session } from "./context.ts";
+import type { Context, Session } from "./call-context.ts";
 import { handle, requestId } from "./fields.ts";
 
 export const DEFAULT_TOOLSETS = ["sessions", "data", "issues", "claims", "tasks", "messages"] as const;

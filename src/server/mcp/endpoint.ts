@@ -2,9 +2,9 @@ import type { McpRequestContext, Server } from "@modelcontextprotocol/server";
 import { createMcpHandler } from "agents/mcp/server";
 import { CoordError } from "../../protocol/errors.ts";
 import { isRecord } from "../../protocol/text.ts";
+import { asksToWait } from "../call-project.ts";
 import { type Env, projectStub } from "../env.ts";
 import { randomHex } from "../kernel/secrets.ts";
-import { asksToWait } from "../project/client.ts";
 import { type Connection, createServer, legacyCallId } from "./server.ts";
 
 function factory({ authInfo, requestInfo }: McpRequestContext): Server {

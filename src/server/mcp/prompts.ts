@@ -1,5 +1,5 @@
 import { type GetPromptResult, type Prompt, ProtocolError, ProtocolErrorCode } from "@modelcontextprotocol/server";
-import type { Caller } from "../project/client.ts";
+import type { Caller } from "../call-project.ts";
 import { readContext, readReadyTasks, readSession } from "./resources.ts";
 
 const handleArgument = { name: "handle", description: "The handle from sign_on, if you have one", required: false };

@@ -5,10 +5,10 @@ import {
   type ResourceTemplateType,
 } from "@modelcontextprotocol/server";
 import { CoordError } from "../../protocol/errors.ts";
+import { type Caller, callProject } from "../call-project.ts";
 import type { readScope } from "../features/data/reads.ts";
 import type { getContext, getSession } from "../features/sessions/operations.ts";
 import type { Fields, ResultOf } from "../kernel/operation.ts";
-import { type Caller, callProject } from "../project/client.ts";
 
 const mimeType = "application/json";
 

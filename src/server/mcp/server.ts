@@ -2,11 +2,11 @@ import { type CallToolResult, ProtocolError, ProtocolErrorCode, Server } from "@
 import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { VERSION } from "../../protocol/version.ts";
+import { asksToWait, type Caller, callProject } from "../call-project.ts";
 import type { Toolset } from "../kernel/operation.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
 import { findOperation } from "../project/catalog.ts";
-import { asksToWait, type Caller, callProject } from "../project/client.ts";
 import { INSTRUCTIONS } from "./instructions.ts";
 import { getPrompt, PROMPTS } from "./prompts.ts";
 import { RESOURCE_TEMPLATES, RESOURCES, readResource } from "./resources.ts";

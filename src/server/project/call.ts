@@ -13,13 +13,13 @@ import {
 } from "../features/sessions/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import type { Context, QueueEntry } from "../kernel/context.ts";
+import type { Context, QueueEntry } from "../kernel/call-context.ts";
 import { handle as handleField, requestId } from "../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation } from "../kernel/operation.ts";
 import { errorBody, type Outcome } from "../kernel/outcome.ts";
 import { findOperation } from "./catalog.ts";
-import { Receipt } from "./requests.ts";
-import type { Store } from "./store.ts";
+import type { Store } from "./project-store.ts";
+import { Receipt } from "./receipts.ts";
 
 /** What the Worker sends. Fields are only ever added: a deploy can pair new Worker code with an old object. */
 export interface CallRequest {

@@ -1,9 +1,9 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { brief, byLikeness } from "../../protocol/text.ts";
+import { hooks } from "../features/check-in/index.ts";
 import { claims } from "../features/claims/index.ts";
 import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
-import { hooks } from "../features/hooks/index.ts";
 import { issues } from "../features/issues/index.ts";
 import { knowledge } from "../features/knowledge/index.ts";
 import { messages } from "../features/messages/index.ts";
@@ -16,7 +16,7 @@ import { transactions } from "../features/transact/index.ts";
 import { integrations } from "../integrations/index.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Operation } from "../kernel/operation.ts";
-import { requests } from "./requests.ts";
+import { requests } from "./receipts.ts";
 
 export const FEATURES: readonly Feature[] = [
   sessions,

@@ -9,8 +9,8 @@ import { Outbox } from "../integrations/outbox.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
+import { Store } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
-import { Store } from "./store.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 

@@ -16,7 +16,7 @@ import { liveSessions, notify } from "../features/sessions/store.ts";
 import { type Database, migrate } from "../kernel/database.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
-import type { Store } from "./store.ts";
+import type { Store } from "./project-store.ts";
 
 const CHUNK_CHARS = 512 * KiB;
 

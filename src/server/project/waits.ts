@@ -1,5 +1,5 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
-import type { QueueEntry } from "../kernel/context.ts";
+import type { QueueEntry } from "../kernel/call-context.ts";
 import type { Outcome } from "../kernel/outcome.ts";
 import type { Call, Wait } from "./call.ts";
 

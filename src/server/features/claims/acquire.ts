@@ -1,11 +1,11 @@
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
-import type { Context, Transaction } from "../../kernel/context.ts";
+import type { Context, Transaction } from "../../kernel/call-context.ts";
 import { requireSession } from "../../kernel/operation.ts";
+import { prefixOf } from "../../kernel/path-index.ts";
 import { sample } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { freesPaths, heldError, Obstacles } from "./conflicts.ts";
-import { prefixOf } from "./path-index.ts";
 import { type ClaimRow, claimsOn, fencesOf, type Mode, pathsOf, type Via } from "./store.ts";
 
 /** Throws `held`, and queues the caller if it is waiting, unless all the targets can be had. */

@@ -4,11 +4,11 @@ import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { Overlap } from "../../../protocol/paths/overlap.ts";
 import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { clock, earliest, iso } from "../../../protocol/time.ts";
-import type { Context, QueueEntry, Transaction } from "../../kernel/context.ts";
+import type { Context, QueueEntry, Transaction } from "../../kernel/call-context.ts";
 import { timestamp } from "../../kernel/fields.ts";
+import { candidates } from "../../kernel/path-index.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";
-import { candidates } from "./path-index.ts";
 import { type ClaimRow, claimsOn, type Mode, targetOf } from "./store.ts";
 
 const MAX_CONFLICTS = 50;

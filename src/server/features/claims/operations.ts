@@ -4,16 +4,16 @@ import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
 import { iso, SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nextCursor, note, paged, pathList, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
+import { overlapping } from "../../kernel/path-index.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { notify } from "../sessions/store.ts";
 import { acquire, requireFree } from "./acquire.ts";
 import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
-import { overlapping } from "./path-index.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
 
 const claim = z.object({

@@ -1,9 +1,9 @@
 import { fileTarget, parseTarget, type Target } from "../../../protocol/paths/targets.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
+import { prefixOf } from "../../kernel/path-index.ts";
 import { sample } from "../events/log.ts";
 import { endGrants } from "../fences/grants.ts";
-import { prefixOf } from "./path-index.ts";
 
 export type Mode = "exclusive" | "shared";
 

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { matchesWildcard } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import { afterPrefix } from "../../kernel/database.ts";
 import { json, nextCursor, paged, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";

@@ -1,7 +1,7 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import { label } from "../../kernel/fields.ts";
 import { sample } from "../events/log.ts";
 

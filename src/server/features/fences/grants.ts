@@ -1,5 +1,5 @@
 import { CoordError } from "../../../protocol/errors.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 
 // A fence is the revision of the event that granted a claim or a task, so fences only rise.

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { fenced, jsonObject, label, note, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";

@@ -9,11 +9,11 @@ import type { SearchDocument } from "../../kernel/feature.ts";
 import { label, nextCursor, paged, pathList, prose, strings, timestamp, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { prefixOf } from "../claims/path-index.ts";
+import { prefixOf } from "../../kernel/path-index.ts";
+import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
 import { pathsOf } from "../claims/store.ts";
 import { address } from "../messages/addresses.ts";
 import { sendAsCaller } from "../messages/send.ts";
-import { addDocument, documentNumber, removeDocument } from "../search/documents.ts";
 
 export interface NoteRow {
   /** The revision at which it was added. */

@@ -5,7 +5,7 @@ import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { brief } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { whole } from "../../kernel/fields.ts";
-import { overlapping } from "../claims/path-index.ts";
+import { overlapping } from "../../kernel/path-index.ts";
 import { findContext, outline, outlineOf } from "./context-store.ts";
 
 const NOTES_SHOWN = 5;

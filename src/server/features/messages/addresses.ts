@@ -1,11 +1,11 @@
 import { foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { label, word } from "../../kernel/fields.ts";
-import { knownRoom } from "../rooms/store.ts";
 import { knownSession } from "../sessions/store.ts";
 import { findInbox } from "./inbox.ts";
+import { knownRoom } from "./room-store.ts";
 import { HUMAN } from "./store.ts";
 
 export const address = label(200);

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { brief } from "../../../protocol/text.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import { prose, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";

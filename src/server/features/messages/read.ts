@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { isMailFor } from "../../../protocol/stream.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { label, nextCursor, paged, waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import { json, label, prose, waiting, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
-import { takeTurn } from "../rooms/store.ts";
 import { address } from "./addresses.ts";
 import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./inbox.ts";
 import { type Draft, post } from "./post.ts";
+import { takeTurn } from "./room-store.ts";
 import { CAUTION, firstReply, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
 export const draft = z.object({

@@ -4,7 +4,7 @@ import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/feature.ts";
 import { json, strings, timestamp, whole } from "../../kernel/fields.ts";
-import { documentNumber } from "../search/documents.ts";
+import { documentNumber } from "../../kernel/search-index.ts";
 
 export const HUMAN = "human";
 

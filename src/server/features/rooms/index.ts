@@ -8,9 +8,18 @@ import { label, nextCursor, paged, strings, word } from "../../kernel/fields.ts"
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
 import { post } from "../messages/post.ts";
+import {
+  findRoom,
+  knownRoom,
+  leave,
+  type Room,
+  roomMode,
+  roomName,
+  roomsWhere,
+  saveRoom,
+} from "../messages/room-store.ts";
 import { CAUTION, type Message, type MessageRow, message, showMessage } from "../messages/store.ts";
 import { knownSession } from "../sessions/store.ts";
-import { findRoom, knownRoom, leave, type Room, roomMode, roomName, roomsWhere, saveRoom } from "./store.ts";
 
 const room = label(100);
 

@@ -7,8 +7,8 @@ import type { Feature } from "../../kernel/feature.ts";
 import { nextCursor, paged, text, timestamp, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
+import { addDocument, documentNumber, GAP } from "../../kernel/search-index.ts";
 import { knownNote } from "../knowledge/notes.ts";
-import { addDocument, documentNumber, GAP } from "./documents.ts";
 import { find, type Row, termsOf } from "./query.ts";
 
 const kind = z.enum(["note", "context", "task", "message"]);

@@ -1,6 +1,6 @@
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/feature.ts";
-import { searchable } from "./documents.ts";
+import { searchable } from "../../kernel/search-index.ts";
 
 /** Ranking reads every match, and mail piles up, so old messages are left out when a query matches more than this. */
 const RANKED = 1000;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { iso } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/context.ts";
+import type { Transaction } from "../../kernel/call-context.ts";
 import { strings, timestamp } from "../../kernel/fields.ts";
 import { shownDeadline } from "./lease.ts";
 import { asSession, holdingsOf, type SessionRow } from "./store.ts";

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase } from "../../../protocol/text.ts";
 import { clock, iso, SECOND } from "../../../protocol/time.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import { label, strings, text, timestamp, word } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { randomHex } from "../../kernel/secrets.ts";

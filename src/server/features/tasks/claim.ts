@@ -3,7 +3,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
 import { brief, listed, plural } from "../../../protocol/text.ts";
-import type { Context, Session, Transaction } from "../../kernel/context.ts";
+import type { Context, Session, Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";

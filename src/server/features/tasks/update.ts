@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue } from "../../../protocol/limits.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { fenced, json, note, strings, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";

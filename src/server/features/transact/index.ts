@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, text } from "../../kernel/fields.ts";
 import { argumentsOf, type Fields, operation } from "../../kernel/operation.ts";

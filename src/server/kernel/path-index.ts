@@ -1,6 +1,6 @@
-import { Overlap } from "../../../protocol/paths/overlap.ts";
-import type { Target } from "../../../protocol/paths/targets.ts";
-import { afterPrefix, type Database } from "../../kernel/database.ts";
+import { Overlap } from "../../protocol/paths/overlap.ts";
+import type { Target } from "../../protocol/paths/targets.ts";
+import { afterPrefix, type Database } from "./database.ts";
 
 // A table of paths is keyed by `prefix`: the plain names before the first wildcard. Two targets can overlap only if
 // one's prefix starts the other's, so a lookup reads the ancestors and one range, never the whole table.

@@ -1,5 +1,5 @@
-import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
+import type { Database } from "./database.ts";
+import type { SearchDocument } from "./feature.ts";
 
 /** A document's number is the revision that wrote it and a slot within that, so numbers run from old to new. */
 export const documentNumber = (revision: number, slot = 0): number => revision * 1024 + slot;

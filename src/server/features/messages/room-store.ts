@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase, listed } from "../../../protocol/text.ts";
-import type { Context, Transaction } from "../../kernel/context.ts";
+import type { Context, Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 
 export const roomMode = z.enum(["free", "round_robin", "moderated"]);

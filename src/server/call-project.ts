@@ -1,10 +1,10 @@
-import { checkJson, LIMITS } from "../../protocol/limits.ts";
-import { isRecord } from "../../protocol/text.ts";
-import { SECOND } from "../../protocol/time.ts";
-import { type Env, projectStub } from "../env.ts";
-import type { Token } from "../kernel/access.ts";
-import { unwrap } from "../kernel/outcome.ts";
-import type { CallRequest } from "./call.ts";
+import { checkJson, LIMITS } from "../protocol/limits.ts";
+import { isRecord } from "../protocol/text.ts";
+import { SECOND } from "../protocol/time.ts";
+import { type Env, projectStub } from "./env.ts";
+import type { Token } from "./kernel/access.ts";
+import { unwrap } from "./kernel/outcome.ts";
+import type { CallRequest } from "./project/call.ts";
 
 /** How deep a value can sit inside the arguments, as in a step of transact. */
 const ENVELOPE_DEPTH = 6;

@@ -1,7 +1,7 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { earliest, pruneTime } from "../../protocol/time.ts";
 import { appendEvent, revision } from "../features/events/log.ts";
-import type { Transaction } from "../kernel/context.ts";
+import type { Transaction } from "../kernel/call-context.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";

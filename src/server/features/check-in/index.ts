@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { fileTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { MINUTE } from "../../../protocol/time.ts";
-import type { Context } from "../../kernel/context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { label, pathList, strings, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
