@@ -1,7 +1,6 @@
 import { SECOND } from "../../protocol/time.ts";
-import { directoryStub, type Env } from "../env.ts";
 import { unwrap } from "../kernel/outcome.ts";
-import type { IssuedToken } from "./directory.ts";
+import { type DirectoryBinding, directoryStub, type IssuedToken } from "./directory.ts";
 
 const MAX_AGE = 5 * SECOND;
 const MISS_INTERVAL = 200;
@@ -11,18 +10,18 @@ const MISS_INTERVAL = 200;
  * wrong ids, and that any number of wrong ids cost the Directory one read every MISS_INTERVAL.
  */
 class TableCache<Row extends { id: string }> {
-  readonly #load: (env: Env) => Promise<Row[]>;
+  readonly #load: (env: DirectoryBinding) => Promise<Row[]>;
   #rows = new Map<string, Row>();
   #loadedAt = -Infinity;
   #attemptedAt = -Infinity;
   #loadsStarted = 0;
   #newestLoad = 0;
 
-  constructor(load: (env: Env) => Promise<Row[]>) {
+  constructor(load: (env: DirectoryBinding) => Promise<Row[]>) {
     this.#load = load;
   }
 
-  async find(env: Env, id: string): Promise<Row | undefined> {
+  async find(env: DirectoryBinding, id: string): Promise<Row | undefined> {
     const arrival = this.#loadsStarted;
     // Requests poll rather than share a promise, which would hang if the request that made it were cancelled.
     while (!within(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
@@ -32,7 +31,7 @@ class TableCache<Row extends { id: string }> {
     return this.#rows.get(id);
   }
 
-  async reload(env: Env): Promise<Row[]> {
+  async reload(env: DirectoryBinding): Promise<Row[]> {
     const load = ++this.#loadsStarted;
     const startedAt = Date.now();
     this.#attemptedAt = startedAt;

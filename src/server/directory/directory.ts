@@ -1,7 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Role } from "../../protocol/roles.ts";
 import { SECOND } from "../../protocol/time.ts";
-import { type Env, projectStub } from "../env.ts";
 import type { Token } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
@@ -22,8 +21,21 @@ interface TokenRow {
   expires_at: number | null;
 }
 
+/** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
+interface DirectoryEnv {
+  PROJECT: { getByName(name: string): { closeStreamsOf(tokenId: string): Promise<void> } };
+}
+
+export interface DirectoryBinding {
+  DIRECTORY: DurableObjectNamespace<Directory>;
+}
+
+/** A stub breaks for good after a throw, so every use makes a new one. */
+export const directoryStub = (env: DirectoryBinding): DurableObjectStub<Directory> =>
+  env.DIRECTORY.getByName("directory");
+
 /** The one object that knows every token and the name of every project. It is not on the path of a call. */
-export class Directory extends DurableObject<Env> {
+export class Directory extends DurableObject<DirectoryEnv> {
   #opened: Database | undefined;
 
   get #db(): Database {
@@ -77,7 +89,7 @@ export class Directory extends DurableObject<Env> {
     await this.ctx.storage.setAlarm(Date.now() + 3 * SECOND);
     await Promise.allSettled(
       open.map(async ({ token_id, project }) => {
-        await projectStub(this.env, project).closeStreamsOf(token_id);
+        await this.env.PROJECT.getByName(project).closeStreamsOf(token_id);
         this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
       }),
     );

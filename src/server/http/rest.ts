@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
 import { callProject } from "../call-project.ts";
-import { directoryStub } from "../env.ts";
+import { directoryStub } from "../directory/directory.ts";
 import { covers } from "../kernel/access.ts";
 import { findOperation } from "../project/catalog.ts";
 import { callerOf } from "./caller.ts";

@@ -12,7 +12,7 @@ import { liveSessions } from "../features/sessions/store.ts";
 import { createTasks, newTask } from "../features/tasks/add.ts";
 import { countsOf } from "../features/tasks/store.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import type { Transaction } from "../kernel/call-context.ts";
+import type { Transaction } from "../kernel/transaction.ts";
 
 export const HELP = `Press a question's button, or reply to it. You can also say:
 status

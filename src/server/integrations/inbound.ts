@@ -1,7 +1,7 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { DAY } from "../../protocol/time.ts";
 import { HUMAN } from "../features/messages/store.ts";
-import type { Transaction } from "../kernel/call-context.ts";
+import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound, InboundRequest } from "./adapter.ts";
 import { textJobs } from "./chat-jobs.ts";
 import { answerWith, HELP, parseCommand, press, runCommand } from "./commands.ts";

@@ -1,7 +1,7 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { revision } from "../features/events/log.ts";
-import type { Transaction } from "../kernel/call-context.ts";
 import type { Database } from "../kernel/database.ts";
+import type { Transaction } from "../kernel/transaction.ts";
 
 export interface Integration {
   id: string;

@@ -1,30 +1,6 @@
-import type { EventType, ProjectEvent } from "../../protocol/event-types.ts";
+import type { ProjectEvent } from "../../protocol/event-types.ts";
 import type { Token } from "./access.ts";
-import type { Database } from "./database.ts";
-import type { Feature } from "./feature.ts";
-
-export interface Session {
-  name: string;
-  roles: string[];
-}
-
-/** One synchronous transaction on a project. All of it happens, or none. */
-export interface Transaction {
-  readonly db: Database;
-  readonly now: number;
-  readonly project: string;
-  readonly features: readonly Feature[];
-  /** Who changes are credited to: a session, `token:<name>`, `human:<name>` or `server`. */
-  actor: string;
-  /** Appends to the event log and returns the new project revision. */
-  emit(type: EventType, data: Record<string, unknown>): number;
-  /** The revision that the next event will have, for something that takes it as its id. */
-  nextRevision(): number;
-  /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */
-  attempt<Result>(actor: string, work: () => Result): Result;
-  /** Asks for features' `sweep` to run no later than this. */
-  wakeAt(time: number): void;
-}
+import type { Session, Transaction } from "./transaction.ts";
 
 /** A waiting call's place in a fair queue. */
 export interface QueueEntry {

@@ -3,8 +3,9 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { Role } from "../../protocol/roles.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { parseArguments } from "./arguments.ts";
-import type { Context, Session } from "./call-context.ts";
+import type { Context } from "./call-context.ts";
 import { handle, requestId } from "./fields.ts";
+import type { Session } from "./transaction.ts";
 
 export const DEFAULT_TOOLSETS = ["sessions", "data", "issues", "claims", "tasks", "messages"] as const;
 export const TOOLSETS = [...DEFAULT_TOOLSETS, "knowledge", "rooms", "schedules"] as const;

@@ -23,6 +23,9 @@ const joined = (names: string[]): string => names.map((name) => `${name}/`).join
 
 export const prefixOf = (target: Target): string => joined(plainNames(target));
 
+/** The distinct paths of some rows or targets. */
+export const pathsOf = (rows: readonly { path: string }[]): string[] => [...new Set(rows.map(({ path }) => path))];
+
 /** The rows of `table` that could overlap the target. */
 export function* candidates<Row>(db: Database, table: string, target: Target): Generator<Row> {
   const names = plainNames(target);

@@ -1,5 +1,16 @@
 import type { Database } from "./database.ts";
-import type { SearchDocument } from "./feature.ts";
+
+/** Something that `search` can find. */
+export interface SearchDocument {
+  number: number;
+  kind: "note" | "context" | "task" | "message";
+  /** Its id, or a context's name. */
+  ref: string | number;
+  section?: string;
+  title: string;
+  body: string;
+  at: number;
+}
 
 /** A document's number is the revision that wrote it and a slot within that, so numbers run from old to new. */
 export const documentNumber = (revision: number, slot = 0): number => revision * 1024 + slot;

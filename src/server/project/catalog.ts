@@ -12,7 +12,7 @@ import { schedules } from "../features/schedules/index.ts";
 import { searching } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
-import { transactions } from "../features/transact/index.ts";
+import { transactFeature } from "../features/transact/index.ts";
 import { integrations } from "../integrations/index.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Operation } from "../kernel/operation.ts";
@@ -21,7 +21,7 @@ import { requests } from "./receipts.ts";
 export const FEATURES: readonly Feature[] = [
   sessions,
   data,
-  transactions,
+  transactFeature(() => OPERATIONS),
   issues,
   claims,
   tasks,

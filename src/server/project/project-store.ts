@@ -1,8 +1,8 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { earliest, pruneTime } from "../../protocol/time.ts";
 import { appendEvent, revision } from "../features/events/log.ts";
-import type { Transaction } from "../kernel/call-context.ts";
 import { Database, migrate } from "../kernel/database.ts";
+import type { Transaction } from "../kernel/transaction.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 

@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE } from "../../protocol/time.ts";
-import { directoryStub, type Env } from "../env.ts";
+import { type DirectoryBinding, directoryStub } from "../directory/directory.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
@@ -14,8 +14,13 @@ import { RateLimit } from "./rate-limit.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
+export interface ProjectEnv extends DirectoryBinding {
+  COORD_RATE_LIMIT?: string;
+  COORD_ALLOW_PRIVATE_URLS?: string;
+}
+
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
-export class Project extends DurableObject<Env> {
+export class Project extends DurableObject<ProjectEnv> {
   readonly #waits = new Waits(() => this.#settle());
   readonly #listeners = new Listeners(this.ctx);
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
@@ -24,7 +29,7 @@ export class Project extends DurableObject<Env> {
   #alarmAt = Infinity;
   #listed = false;
 
-  constructor(ctx: DurableObjectState, env: Env) {
+  constructor(ctx: DurableObjectState, env: ProjectEnv) {
     super(ctx, env);
     // Lets a client test its connection without waking the object.
     ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));

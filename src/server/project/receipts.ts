@@ -1,10 +1,10 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { canonicalJson } from "../../protocol/text.ts";
 import { DAY, PRUNE_BATCH } from "../../protocol/time.ts";
-import type { Transaction } from "../kernel/call-context.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Fields, Operation } from "../kernel/operation.ts";
 import { sha256 } from "../kernel/secrets.ts";
+import type { Transaction } from "../kernel/transaction.ts";
 
 // Results are filed under their day, so that pruning needs no index and a request_id costs one row.
 

@@ -1,12 +1,13 @@
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
-import type { Context, Transaction } from "../../kernel/call-context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import { requireSession } from "../../kernel/operation.ts";
-import { prefixOf } from "../../kernel/path-index.ts";
+import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { sample } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { freesPaths, heldError, Obstacles } from "./conflicts.ts";
-import { type ClaimRow, claimsOn, fencesOf, type Mode, pathsOf, type Via } from "./store.ts";
+import { type ClaimRow, claimsOn, fencesOf, type Mode, type Via } from "./store.ts";
 
 /** Throws `held`, and queues the caller if it is waiting, unless all the targets can be had. */
 export function requireFree(

@@ -2,9 +2,10 @@ import { listed } from "../../../protocol/text.ts";
 import { clock } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
+import { pathsOf } from "../../kernel/path-index.ts";
 import { notify } from "../sessions/store.ts";
 import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
-import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
+import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 
 const ownPaths = (db: Database, name: string): string[] => [
   ...new Set(db.column<string>("SELECT path FROM claims WHERE session = ?", name)),

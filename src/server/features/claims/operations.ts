@@ -9,12 +9,12 @@ import type { Database } from "../../kernel/database.ts";
 import { nextCursor, note, paged, pathList, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
-import { overlapping } from "../../kernel/path-index.ts";
+import { overlapping, pathsOf } from "../../kernel/path-index.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { notify } from "../sessions/store.ts";
 import { acquire, requireFree } from "./acquire.ts";
 import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
-import { type ClaimRow, claimsOf, claimsOn, dropClaims, pathsOf, targetOf } from "./store.ts";
+import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 
 const claim = z.object({
   path: z.string(),

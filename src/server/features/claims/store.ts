@@ -1,7 +1,7 @@
 import { fileTarget, parseTarget, type Target } from "../../../protocol/paths/targets.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { prefixOf } from "../../kernel/path-index.ts";
+import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { sample } from "../events/log.ts";
 import { endGrants } from "../fences/grants.ts";
 
@@ -38,8 +38,6 @@ export const claimsOf = (db: Database, session: string, via?: Via): ClaimRow[] =
 /** The claims on exactly this target. */
 export const claimsOn = (db: Database, target: Target): ClaimRow[] =>
   db.all<ClaimRow>("SELECT * FROM claims WHERE prefix = ? AND key = ?", prefixOf(target), target.key);
-
-export const pathsOf = (rows: readonly { path: string }[]): string[] => [...new Set(rows.map(({ path }) => path))];
 
 interface Ending {
   /** "finished" is the holder's own doing, and is remembered for check_paths. */

@@ -2,11 +2,11 @@ import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { matchesWildcard } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import { afterPrefix } from "../../kernel/database.ts";
 import { json, nextCursor, paged, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { key, Scope, scope, UNEXPIRED } from "./store.ts";
 
 export const retrieveData = operation({

@@ -1,8 +1,8 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import { label } from "../../kernel/fields.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { sample } from "../events/log.ts";
 
 export const scope = label(LIMITS.keyChars);

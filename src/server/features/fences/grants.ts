@@ -1,6 +1,6 @@
 import { CoordError } from "../../../protocol/errors.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 
 // A fence is the revision of the event that granted a claim or a task, so fences only rise.
 // It is good for as long as its row is in `grants`.

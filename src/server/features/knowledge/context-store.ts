@@ -2,8 +2,8 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
 import { label, whole } from "../../kernel/fields.ts";
+import type { SearchDocument } from "../../kernel/search-index.ts";
 
 export const contextName = label(100);
 export const sectionName = label(80);

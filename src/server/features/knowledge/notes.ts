@@ -5,13 +5,12 @@ import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { brief, foldCase } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
 import { label, nextCursor, paged, pathList, prose, strings, timestamp, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { prefixOf } from "../../kernel/path-index.ts";
+import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
+import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
-import { pathsOf } from "../claims/store.ts";
 import { address } from "../messages/addresses.ts";
 import { sendAsCaller } from "../messages/send.ts";
 

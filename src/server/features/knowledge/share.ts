@@ -3,11 +3,11 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue } from "../../../protocol/limits.ts";
 import { brief, cut, foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { jsonObject, text, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { sample } from "../events/log.ts";
 import {
   type ContextRow,

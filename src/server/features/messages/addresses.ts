@@ -1,8 +1,8 @@
 import { foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { label, word } from "../../kernel/fields.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { knownSession } from "../sessions/store.ts";
 import { findInbox } from "./inbox.ts";
 import { knownRoom } from "./room-store.ts";

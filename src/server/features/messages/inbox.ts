@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { sha256 } from "../../kernel/secrets.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { sample } from "../events/log.ts";
 import { findSession } from "../sessions/store.ts";
 import { pruneAgainFrom } from "./prune.ts";

@@ -1,7 +1,7 @@
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { documentNumber, removeDocument } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 
 // Pruning walks messages in order and steps over those still unacknowledged. The cursor is how far it has come.
 

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase, listed } from "../../../protocol/text.ts";
-import type { Context, Transaction } from "../../kernel/call-context.ts";
+import type { Context } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 
 export const roomMode = z.enum(["free", "round_robin", "moderated"]);
 

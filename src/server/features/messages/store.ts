@@ -2,8 +2,8 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
 import { json, strings, timestamp, whole } from "../../kernel/fields.ts";
+import type { SearchDocument } from "../../kernel/search-index.ts";
 import { documentNumber } from "../../kernel/search-index.ts";
 
 export const HUMAN = "human";

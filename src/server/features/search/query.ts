@@ -1,5 +1,5 @@
 import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
+import type { SearchDocument } from "../../kernel/search-index.ts";
 import { searchable } from "../../kernel/search-index.ts";
 
 /** Ranking reads every match, and mail piles up, so old messages are left out when a query matches more than this. */

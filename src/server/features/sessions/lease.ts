@@ -1,8 +1,7 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { listed } from "../../../protocol/text.ts";
 import { clock, MINUTE, pruneTime } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
-import type { Holdings, SessionEnd } from "../../kernel/feature.ts";
+import type { Holdings, SessionEnd, Transaction } from "../../kernel/transaction.ts";
 import { type HandleRow, holdingsOf, type SessionRow } from "./store.ts";
 
 const slackOf = (ttl: number): number => (ttl >= MINUTE ? ttl / 10 : 0);

@@ -1,6 +1,6 @@
 import { foldCase } from "../../../protocol/text.ts";
 import { DAY } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 
 /** The lowest `claude_N` names that are not live and that nobody is likely to come back for. */
 export function freeNames({ db, now, features }: Transaction, count: number): string[] {

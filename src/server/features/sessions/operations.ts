@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { iso } from "../../../protocol/time.ts";
-import type { Holdings } from "../../kernel/feature.ts";
 import { nextCursor, note, paged, strings, text, timestamp, whole, word } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { page } from "../../kernel/paging.ts";
+import type { Holdings } from "../../kernel/transaction.ts";
 import { endSession } from "./lease.ts";
 import { freeNames } from "./names.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { iso } from "../../../protocol/time.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import { strings, timestamp } from "../../kernel/fields.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { shownDeadline } from "./lease.ts";
 import { asSession, holdingsOf, type SessionRow } from "./store.ts";
 

@@ -1,10 +1,9 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Token } from "../../kernel/access.ts";
-import type { Session, Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { Holdings } from "../../kernel/feature.ts";
 import { sha256 } from "../../kernel/secrets.ts";
+import type { Holdings, Session, Transaction } from "../../kernel/transaction.ts";
 
 export interface SessionRow {
   /** The name in lower case. `name` keeps its first spelling, which other tables refer to. */

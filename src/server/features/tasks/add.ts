@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import { strings } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { refuseCycle, setDependencies } from "./graph.ts";
 import { findTask, priority, record, recount, type TaskRow, taskDocument } from "./store.ts";

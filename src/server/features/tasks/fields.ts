@@ -3,7 +3,7 @@ import { checkBytes, KiB, LIMITS } from "../../../protocol/limits.ts";
 import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { foldCase } from "../../../protocol/text.ts";
 import { label, pathList, text, word } from "../../kernel/fields.ts";
-import { pathsOf } from "../claims/store.ts";
+import { pathsOf } from "../../kernel/path-index.ts";
 import { contextName } from "../knowledge/context-store.ts";
 import { priority, type TaskRow } from "./store.ts";
 

@@ -1,7 +1,7 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { listed } from "../../../protocol/text.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { changeTask, type Status, type TaskRow, taskAt } from "./store.ts";
 
 export interface Dependency {

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { Feature, Holdings } from "../../kernel/feature.ts";
+import type { Feature } from "../../kernel/feature.ts";
 import { nextCursor, paged, whole } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
+import type { Holdings } from "../../kernel/transaction.ts";
 import { addTasks } from "./add.ts";
 import { claimTask, letGo, readyFor } from "./claim.ts";
 import { taskId } from "./fields.ts";

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { brief } from "../../../protocol/text.ts";
-import type { Transaction } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import type { SearchDocument } from "../../kernel/feature.ts";
+import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;

@@ -5,10 +5,9 @@ import { requireRole } from "../../kernel/access.ts";
 import type { Context } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, text } from "../../kernel/fields.ts";
-import { argumentsOf, type Fields, operation } from "../../kernel/operation.ts";
+import { argumentsOf, type Fields, type Operation, operation } from "../../kernel/operation.ts";
 
-function runStep(name: string, given: Fields, context: Context): Fields {
-  const allowed = context.features.flatMap((feature) => feature.operations).filter(({ step }) => step);
+function runStep(allowed: readonly Operation[], name: string, given: Fields, context: Context): Fields {
   const step = allowed.find((candidate) => candidate.name === name);
   if (!step) {
     const names = allowed.map((candidate) => candidate.name).join(", ");
@@ -23,35 +22,38 @@ function runStep(name: string, given: Fields, context: Context): Fields {
   return step.run(args, context);
 }
 
-const transact = operation({
-  name: "transact",
-  toolset: "data",
-  description:
-    "Run several data, issue, claim, task or send_message calls as one: all happen or none. Also saves round trips.",
-  effect: "change",
-  input: {
-    steps: z
-      .array(z.object({ op: text(64).describe("Tool name"), args: jsonObject.optional() }))
-      .min(1)
-      .max(LIMITS.steps),
-  },
-  output: { results: z.array(jsonObject) },
-  run({ steps }, context) {
-    let size = 0;
-    const results = steps.map(({ op, args = {} }, step) => {
-      try {
-        const result = runStep(op, args, context);
-        size += JSON.stringify(result).length;
-        if (size <= LIMITS.resultBytes) return result;
-        throw new CoordError("too_large", "The results are over the limit of 16 MiB. Read less at once.");
-      } catch (error) {
-        if (!(error instanceof CoordError)) throw error;
-        const message = `Step ${step} (${op}) failed, so no step was applied: ${error.message}`;
-        throw new CoordError(error.code, message, { ...error.details, step });
-      }
-    });
-    return { results };
-  },
-});
+const transact = (catalog: () => readonly Operation[]): Operation =>
+  operation({
+    name: "transact",
+    toolset: "data",
+    description:
+      "Run several data, issue, claim, task or send_message calls as one: all happen or none. Also saves round trips.",
+    effect: "change",
+    input: {
+      steps: z
+        .array(z.object({ op: text(64).describe("Tool name"), args: jsonObject.optional() }))
+        .min(1)
+        .max(LIMITS.steps),
+    },
+    output: { results: z.array(jsonObject) },
+    run({ steps }, context) {
+      const allowed = catalog().filter(({ step }) => step);
+      let size = 0;
+      const results = steps.map(({ op, args = {} }, step) => {
+        try {
+          const result = runStep(allowed, op, args, context);
+          size += JSON.stringify(result).length;
+          if (size <= LIMITS.resultBytes) return result;
+          throw new CoordError("too_large", "The results are over the limit of 16 MiB. Read less at once.");
+        } catch (error) {
+          if (!(error instanceof CoordError)) throw error;
+          const message = `Step ${step} (${op}) failed, so no step was applied: ${error.message}`;
+          throw new CoordError(error.code, message, { ...error.details, step });
+        }
+      });
+      return { results };
+    },
+  });
 
-export const transactions: Feature = { operations: [transact] };
+/** `catalog` gives every operation. It is a function because this feature is itself part of the catalog. */
+export const transactFeature = (catalog: () => readonly Operation[]): Feature => ({ operations: [transact(catalog)] });

@@ -1,0 +1,50 @@
+import type { EventType } from "../../protocol/event-types.ts";
+import type { Database } from "./database.ts";
+
+export interface Session {
+  name: string;
+  roles: string[];
+}
+
+/** One synchronous transaction on a project. All of it happens, or none. */
+export interface Transaction {
+  readonly db: Database;
+  readonly now: number;
+  readonly project: string;
+  readonly features: readonly SessionHooks[];
+  /** Who changes are credited to: a session, `token:<name>`, `human:<name>` or `server`. */
+  actor: string;
+  /** Appends to the event log and returns the new project revision. */
+  emit(type: EventType, data: Record<string, unknown>): number;
+  /** The revision that the next event will have, for something that takes it as its id. */
+  nextRevision(): number;
+  /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */
+  attempt<Result>(actor: string, work: () => Result): Result;
+  /** Asks for features' `sweep` to run no later than this. */
+  wakeAt(time: number): void;
+}
+
+/** What a session has in hand. */
+export interface Holdings {
+  claims: string[];
+  tasks: { id: string; title: string; status: string }[];
+  todos: string[];
+}
+
+export interface SessionEnd {
+  reason: "signed_off" | "expired" | "ended";
+  note?: string | undefined;
+}
+
+/** How a feature takes part in the life of a session, without the sessions feature having to import it. */
+export interface SessionHooks {
+  onSignOn?(tx: Transaction, session: Session): void;
+  onSessionEnd?(tx: Transaction, name: string, end: SessionEnd): void;
+  holdings?(tx: Transaction, name: string): Partial<Holdings>;
+  /** Fields added to the result of sign_on. */
+  briefing?(tx: Transaction, session: Session): Record<string, unknown>;
+  /** News for the caller's next result. */
+  notices?(tx: Transaction, session: Session): string[];
+  /** Names that a new session should not be given unasked. */
+  reservedNames?(db: Database): string[];
+}
