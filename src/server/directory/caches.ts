@@ -45,7 +45,7 @@ class TableCache<Row extends { id: string }> {
   }
 }
 
-/** Absolute, so that a clock set back does not freeze the cache. */
+/** Whether `time` is within `span` of now, in either direction, so that a clock set back does not freeze the cache. */
 const within = (time: number, span: number): boolean => Math.abs(Date.now() - time) < span;
 
 export const tokenCache = new TableCache(async (env) => unwrap<IssuedToken[]>(await directoryStub(env).tokens()));

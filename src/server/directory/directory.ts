@@ -80,7 +80,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
     return this.#closeRevokedStreams();
   }
 
-  /** Idle streams are asleep and check nothing, so their projects are told. The alarm repeats this until all have been. */
+  /** A hibernating stream never rechecks its token, so its project is told to close it. The alarm retries failures. */
   async #closeRevokedStreams(): Promise<void> {
     const open = this.#db.all<{ token_id: string; project: string }>(
       "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",

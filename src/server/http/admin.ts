@@ -9,30 +9,30 @@ import { tokenCache } from "../directory/caches.ts";
 import type { IssuedToken } from "../directory/directory.ts";
 import { directoryStub } from "../directory/directory.ts";
 import { projectStub } from "../env.ts";
-import { covers, requireProject, requireRole, type Token } from "../kernel/access.ts";
+import { coversProject, requireProject, requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import { label } from "../kernel/fields.ts";
+import { singleLine } from "../kernel/fields.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
 import { mintToken } from "./auth.ts";
-import { type App, allowedProject, type Http, readJson, tokenOf } from "./request.ts";
+import { type App, allowedProject, type HttpContext, readJson, tokenOf } from "./request.ts";
 
 export const tokenRequest = z.object({
-  name: label(100),
-  projects: z.array(label(300)).min(1).max(100),
+  name: singleLine(100),
+  projects: z.array(singleLine(300)).min(1).max(100),
   role: z.enum(ROLES),
   expires_in_seconds: z.int().min(1).max(3_153_600_000).optional(),
 });
 
-export async function adminOf(c: Http): Promise<Token> {
+export async function adminOf(c: HttpContext): Promise<Token> {
   const token = await tokenOf(c);
   requireRole(token, "admin", "This route");
   return token;
 }
 
-async function tokensManagedBy(c: Http, admin: Token): Promise<IssuedToken[]> {
+async function tokensManagedBy(c: HttpContext, admin: Token): Promise<IssuedToken[]> {
   const tokens = await tokenCache.reload(c.env);
-  return tokens.filter(({ projects }) => projects.every((pattern) => covers(admin, pattern)));
+  return tokens.filter(({ projects }) => projects.every((pattern) => coversProject(admin, pattern)));
 }
 
 const describe = ({ id, name, role, projects, createdAt, expiresAt }: IssuedToken): Record<string, unknown> => ({
@@ -82,7 +82,7 @@ export const admin = new Hono<App>()
 
   .get("/projects", async (c) => {
     const token = await adminOf(c);
-    const projects = (await directoryStub(c.env).projects()).filter(({ name }) => covers(token, name));
+    const projects = (await directoryStub(c.env).projects()).filter(({ name }) => coversProject(token, name));
     return c.json({ projects: projects.map(({ name, created_at }) => ({ name, created_at: iso(created_at) })) });
   })
 
@@ -108,7 +108,7 @@ export const admin = new Hono<App>()
   });
 
 /** The project in an admin route's path, which must exist. */
-async function existingProject(c: Http): Promise<string> {
+async function existingProject(c: HttpContext): Promise<string> {
   const project = allowedProject(await adminOf(c), c.req.param("project") ?? "");
   if ((await directoryStub(c.env).projects()).some(({ name }) => name === project)) return project;
   throw new CoordError("not_found", `There is no project ${project}. Check the name; coord doctor lists the projects.`);

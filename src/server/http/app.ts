@@ -9,11 +9,11 @@ import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
-import { type App, discardBody, type Http } from "./request.ts";
+import { type App, discardBody, type HttpContext } from "./request.ts";
 import { rest } from "./rest.ts";
 
 /** Every failure becomes a response here. */
-async function respond(failure: unknown, c: Http): Promise<Response> {
+async function respond(failure: unknown, c: HttpContext): Promise<Response> {
   await discardBody(c.req.raw);
   const error = errorBody(failure);
   const headers = new Headers();

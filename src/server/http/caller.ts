@@ -1,8 +1,8 @@
 import type { Caller } from "../call-project.ts";
 import type { Token } from "../kernel/access.ts";
-import { allowedProject, type Http, tokenOf } from "./request.ts";
+import { allowedProject, type HttpContext, tokenOf } from "./request.ts";
 
-export function callerOf(c: Http, token: Token, project: string): Caller {
+export function callerOf(c: HttpContext, token: Token, project: string): Caller {
   return {
     env: c.env,
     token,

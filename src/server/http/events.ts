@@ -9,14 +9,14 @@ import { projectStub } from "../env.ts";
 import { typeFilters } from "../features/events/log.ts";
 import { ROOT } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import { whole } from "../kernel/fields.ts";
+import { nonNegativeInt } from "../kernel/fields.ts";
 import type { ListenRequest } from "../project/listeners.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 import { type App, allowedProject } from "./request.ts";
-import { relayed } from "./socket-relay.ts";
+import { relaySocket } from "./socket-relay.ts";
 import { serveSse } from "./sse.ts";
 
-const query = z.object({ since: whole.optional(), types: typeFilters.default([]) });
+const query = z.object({ since: nonNegativeInt.optional(), types: typeFilters.default([]) });
 
 const SOCKET_ALLOWANCE = 2 * MiB;
 const SSE_ALLOWANCE = 256 * KiB;
@@ -40,7 +40,8 @@ export const events = new Hono<App>().get("/:project{.+}", async (c) => {
     const response = await projectStub(c.env, project).fetch(url, { headers: { upgrade: "websocket" } });
     const socket = response.webSocket;
     if (!socket) throw CoordError.from(await response.json<ErrorBody>());
-    // Asked after connecting: either the token is already gone, or its revocation will find this socket.
+    // Register after connecting, so that no revocation is missed: an earlier one fails this check, and a later one
+    // finds the open socket.
     if (token.id !== ROOT.id && !(await directoryStub(c.env).noteListener(token.id, project))) {
       socket.accept();
       socket.close();
@@ -55,8 +56,8 @@ export const events = new Hono<App>().get("/:project{.+}", async (c) => {
       "x-coord-seq": seq,
       ...(offered.includes(SUBPROTOCOL) && { "sec-websocket-protocol": SUBPROTOCOL }),
     };
-    // Only Cloudflare names a data centre. There, relaying would count against the request's CPU limit.
-    return new Response(null, { status: 101, webSocket: c.req.raw.cf?.colo ? socket : relayed(socket), headers });
+    // `cf.colo` is set only on Cloudflare. The socket is not relayed there, as that would count against the CPU limit.
+    return new Response(null, { status: 101, webSocket: c.req.raw.cf?.colo ? socket : relaySocket(socket), headers });
   }
   const { socket, seq } = await connect(since, SSE_ALLOWANCE);
   // An id with no data gives a reader that began with no cursor one to resume from.

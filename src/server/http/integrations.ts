@@ -4,33 +4,33 @@ import { CoordError } from "../../protocol/errors.ts";
 import { checkJson } from "../../protocol/limits.ts";
 import { chatRoutes } from "../directory/caches.ts";
 import { projectStub } from "../env.ts";
-import { unverified } from "../integrations/inbound.ts";
+import { unverifiedError } from "../integrations/inbound.ts";
 import type { IntegrationRequest } from "../integrations/index.ts";
 import { GUIDES } from "../integrations/services.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import { label } from "../kernel/fields.ts";
+import { singleLine } from "../kernel/fields.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { adminOf } from "./admin.ts";
 import { requireConfigured } from "./auth.ts";
-import { type App, allowedProject, type Http, readBytes, readJson } from "./request.ts";
+import { type App, allowedProject, type HttpContext, readBytes, readJson } from "./request.ts";
 
-async function ask(c: Http, project: string, request: IntegrationRequest): Promise<Response> {
+async function callIntegrations(c: HttpContext, project: string, request: IntegrationRequest): Promise<Response> {
   const answer = unwrap<string>(await projectStub(c.env, project).integration(request));
   return c.body(answer, 200, { "content-type": "application/json", "cache-control": "no-store" });
 }
 
-async function asAdmin(c: Http, path = c.req.param("path") ?? ""): Promise<{ project: string; actor: string }> {
+async function asAdmin(c: HttpContext, path = c.req.param("path") ?? ""): Promise<{ project: string; actor: string }> {
   const token = await adminOf(c);
   return { project: allowedProject(token, path), actor: `token:${token.name}` };
 }
 
 /** The path is a project, which may hold slashes, and then an id. */
-const deleting = (action: "remove" | "unpair") => async (c: Http) => {
+const deleteHandler = (action: "remove" | "unpair") => async (c: HttpContext) => {
   await adminOf(c);
   const [, path, id] = /^(.+)\/([^/]+)$/.exec(c.req.param("path") ?? "") ?? [];
   if (!path || !id) throw new CoordError("not_found", "Name the project and then the id.");
   const { project, actor } = await asAdmin(c, path);
-  return ask(c, project, { action, actor, id });
+  return callIntegrations(c, project, { action, actor, id });
 };
 
 export const integrations = new Hono<App>()
@@ -39,33 +39,35 @@ export const integrations = new Hono<App>()
     return c.json({ services: GUIDES });
   })
 
-  .get("/admin/integrations/:path{.+}", async (c) => ask(c, (await asAdmin(c)).project, { action: "list" }))
+  .get("/admin/integrations/:path{.+}", async (c) =>
+    callIntegrations(c, (await asAdmin(c)).project, { action: "list" }),
+  )
 
   .post("/admin/integrations/:path{.+}", async (c) => {
     const { project, actor } = await asAdmin(c);
     const given = await readJson(c);
     checkJson("The request", given);
-    return ask(c, project, { action: "create", actor, given, origin: new URL(c.req.url).origin });
+    return callIntegrations(c, project, { action: "create", actor, given, origin: new URL(c.req.url).origin });
   })
 
-  .delete("/admin/integrations/:path{.+}", deleting("remove"))
+  .delete("/admin/integrations/:path{.+}", deleteHandler("remove"))
 
   .post("/admin/pairings/:path{.+}", async (c) => {
     const { project, actor } = await asAdmin(c);
-    const { integration } = parseArguments(z.object({ integration: label(64) }), await readJson(c));
-    return ask(c, project, { action: "pair", actor, id: integration });
+    const { integration } = parseArguments(z.object({ integration: singleLine(64) }), await readJson(c));
+    return callIntegrations(c, project, { action: "pair", actor, id: integration });
   })
 
-  .delete("/admin/pairings/:path{.+}", deleting("unpair"))
+  .delete("/admin/pairings/:path{.+}", deleteHandler("unpair"))
 
   // The URL names no project, so a stranger can neither learn of one nor cause one to be made.
   .post("/chat/:id", async (c) => {
     requireConfigured(c.env);
     const id = c.req.param("id");
     const route = /^[0-9a-f]{24}$/.test(id) ? await chatRoutes.find(c.env, id) : undefined;
-    if (!route) throw unverified();
+    if (!route) throw unverifiedError();
     const body = new TextDecoder().decode(await readBytes(c));
-    return ask(c, route.project, {
+    return callIntegrations(c, route.project, {
       action: "receive",
       id,
       request: { headers: Object.fromEntries(c.req.raw.headers), body },

@@ -8,9 +8,9 @@ import { requireProject, type Token } from "../kernel/access.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 
 export type App = { Bindings: Env };
-export type Http = Context<App>;
+export type HttpContext = Context<App>;
 
-export const tokenOf = (c: Http): Promise<Token> => authenticate(c.env, bearerOf(c.req.raw));
+export const tokenOf = (c: HttpContext): Promise<Token> => authenticate(c.env, bearerOf(c.req.raw));
 
 /** The project's one spelling, if the token covers it. No object is touched before this. */
 export function allowedProject(token: Token, given: string): string {
@@ -37,7 +37,7 @@ export async function discardBody({ body }: Request): Promise<void> {
   }
 }
 
-export async function readBytes({ req: { raw } }: Http): Promise<ArrayBuffer | Uint8Array> {
+export async function readBytes({ req: { raw } }: HttpContext): Promise<ArrayBuffer | Uint8Array> {
   if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= LIMITS.requestBytes)
     return raw.arrayBuffer();
   const chunks: Uint8Array[] = [];
@@ -57,7 +57,7 @@ export async function readBytes({ req: { raw } }: Http): Promise<ArrayBuffer | U
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
 /** The JSON body, whatever the content type says. An empty body is `{}`. */
-export async function readJson(c: Http): Promise<unknown> {
+export async function readJson(c: HttpContext): Promise<unknown> {
   const bytes = await readBytes(c);
   try {
     const text = utf8.decode(bytes);

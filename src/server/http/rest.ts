@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
 import { callProject } from "../call-project.ts";
 import { directoryStub } from "../directory/directory.ts";
-import { covers } from "../kernel/access.ts";
+import { coversProject } from "../kernel/access.ts";
 import { findOperation } from "../project/catalog.ts";
 import { callerOf } from "./caller.ts";
 import { type App, readJson, tokenOf } from "./request.ts";
@@ -15,7 +15,7 @@ export const rest = new Hono<App>()
       name: token.name,
       role: token.role,
       projects: token.projects,
-      existing_projects: projects.filter((name) => covers(token, name)),
+      existing_projects: projects.filter((name) => coversProject(token, name)),
     });
   })
 

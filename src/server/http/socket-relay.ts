@@ -2,7 +2,7 @@
  * When the object closes a hibernating socket whose client has never spoken, workerd sends the close frame but keeps
  * the connection until the object next sleeps. A self-hosted Worker therefore stands in between, and hangs up itself.
  */
-export function relayed(inner: WebSocket): WebSocket {
+export function relaySocket(inner: WebSocket): WebSocket {
   const { 0: client, 1: outer } = new WebSocketPair();
   for (const [from, to] of [
     [inner, outer],

@@ -11,7 +11,7 @@ const encoder = new TextEncoder();
 async function relay(
   socket: WebSocket,
   write: (text: string) => Promise<void>,
-  saw: (seq: number) => void,
+  onSeq: (seq: number) => void,
 ): Promise<number> {
   let pending = "";
   let code: number | undefined;
@@ -23,7 +23,7 @@ async function relay(
   };
   socket.addEventListener("message", ({ data }) => {
     const { seq, type } = JSON.parse(data as string) as ProjectEvent;
-    if (type !== QUEUE_CHANGED) saw(seq);
+    if (type !== QUEUE_CHANGED) onSeq(seq);
     pending += `id: ${seq}\ndata: ${data}\n\n`;
     wake();
   });
@@ -31,7 +31,7 @@ async function relay(
   socket.addEventListener("error", end);
   socket.accept();
   try {
-    // What a revoked token has not been sent yet, it does not get.
+    // Pending events are still written after the socket closes, unless the token was revoked or has expired.
     while (code === undefined || (pending && code !== CLOSE.unauthorized)) {
       if (!pending) {
         let timer: ReturnType<typeof setTimeout> | undefined;
@@ -73,11 +73,11 @@ export function serveSse(
 
   async function pump(): Promise<void> {
     let cursor = 0;
-    const saw = (seq: number): void => {
+    const onSeq = (seq: number): void => {
       cursor = seq;
     };
     writer.write(encoder.encode(opening)).catch(() => {});
-    for (let socket = first; (await relay(socket, write, saw)) === CLOSE.resume; ) socket = await reconnect(cursor);
+    for (let socket = first; (await relay(socket, write, onSeq)) === CLOSE.resume; ) socket = await reconnect(cursor);
     await writer.close();
   }
 

@@ -15,7 +15,7 @@ export interface Button {
   value: string;
 }
 
-export interface Post {
+export interface ChatPost {
   chat: string;
   text: string;
   /** Set on the last part of an open question. */
@@ -60,7 +60,7 @@ export interface ChatAdapter {
   /** Gives what a person did, or else the response to a request that needs nothing of the project. */
   parse(request: InboundRequest, settings: Settings): Inbound | { response: unknown };
   /** Gives the service's id for the new message. */
-  post(bot: Bot, post: Post): Promise<string>;
+  post(bot: Bot, post: ChatPost): Promise<string>;
   /** Replaces a message's text and takes away its buttons. */
   close(bot: Bot, chat: string, ref: string, text: string): Promise<void>;
 }

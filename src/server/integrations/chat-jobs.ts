@@ -13,14 +13,14 @@ import type { Destination, Job } from "./store.ts";
 
 export const CHAT_EVENTS = ["message.sent", "message.acknowledged"];
 
-export const concernsPeople = ({ data }: ProjectEvent): boolean => data.to === HUMAN || data.by === HUMAN;
+export const involvesHuman = ({ data }: ProjectEvent): boolean => data.to === HUMAN || data.by === HUMAN;
 
 const OUTCOME_CHARS = 100;
 
 export function textJobs(adapter: ChatAdapter, text: string, message?: number): Job[] {
-  // Leaves room for the line that closing adds, however much escaping lengthens it.
-  const room = adapter.maxChars - (adapter.sizeOf?.("&") ?? 1) * OUTCOME_CHARS - 2;
-  const parts = splitText(text.replaceAll("\0", ""), room, adapter.sizeOf);
+  // Closing a question appends its outcome to the post, so reserve space for that at its longest once escaped.
+  const maxPartChars = adapter.maxChars - (adapter.sizeOf?.("&") ?? 1) * OUTCOME_CHARS - 2;
+  const parts = splitText(text.replaceAll("\0", ""), maxPartChars, adapter.sizeOf);
   return parts.map((text, index) => ({
     kind: "post",
     text,
@@ -77,7 +77,7 @@ export async function sendToChat(
   const isOpen = asked !== undefined && positionOf(db, asked.id, HUMAN) !== undefined;
   const buttons =
     (asked && showMessage(asked).options?.map((label, index) => ({ label, value: `${asked.id}:${index}` }))) ?? [];
-  // A question that was settled while it waited here goes out already closed.
+  // A question that was answered or withdrawn while its job was queued is posted with its outcome and no buttons.
   const text = asked && !isOpen ? `${job.text}\n\n${outcomeOf(db, asked.id)}` : job.text;
   const ref = await adapter.post(bot, { chat, text, nonce, question: isOpen ? { id: asked.id, buttons } : undefined });
   if (message === undefined) return undefined;

@@ -3,8 +3,8 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { brief, listed, plural } from "../../protocol/text.ts";
 import { inboxOf, recipientsOf } from "../features/messages/inbox.ts";
-import { post } from "../features/messages/post.ts";
-import { answer } from "../features/messages/questions.ts";
+import { postMessage } from "../features/messages/post.ts";
+import { recordAnswer } from "../features/messages/questions.ts";
 import { draft } from "../features/messages/send.ts";
 import { HUMAN, knownMessage, showMessage } from "../features/messages/store.ts";
 import { presenceOf } from "../features/sessions/presence.ts";
@@ -44,11 +44,11 @@ function status(tx: Transaction): string {
 }
 
 export function answerWith(tx: Transaction, id: number, text: string): string {
-  const { address } = answer(tx, id, parseArguments(draft.shape.body, text, "The answer"));
+  const { address } = recordAnswer(tx, id, parseArguments(draft.shape.body, text, "The answer"));
   return `Sent to ${address}.`;
 }
 
-export function press(tx: Transaction, value: string): string {
+export function answerWithButton(tx: Transaction, value: string): string {
   const [id = 0, index = -1] = value.split(":").map(Number);
   const option = showMessage(knownMessage(tx.db, id || 0)).options?.[index];
   if (option === undefined) throw new CoordError("invalid_argument", "That button is not one of this question's.");
@@ -65,7 +65,7 @@ export function runCommand(tx: Transaction, text: string): string {
     return `Added task ${createTasks(tx, [parseArguments(newTask, { title, description: title === rest ? null : rest })])[0]}.`;
   }
   if (name !== "send" || !first) return HELP;
-  const { id } = post(tx, parseArguments(draft, { to: first, body: remainder }));
+  const { id } = postMessage(tx, parseArguments(draft, { to: first, body: remainder }));
   const reached = recipientsOf(tx.db, id).map(({ to, state }) => `${to} (${state})`);
   return reached.length ? `Sent to ${listed(reached)}.` : "Nobody is signed on to get that.";
 }

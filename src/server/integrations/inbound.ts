@@ -4,31 +4,36 @@ import { HUMAN } from "../features/messages/store.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound, InboundRequest } from "./adapter.ts";
 import { textJobs } from "./chat-jobs.ts";
-import { answerWith, HELP, parseCommand, press, runCommand } from "./commands.ts";
+import { answerWith, answerWithButton, HELP, parseCommand, runCommand } from "./commands.ts";
 import { pair } from "./pairing.ts";
 import { CHATS } from "./services.ts";
-import { enqueue, findDestination, findIntegration, type Host, type Integration } from "./store.ts";
+import { enqueue, findDestination, findIntegration, type Integration, type IntegrationHost } from "./store.ts";
 
-/** Longer than any service goes on retrying. */
+/** How long request ids are kept to drop repeats. No service goes on retrying for this long. */
 const REMEMBERED = 2 * DAY;
 
-export const unverified = (): CoordError =>
+export const unverifiedError = (): CoordError =>
   new CoordError("unauthorized", "This request is not signed by a linked chat service.");
 
-function act(
+function runAction(
   tx: Transaction,
   destination: number,
   { press: pressed, text = "", replyTo, addressed }: Inbound,
 ): string | undefined {
-  if (pressed !== undefined) return press(tx, pressed);
+  if (pressed !== undefined) return answerWithButton(tx, pressed);
   const query = "SELECT message FROM integrations_posts WHERE destination = ? AND ref = ?";
   const question = replyTo === undefined ? undefined : tx.db.value<number>(query, destination, replyTo);
   if (question !== undefined) return answerWith(tx, question, text);
   return addressed ? runCommand(tx, text) : undefined;
 }
 
-/** Gives the reply, if any. A stranger gets none, and leaves nothing stored. */
-function handle(tx: Transaction, integration: Integration, adapter: ChatAdapter, inbound: Inbound): string | undefined {
+/** Gives the reply, if any. A sender who is not paired gets none, and nothing is stored for them. */
+function handleInbound(
+  tx: Transaction,
+  integration: Integration,
+  adapter: ChatAdapter,
+  inbound: Inbound,
+): string | undefined {
   const { db, now } = tx;
   const key = `${integration.id} ${inbound.id}`;
   if (db.get("SELECT 1 FROM integrations_seen WHERE id = ?", key)) return "That has already been done.";
@@ -45,7 +50,7 @@ function handle(tx: Transaction, integration: Integration, adapter: ChatAdapter,
   try {
     reply = paired
       ? `Paired with ${tx.project}. ${HELP}`
-      : tx.attempt(`${HUMAN}:${name}`, () => act(tx, destination.id, inbound));
+      : tx.savepoint(`${HUMAN}:${name}`, () => runAction(tx, destination.id, inbound));
   } catch (error) {
     if (!(error instanceof CoordError)) throw error;
     [reply, worthPosting] = [error.message, true];
@@ -58,11 +63,11 @@ function handle(tx: Transaction, integration: Integration, adapter: ChatAdapter,
 }
 
 /** Verifies and handles a chat service's request, and gives the JSON to answer it with. */
-export async function receive(host: Host, id: string, request: InboundRequest): Promise<unknown> {
+export async function receive(host: IntegrationHost, id: string, request: InboundRequest): Promise<unknown> {
   const { kind = "", secrets = "{}" } = findIntegration(host.db, id) ?? {};
   const adapter = CHATS.get(kind);
   const settings = JSON.parse(secrets);
-  if (!adapter || !(await adapter.verify(request, settings))) throw unverified();
+  if (!adapter || !(await adapter.verify(request, settings))) throw unverifiedError();
   let inbound: ReturnType<ChatAdapter["parse"]>;
   try {
     inbound = adapter.parse(request, settings);
@@ -73,7 +78,7 @@ export async function receive(host: Host, id: string, request: InboundRequest): 
   const reply = host.transact("server", (tx) => {
     // Read again: its pairing code may have been used while the signature was being checked.
     const integration = findIntegration(tx.db, id);
-    return integration && handle(tx, integration, adapter, inbound);
+    return integration && handleInbound(tx, integration, adapter, inbound);
   });
   return inbound.respond?.(reply) ?? {};
 }

@@ -1,10 +1,10 @@
 import type { Feature } from "../kernel/feature.ts";
 import type { InboundRequest } from "./adapter.ts";
 import { receive } from "./inbound.ts";
-import { listIntegrations, Manager } from "./manage.ts";
+import { IntegrationManager, listIntegrations } from "./manage.ts";
 import type { Outbound } from "./outbound.ts";
 import { unpair } from "./pairing.ts";
-import type { Host } from "./store.ts";
+import type { IntegrationHost } from "./store.ts";
 
 /** Integrations have routes of their own rather than operations, because setting one up has to call out. */
 export const integrations: Feature = { operations: [], unexported: ["integrations"] };
@@ -16,14 +16,14 @@ export type IntegrationRequest =
   | { action: "receive"; id: string; request: InboundRequest };
 
 export async function serveIntegration(
-  host: Host,
+  host: IntegrationHost,
   outbound: Outbound,
   route: (id: string) => Promise<void>,
   asked: IntegrationRequest,
 ): Promise<unknown> {
   if (asked.action === "list") return { integrations: listIntegrations(host.db) };
   if (asked.action === "receive") return receive(host, asked.id, asked.request);
-  const manager = new Manager(host, outbound, asked.actor);
+  const manager = new IntegrationManager(host, outbound, asked.actor);
   if (asked.action === "create") return manager.create(asked.given, asked.origin, route);
   if (asked.action === "pair") return manager.pairingCode(asked.id);
   if (asked.action === "remove") await manager.remove(asked.id);

@@ -7,7 +7,7 @@ import { iso } from "../../protocol/time.ts";
 import { typeFilters } from "../features/events/log.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { Database } from "../kernel/database.ts";
-import { label } from "../kernel/fields.ts";
+import { singleLine } from "../kernel/fields.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Settings } from "./adapter.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
@@ -17,8 +17,8 @@ import {
   addDestination,
   type Destination,
   findIntegration,
-  type Host,
   type Integration,
+  type IntegrationHost,
   removeDestination,
 } from "./store.ts";
 import { urlProblem } from "./url-guard.ts";
@@ -27,12 +27,12 @@ import { newWebhookSecret } from "./webhook.ts";
 const MAX_INTEGRATIONS = 20;
 
 /** An admin's changes to a project's integrations. */
-export class Manager {
-  readonly #host: Host;
+export class IntegrationManager {
+  readonly #host: IntegrationHost;
   readonly #outbound: Outbound;
   readonly #actor: string;
 
-  constructor(host: Host, outbound: Outbound, actor: string) {
+  constructor(host: IntegrationHost, outbound: Outbound, actor: string) {
     this.#host = host;
     this.#outbound = outbound;
     this.#actor = actor;
@@ -62,10 +62,10 @@ export class Manager {
   async remove(id: string): Promise<void> {
     const { kind, secrets, shown } = this.#known(id);
     this.#host.transact(this.#actor, (tx) => {
-      forget(tx.db, id);
+      deleteIntegration(tx.db, id);
       tx.emit("integration.removed", { id, kind });
     });
-    // A courtesy: the service's requests are refused from now on in any case.
+    // A failure to unregister is ignored, because the service's requests are refused from now on in any case.
     const bot = { settings: JSON.parse(secrets), outbound: this.#outbound };
     await CHATS.get(kind)
       ?.unregister?.(bot, JSON.parse(shown).inbound_url)
@@ -95,7 +95,7 @@ export class Manager {
 
   #createWebhook(given: unknown): CreatedIntegration {
     const { url, ...rest } = parseArguments(
-      z.object({ kind: z.string(), url: label(2000), types: z.array(label(800)).default([]) }),
+      z.object({ kind: z.string(), url: singleLine(2000), types: z.array(singleLine(800)).default([]) }),
       given,
     );
     const types = parseArguments(
@@ -123,11 +123,11 @@ export class Manager {
     origin: string,
     route: (id: string) => Promise<void>,
   ): Promise<CreatedIntegration> {
-    const value = label(500)
+    const value = singleLine(500)
       .trim()
       .regex(/^[\w:.-]+$/, "holds characters that it never has; paste it again");
     const fields = adapter.guide.fields.map(({ name, optional }) => [name, optional ? value.optional() : value]);
-    const url = label(500).optional();
+    const url = singleLine(500).optional();
     const schema = z.object({ kind: z.string(), ...Object.fromEntries(fields), api_url: url, public_url: url });
     const { kind: _, public_url = origin, ...typed } = parseArguments(schema, given) as Settings;
     this.#checkUrl("api_url", typed.api_url);
@@ -145,7 +145,7 @@ export class Manager {
       this.#host.transact(this.#actor, (tx) => tx.emit("integration.added", { id, kind }));
       return { id, kind, bot, next_step, pairing: this.pairingCode(id) };
     } catch (error) {
-      forget(this.#host.db, id);
+      deleteIntegration(this.#host.db, id);
       if (!(error instanceof DeliveryError)) throw error;
       throw new CoordError("invalid_argument", `${error.message}. Check what you entered; nothing was saved.`);
     }
@@ -155,7 +155,7 @@ export class Manager {
 const destinationsOf = (db: Database, id: string): Destination[] =>
   db.all("SELECT * FROM integrations_destinations WHERE integration = ? ORDER BY error_at DESC", id);
 
-function forget(db: Database, id: string): void {
+function deleteIntegration(db: Database, id: string): void {
   for (const destination of destinationsOf(db, id)) removeDestination(db, destination.id);
   db.run("DELETE FROM integrations_people WHERE integration = ?", id);
   db.run("DELETE FROM integrations WHERE id = ?", id);

@@ -21,7 +21,7 @@ export class DeliveryError extends Error {
   }
 }
 
-export interface Answer<Body> {
+export interface OutboundResponse<Body> {
   ok: boolean;
   status: number;
   /** Empty when the answer is not JSON. */
@@ -29,10 +29,10 @@ export interface Answer<Body> {
   retryAfterMs: number | undefined;
 }
 
-/** A chat service's refusal. One that blames the request is final; one that blames load or credentials may pass. */
-export function refusal(
+/** The error for a chat service's failed response. A 4xx is permanent, unless it is about load or credentials. */
+export function serviceError(
   service: string,
-  { status, retryAfterMs }: Answer<unknown>,
+  { status, retryAfterMs }: OutboundResponse<unknown>,
   detail?: string,
   retryAfterSeconds?: number,
 ): DeliveryError {
@@ -61,7 +61,7 @@ async function readJson<Body>({ body }: Response): Promise<Partial<Body>> {
   }
 }
 
-/** The one way out of the server. */
+/** Makes every outgoing HTTP request of the server, with the URL check and a timeout. */
 export class Outbound {
   readonly allowPrivate: boolean;
 
@@ -74,7 +74,7 @@ export class Outbound {
     url: string,
     headers: Record<string, string>,
     body?: string,
-  ): Promise<Answer<Body>> {
+  ): Promise<OutboundResponse<Body>> {
     const problem = urlProblem(url, this.allowPrivate);
     if (problem) throw new DeliveryError(`The URL ${problem}.`);
     const timeout = new AbortController();

@@ -2,7 +2,7 @@ import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
 import { DAY, earliest, HOUR, SECOND } from "../../protocol/time.ts";
 import { eventsAfter, resumeFrom } from "../features/events/log.ts";
-import { chatJobs, concernsPeople, sendToChat } from "./chat-jobs.ts";
+import { chatJobs, involvesHuman, sendToChat } from "./chat-jobs.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
 import { CHATS } from "./services.ts";
 import {
@@ -10,8 +10,8 @@ import {
   enqueue,
   findIntegration,
   firstJob,
-  type Host,
   type Integration,
+  type IntegrationHost,
   type Job,
 } from "./store.ts";
 import { sendWebhook } from "./webhook.ts";
@@ -24,6 +24,7 @@ const EVENTS_AT_ONCE = 2000;
 
 export const backoff = (attempts: number): number => Math.min(SECOND * 2 ** (attempts - 1), HOUR);
 
+/** What is kept in memory about one destination. */
 interface Lane {
   wants(event: ProjectEvent): boolean;
   hasWork: boolean;
@@ -35,13 +36,13 @@ interface Lane {
  * own cursor, so a call writes nothing for it, and one that is down builds up no queue.
  */
 export class Outbox {
-  readonly #host: Host;
+  readonly #host: IntegrationHost;
   readonly #outbound: Outbound;
   readonly #afterChange: () => void;
   readonly #running = new Set<number>();
   #lanes = new Map<number, Lane>();
 
-  constructor(host: Host, outbound: Outbound, afterChange: () => void) {
+  constructor(host: IntegrationHost, outbound: Outbound, afterChange: () => void) {
     this.#host = host;
     this.#outbound = outbound;
     this.#afterChange = afterChange;
@@ -51,7 +52,8 @@ export class Outbox {
   /** Call this after destinations or jobs have been changed from outside. */
   reload(): void {
     const { db, revision } = this.#host;
-    // Looking is cheaper than an alarm and a write each time the object wakes with a cursor just behind.
+    // A short backlog is read here to see if the destination wants any of it. Assuming that it does would cost an
+    // alarm and a write each time the object wakes.
     function mayWant(cursor: number, wants: Lane["wants"]): boolean {
       return revision - cursor > LOOK_AHEAD || [...eventsAfter(db, cursor)].some(wants);
     }
@@ -60,7 +62,7 @@ export class Outbox {
       .map(({ id, chat, types, cursor, retry_at }): [number, Lane] => {
         const filters = JSON.parse(types) as string[];
         const wants = (event: ProjectEvent): boolean =>
-          hasType(filters, event.type) && (chat === "" || concernsPeople(event));
+          hasType(filters, event.type) && (chat === "" || involvesHuman(event));
         return [id, { wants, hasWork: firstJob(db, id) !== undefined || mayWant(cursor, wants), retryAt: retry_at }];
       });
     this.#lanes = new Map(lanes);
@@ -71,7 +73,8 @@ export class Outbox {
     this.#lanes.clear();
   }
 
-  notice(events: readonly ProjectEvent[]): void {
+  /** Marks the destinations that want any of these events as having work. */
+  markPending(events: readonly ProjectEvent[]): void {
     for (const lane of this.#lanes.values()) lane.hasWork ||= events.some(lane.wants);
   }
 
@@ -172,7 +175,8 @@ export class Outbox {
         jobs = adapter ? chatJobs(db, adapter, name, destination, event) : [{ kind: "event", event }];
       if (jobs.length || cursor - from >= EVENTS_AT_ONCE) break;
     }
-    // A quiet destination's cursor lags too, but only one that kept failing has missed anything.
+    // The cursor of a destination that wanted no events can also fall behind the pruned log. That loses nothing,
+    // so the gap is reported only if deliveries have been failing.
     if (truncated && destination.given_up > 0) {
       this.#recordFailure(id, "It fell 30 days behind, so older events were skipped", true);
     }

@@ -1,6 +1,6 @@
-const FENCE = /^\s*(`{3,10})([\w+#.-]{0,20})\s*$/;
+const CODE_FENCE = /^\s*(`{3,10})([\w+#.-]{0,20})\s*$/;
 /** Room in each part to close one code block and to open another. */
-const FENCE_ROOM = 48;
+const CODE_FENCE_CHARS = 48;
 
 const graphemes = new Intl.Segmenter();
 
@@ -30,7 +30,7 @@ function* cutLine(line: string, max: number, sizeOf: (text: string) => number): 
 
 /** Parts of at most `max` by `sizeOf`. A code block that spans parts is closed in one and opened again in the next. */
 export function splitText(text: string, max: number, sizeOf = (part: string): number => part.length): string[] {
-  const room = max - FENCE_ROOM;
+  const maxPartSize = max - CODE_FENCE_CHARS;
   const parts: string[] = [];
   let lines: string[] = [];
   let size = 0;
@@ -40,12 +40,12 @@ export function splitText(text: string, max: number, sizeOf = (part: string): nu
     [lines, size] = [open ? [open.ticks + open.language] : [], 0];
   };
   for (const line of text.split(/\r?\n/)) {
-    for (const [index, piece] of [...cutLine(line, room - 1, sizeOf)].entries()) {
-      if (size > 0 && (index > 0 || size + sizeOf(piece) + 1 > room)) finishPart();
+    for (const [index, piece] of [...cutLine(line, maxPartSize - 1, sizeOf)].entries()) {
+      if (size > 0 && (index > 0 || size + sizeOf(piece) + 1 > maxPartSize)) finishPart();
       lines.push(piece);
       size += sizeOf(piece) + 1;
     }
-    const [, ticks, language = ""] = FENCE.exec(line) ?? [];
+    const [, ticks, language = ""] = CODE_FENCE.exec(line) ?? [];
     if (ticks && !open) open = { ticks, language };
     else if (ticks && open && !language && ticks.length >= open.ticks.length) open = undefined;
   }

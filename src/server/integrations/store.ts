@@ -38,7 +38,7 @@ export type Job =
   | { kind: "close"; ref: string; text: string };
 
 /** What the integrations need of a project's storage. */
-export interface Host {
+export interface IntegrationHost {
   readonly db: Database;
   readonly name: string;
   readonly revision: number;
@@ -51,7 +51,7 @@ export const findIntegration = (db: Database, id: string): Integration | undefin
 export const findDestination = (db: Database, integration: string, chat: string): Destination | undefined =>
   db.get<Destination>("SELECT * FROM integrations_destinations WHERE integration = ? AND chat = ?", integration, chat);
 
-/** It gets the events that come after this moment. */
+/** The new destination gets only events after the current revision. */
 export function addDestination(db: Database, integration: string, chat: string, types: readonly string[]): Destination {
   const query =
     "INSERT INTO integrations_destinations (integration, chat, types, cursor) VALUES (?, ?, ?, ?) RETURNING *";

@@ -13,8 +13,8 @@ export interface Token {
 
 export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: ["*"], expiresAt: null };
 
-/** Also true for a narrower pattern, because its `*` can only be matched by a `*` of the token's. */
-export const covers = (token: Token, project: string): boolean =>
+/** Whether the token may open a project. `project` may also be a pattern: is all that it matches covered? */
+export const coversProject = (token: Token, project: string): boolean =>
   token.projects.some((pattern) => matchesWildcard(pattern, project));
 
 export function requireRole(token: Token, least: Role, action: string): void {
@@ -26,7 +26,7 @@ export function requireRole(token: Token, least: Role, action: string): void {
 }
 
 export function requireProject(token: Token, project: string): void {
-  if (covers(token, project)) return;
+  if (coversProject(token, project)) return;
   throw new CoordError(
     "forbidden",
     `This token covers only ${token.projects.join(", ")}. Check the project name, or ask an admin for another token.`,

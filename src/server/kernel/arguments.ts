@@ -8,7 +8,7 @@ const NUMERIC = /^\s*#?(-?\d+(?:\.\d+)?)\s*$/;
 const kindOf = (value: unknown): string =>
   value === null ? "null" : Array.isArray(value) ? "a list" : isRecord(value) ? "an object" : `a ${typeof value}`;
 
-const at = (path: string, key: PropertyKey): string =>
+const childPath = (path: string, key: PropertyKey): string =>
   typeof key === "number" ? `${path}[${key}]` : path ? `${path}.${String(key)}` : String(key);
 
 /** Models sometimes send a list or an object as its JSON text. */
@@ -27,26 +27,26 @@ function requireObject(value: unknown, path: string): Record<string, unknown> {
   throw new CoordError("invalid_argument", `${path || "The arguments"} must be a JSON object, not ${kindOf(value)}.`);
 }
 
-function loosenObject(shape: z.ZodRawShape, value: unknown, path: string): Record<string, unknown> {
-  const loosened: Record<string, unknown> = {};
+function coerceObject(shape: z.ZodRawShape, value: unknown, path: string): Record<string, unknown> {
+  const coerced: Record<string, unknown> = {};
   for (const [key, item] of Object.entries(requireObject(value, path))) {
     const field = Object.hasOwn(shape, key) ? shape[key] : undefined;
     if (!field) {
       const names = Object.keys(shape);
       throw new CoordError(
         "invalid_argument",
-        `Unknown argument ${at(path, brief(key, 64))}. Did you mean ${byLikeness(key, names)[0]}? It takes: ${names.join(", ")}.`,
+        `Unknown argument ${childPath(path, brief(key, 64))}. Did you mean ${byLikeness(key, names)[0]}? It takes: ${names.join(", ")}.`,
       );
     }
     const optional = field instanceof z.ZodOptional || field instanceof z.ZodDefault;
     if (optional && (item === null || (item === "" && !acceptsEmpty(field)))) continue;
-    loosened[key] = loosen(field, item, at(path, key));
+    coerced[key] = coerce(field, item, childPath(path, key));
   }
   for (const key in shape) {
     // z.unknown() alone would let a missing value through.
-    if (shape[key] instanceof z.ZodUnknown && !(key in loosened)) throw missing(at(path, key));
+    if (shape[key] instanceof z.ZodUnknown && !(key in coerced)) throw missing(childPath(path, key));
   }
-  return loosened;
+  return coerced;
 }
 
 /** An empty string stands for an omitted text option, but never for a number such as if_version. */
@@ -54,15 +54,17 @@ function acceptsEmpty(field: z.ZodOptional | z.ZodDefault): boolean {
   return !(field.unwrap() instanceof z.ZodString) || z.safeParse(field, "").success;
 }
 
-/** Reads a loosely typed value as its schema means it. Users' own values have no type, so they pass untouched. */
-function loosen(schema: z.core.$ZodType, value: unknown, path: string): unknown {
+/** Reads a loosely typed value as its schema means it. Fields that take any JSON are passed through unchanged. */
+function coerce(schema: z.core.$ZodType, value: unknown, path: string): unknown {
   if (schema instanceof z.ZodString) return typeof value === "number" ? String(value) : value;
-  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) return loosen(schema.unwrap(), value, path);
-  if (schema instanceof z.ZodObject) return loosenObject(schema.shape, value, path);
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) return coerce(schema.unwrap(), value, path);
+  if (schema instanceof z.ZodObject) return coerceObject(schema.shape, value, path);
   if (schema === jsonObject) return requireObject(value, path);
   if (schema instanceof z.ZodArray) {
     const list = unquote(value);
-    return (Array.isArray(list) ? list : [list]).map((item, index) => loosen(schema.element, item, at(path, index)));
+    return (Array.isArray(list) ? list : [list]).map((item, index) =>
+      coerce(schema.element, item, childPath(path, index)),
+    );
   }
   if (typeof value !== "string") return value;
   if (schema instanceof z.ZodNumber) return NUMERIC.test(value) ? Number(NUMERIC.exec(value)?.[1]) : value;
@@ -77,8 +79,8 @@ function loosen(schema: z.core.$ZodType, value: unknown, path: string): unknown 
 
 const missing = (path: string): CoordError => new CoordError("invalid_argument", `${path} is required. Add it.`);
 
-function explain(issue: z.core.$ZodIssue): CoordError {
-  const path = issue.path.reduce<string>(at, "");
+function issueToError(issue: z.core.$ZodIssue): CoordError {
+  const path = issue.path.reduce<string>(childPath, "");
   const invalid = (problem: string): CoordError => new CoordError("invalid_argument", `${path} ${problem}.`);
   switch (issue.code) {
     case "invalid_type": {
@@ -104,8 +106,8 @@ function explain(issue: z.core.$ZodIssue): CoordError {
 
 /** Validates `value`, forgiving loose types but no unknown name. `path` prefixes names in errors. */
 export function parseArguments<Schema extends z.ZodType>(schema: Schema, value: unknown, path = ""): z.output<Schema> {
-  const parsed = schema.safeParse(loosen(schema, value, path), { reportInput: true });
+  const parsed = schema.safeParse(coerce(schema, value, path), { reportInput: true });
   if (parsed.success) return parsed.data;
   const issue = parsed.error.issues[0] as z.core.$ZodIssue;
-  throw explain(path ? { ...issue, path: [path, ...issue.path] } : issue);
+  throw issueToError(path ? { ...issue, path: [path, ...issue.path] } : issue);
 }

@@ -10,7 +10,7 @@ export interface QueueEntry {
 }
 
 /** A transaction run for a caller. */
-export interface Context extends Transaction {
+export interface CallContext extends Transaction {
   readonly token: Token;
   readonly handle: string | undefined;
   session: Session | null;
@@ -18,7 +18,7 @@ export interface Context extends Transaction {
   keepNotices: boolean;
   /** The project revision when the call arrived. */
   readonly arrivedAt: number;
-  /** Those who have waited longer than this call. */
+  /** The queue entries of the calls that have waited longer than this one. */
   queueAhead(): QueueEntry[];
   /**
    * Marks the answer this run goes on to give, result or error, as provisional. While the caller has

@@ -7,14 +7,14 @@ const wellFormed = z.string().refine((text) => text.isWellFormed(), "holds half 
 export const text = (max: number): z.ZodString => wellFormed.max(max);
 
 /** Text that is not blank. Its size is checked in bytes where it is stored. */
-export const prose = wellFormed.refine((value) => value.trim() !== "", "must not be empty");
+export const nonBlankText = wellFormed.refine((value) => value.trim() !== "", "must not be empty");
 
-/** A single-line identifier. */
-export const label = (max: number): z.ZodString =>
-  prose.max(max).refine((value) => !/\p{Cc}/u.test(value), "must not hold control characters");
+/** Text that is not blank and has no line breaks or other control characters. */
+export const singleLine = (max: number): z.ZodString =>
+  nonBlankText.max(max).refine((value) => !/\p{Cc}/u.test(value), "must not hold control characters");
 
-/** A name that can stand in an address such as `role:<name>`. */
-export const word = text(64).refine(
+/** A name of one word, which can be part of an address such as `role:<name>`. */
+export const simpleName = text(64).refine(
   (value) => /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_.@-]*$/u.test(value),
   "must be one word of letters, digits and _ . @ -",
 );
@@ -25,21 +25,21 @@ export const json = z.unknown().meta({ type: ["string", "number", "boolean", "ob
 /** An object whose keys are the user's. Not z.record, which drops the key `__proto__`. */
 export const jsonObject = z.custom<Record<string, unknown>>().meta({ type: "object" });
 
-export const whole = z.int().min(0);
+export const nonNegativeInt = z.int().min(0);
 export const timestamp = z.string().meta({ format: "date-time" });
 export const strings = z.array(z.string());
 export const note = text(4000);
 
-export const handle = label(256).refine(
+export const handle = singleLine(256).refine(
   (value) => !value.includes("${"),
   "holds an unexpanded variable; use the handle that sign_on returned",
 );
 
-export const requestId = label(256);
+export const requestId = singleLine(256);
 
-export const waiting = { wait_seconds: z.number().min(0).optional() };
-export const fenced = { fence: whole.optional() };
-export const paged = { limit: z.int().min(1).optional(), cursor: text(4 * LIMITS.pathChars).optional() };
+export const waitArguments = { wait_seconds: z.number().min(0).optional() };
+export const fenceArguments = { fence: nonNegativeInt.optional() };
+export const pageArguments = { limit: z.int().min(1).optional(), cursor: text(4 * LIMITS.pathChars).optional() };
 export const nextCursor = { next_cursor: z.string().optional() };
 
-export const pathList = z.array(label(LIMITS.pathChars)).max(LIMITS.paths);
+export const pathList = z.array(singleLine(LIMITS.pathChars)).max(LIMITS.paths);

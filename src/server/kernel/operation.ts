@@ -3,7 +3,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { Role } from "../../protocol/roles.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { parseArguments } from "./arguments.ts";
-import type { Context } from "./call-context.ts";
+import type { CallContext } from "./call-context.ts";
 import { handle, requestId } from "./fields.ts";
 import type { Session } from "./transaction.ts";
 
@@ -13,7 +13,7 @@ export type Toolset = (typeof TOOLSETS)[number];
 
 export type Fields = Record<string, unknown>;
 
-interface Traits {
+interface OperationMetadata {
   name: string;
   /** Null keeps an operation off MCP: it is for people and programs, over REST. */
   toolset: Toolset | null;
@@ -26,7 +26,7 @@ interface Traits {
   role?: Role;
   /** Whether it can be a step of `transact`. */
   step?: boolean;
-  /** Set on operations that deal with an expired handle themselves. */
+  /** Set on operations that accept a handle whose session has expired, instead of failing with session_expired. */
   ownsHandle?: boolean;
   /** Other spellings of arguments. */
   aliases?: Record<string, string>;
@@ -34,20 +34,20 @@ interface Traits {
 
 type Shaped<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
 
-interface Definition<Input extends z.ZodRawShape, Output extends z.ZodRawShape> extends Traits {
+interface Definition<Input extends z.ZodRawShape, Output extends z.ZodRawShape> extends OperationMetadata {
   input: Input;
   output: Output;
-  run(args: Shaped<Input>, context: Context): NoInfer<Shaped<Output>>;
+  run(args: Shaped<Input>, call: CallContext): NoInfer<Shaped<Output>>;
   /** For a write that then waits: later runs call this with the first result, so the write is not repeated. */
-  resume?(first: NoInfer<Shaped<Output>>, context: Context): NoInfer<Shaped<Output>>;
+  resume?(first: NoInfer<Shaped<Output>>, call: CallContext): NoInfer<Shaped<Output>>;
 }
 
-export interface Operation<Result = Fields> extends Traits {
+export interface Operation<Result = Fields> extends OperationMetadata {
   role: Role;
   input: z.ZodObject;
   output: z.ZodObject;
-  run(args: Fields, context: Context): Result;
-  resume?(first: Fields, context: Context): Result;
+  run(args: Fields, call: CallContext): Result;
+  resume?(first: Fields, call: CallContext): Result;
 }
 
 export type ResultOf<Declared extends { run(...args: never[]): unknown }> = ReturnType<Declared["run"]>;
@@ -83,7 +83,7 @@ export function argumentsOf({ input, aliases }: Operation, given: unknown): Fiel
   return parseArguments(input, renamed);
 }
 
-export function requireSession({ session, handle }: Context): Session {
+export function requireSession({ session, handle }: CallContext): Session {
   if (session) return session;
   const cause = handle
     ? "This needs a session, and this handle has none with this token (a name is not a handle)"

@@ -22,13 +22,13 @@ export function page<Row, Item>(
   { rows, show, cursorOf, defaultLimit = 100, maxChars }: PageSource<Row, Item>,
 ): { items: Item[]; more: { next_cursor?: string } } {
   const most = Math.min(limit ?? defaultLimit, MAX_PAGE);
-  let room = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
+  let charsLeft = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
   const items: Item[] = [];
   let last: Row | undefined;
   for (const row of rows) {
     const item = items.length < most ? show(row) : undefined;
-    room -= item === undefined ? Infinity : JSON.stringify(item).length + 1;
-    if (last !== undefined && room < 0) return { items, more: { next_cursor: String(cursorOf(last)) } };
+    charsLeft -= item === undefined ? Infinity : JSON.stringify(item).length + 1;
+    if (last !== undefined && charsLeft < 0) return { items, more: { next_cursor: String(cursorOf(last)) } };
     items.push(item as Item);
     last = row;
   }

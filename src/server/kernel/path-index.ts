@@ -27,7 +27,7 @@ export const prefixOf = (target: Target): string => joined(plainNames(target));
 export const pathsOf = (rows: readonly { path: string }[]): string[] => [...new Set(rows.map(({ path }) => path))];
 
 /** The rows of `table` that could overlap the target. */
-export function* candidates<Row>(db: Database, table: string, target: Target): Generator<Row> {
+export function* overlapCandidates<Row>(db: Database, table: string, target: Target): Generator<Row> {
   const names = plainNames(target);
   const prefix = joined(names);
   yield* db.each<Row>(`SELECT * FROM ${table} WHERE prefix >= ? AND prefix < ?`, prefix, afterPrefix(prefix));
@@ -49,7 +49,7 @@ export function overlapping<Row>(
   const found: Row[] = [];
   for (const target of targets) {
     let read = 0;
-    for (const row of candidates<Row>(db, table, target)) {
+    for (const row of overlapCandidates<Row>(db, table, target)) {
       if (overlap.between(target, targetOf(row))) found.push(row);
       if (++read === READ_FOR_HINTS) break;
     }

@@ -16,14 +16,14 @@ export interface SearchDocument {
 export const documentNumber = (revision: number, slot = 0): number => revision * 1024 + slot;
 
 /** A zero-width space, which parts words for the tokenizer and is taken out of snippets again. */
-export const GAP = "\u200b";
+export const WORD_BREAK = "\u200b";
 
 const UNSPACED =
   /[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{sc=Hangul}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\p{So}]/gu;
 
 /** In scripts written without spaces each character is a word, and a query is a phrase of them. */
 export const searchable = (text: string): string =>
-  text.normalize("NFKC").replaceAll("\0", " ").replace(UNSPACED, `${GAP}$&${GAP}`);
+  text.normalize("NFKC").replaceAll("\0", " ").replace(UNSPACED, `${WORD_BREAK}$&${WORD_BREAK}`);
 
 /** Spacing out can triple a text, and a row holds 2 MB. */
 const INDEXED_CHARS = 200_000;

@@ -19,12 +19,12 @@ export interface Transaction {
   /** The revision that the next event will have, for something that takes it as its id. */
   nextRevision(): number;
   /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */
-  attempt<Result>(actor: string, work: () => Result): Result;
+  savepoint<Result>(actor: string, work: () => Result): Result;
   /** Asks for features' `sweep` to run no later than this. */
   wakeAt(time: number): void;
 }
 
-/** What a session has in hand. */
+/** The claims, tasks and open todos of a session. */
 export interface Holdings {
   claims: string[];
   tasks: { id: string; title: string; status: string }[];
@@ -43,8 +43,8 @@ export interface SessionHooks {
   holdings?(tx: Transaction, name: string): Partial<Holdings>;
   /** Fields added to the result of sign_on. */
   briefing?(tx: Transaction, session: Session): Record<string, unknown>;
-  /** News for the caller's next result. */
+  /** Notices for the caller's next result. */
   notices?(tx: Transaction, session: Session): string[];
-  /** Names that a new session should not be given unasked. */
+  /** Names that a new session gets only if it asks for them by name. */
   reservedNames?(db: Database): string[];
 }

@@ -13,11 +13,11 @@ function factory({ authInfo, requestInfo }: McpRequestContext): Server {
 
 // Origins are checked below, because the allowed ones are a setting and these handlers are built once.
 const options = { corsOptions: false, allowedOriginHostnames: "*" } as const;
-const prompt = createMcpHandler(factory, options);
+const immediateHandler = createMcpHandler(factory, options);
 // workerd notices that a client has hung up only when it next writes to it, so a wait streams keep-alives.
-const patient = createMcpHandler(factory, { ...options, responseMode: "sse", keepAliveMs: 500 });
+const waitingHandler = createMcpHandler(factory, { ...options, responseMode: "sse", keepAliveMs: 500 });
 
-/** The request's own host earns no trust: under DNS rebinding it is the attacker's. */
+/** An Origin equal to the request's own host is not enough, because under DNS rebinding both are the attacker's. */
 function checkOrigin(origin: string | null, env: Env): void {
   if (origin === null) return;
   const allowed = [
@@ -46,7 +46,7 @@ export async function serveMcp(request: Request, body: unknown, connection: Conn
 
   // The handler serves one fixed path.
   const forwarded = new Request(new URL("/mcp", request.url), { method, headers, signal });
-  const response = await (asksToWait(params.arguments) ? patient : prompt).fetch(forwarded, {
+  const response = await (asksToWait(params.arguments) ? waitingHandler : immediateHandler).fetch(forwarded, {
     parsedBody: body,
     authInfo: { token: "", clientId: caller.token.id, scopes: [], extra: { connection } },
   });

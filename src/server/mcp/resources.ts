@@ -30,7 +30,7 @@ async function read<Result>(caller: Caller, operation: string, args: Fields): Pr
 }
 
 /** Resources and prompts have no way to report a tool error, so an expired handle reads as no session. */
-export async function readContext(caller: Caller): Promise<ResultOf<typeof getContext>> {
+export async function readPresence(caller: Caller): Promise<ResultOf<typeof getContext>> {
   try {
     return await read(caller, "get_context", {});
   } catch (error) {
@@ -84,6 +84,6 @@ async function readState(caller: Caller, name: string): Promise<Fields> {
 export async function readResource(caller: Caller, uri: string): Promise<ReadResourceResult> {
   const name = /^session:\/\/state\/((?:[^/%]|%[0-9a-f]{2})+)$/i.exec(uri)?.[1];
   if (!name && uri !== "session://context") throw new ResourceNotFoundError(uri);
-  const value = name ? await readState(caller, decodeURIComponent(name)) : await readContext(caller);
+  const value = name ? await readState(caller, decodeURIComponent(name)) : await readPresence(caller);
   return { contents: [{ uri, mimeType, text: JSON.stringify(value) }] };
 }

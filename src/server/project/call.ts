@@ -2,7 +2,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { SECOND } from "../../protocol/time.ts";
-import { needsRenewal, renew, sessionExpired, wasCutOff } from "../features/sessions/lease.ts";
+import { endedInvoluntarily, needsRenewal, renew, sessionExpiredError } from "../features/sessions/lease.ts";
 import {
   asSession,
   findHandle,
@@ -13,12 +13,12 @@ import {
 } from "../features/sessions/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import type { Context, QueueEntry } from "../kernel/call-context.ts";
+import type { CallContext, QueueEntry } from "../kernel/call-context.ts";
 import { handle as handleField, requestId } from "../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation } from "../kernel/operation.ts";
 import { errorBody, type Outcome } from "../kernel/outcome.ts";
 import { findOperation } from "./catalog.ts";
-import type { Store } from "./project-store.ts";
+import type { ProjectStore } from "./project-store.ts";
 import { Receipt } from "./receipts.ts";
 
 /** What the Worker sends. Fields are only ever added: a deploy can pair new Worker code with an old object. */
@@ -48,7 +48,7 @@ export class Call {
   readonly waitMs: number;
   /** The caller's session, once known. */
   sessionName: string | undefined;
-  readonly #store: Store;
+  readonly #store: ProjectStore;
   readonly #request: CallRequest;
   readonly #operation: Operation;
   readonly #args: Fields;
@@ -60,7 +60,7 @@ export class Call {
   /** The committed result of a write that went on to wait. */
   #first: Fields | undefined;
 
-  constructor(store: Store, request: CallRequest) {
+  constructor(store: ProjectStore, request: CallRequest) {
     this.#store = store;
     this.#request = request;
     this.#operation = findOperation(request.operation);
@@ -87,7 +87,7 @@ export class Call {
       const result = this.#store.transact(
         row?.name ?? `token:${token.name}`,
         (tx) => {
-          const context: Context = Object.assign(tx, {
+          const callContext: CallContext = Object.assign(tx, {
             token,
             handle: this.#handle,
             session: row ? asSession(row) : null,
@@ -98,8 +98,8 @@ export class Call {
               if (mayWait) wait = { matches, entry };
             },
           });
-          const result = this.#run(context, handle, () => wait !== undefined);
-          return wait ? result : this.#withNotices(context, result);
+          const result = this.#run(callContext, handle, () => wait !== undefined);
+          return wait ? result : this.#withNotices(callContext, result);
         },
         now,
       );
@@ -122,26 +122,28 @@ export class Call {
     return { handle, row };
   }
 
-  #run(context: Context, handle: HandleRow | undefined, isWaiting: () => boolean): Fields {
+  #run(callContext: CallContext, handle: HandleRow | undefined, isWaiting: () => boolean): Fields {
     const operation = this.#operation;
-    // sign_on makes its handle known, so there the handle must own the request_id from the start.
-    const owner = ((handle || operation.ownsHandle) && this.#handleKey) || context.token.id;
+    // A request_id belongs to the caller's handle if that is known, and otherwise to the token. The handle of sign_on
+    // is unknown on the first try and known on a retry, so it counts as known for both to find the same receipt.
+    const owner = ((handle || operation.ownsHandle) && this.#handleKey) || callContext.token.id;
     const receipt = this.#requestId ? new Receipt(owner, this.#requestId, operation, this.#args) : undefined;
-    const earlier = receipt?.find(context);
+    const earlier = receipt?.find(callContext);
     if (earlier?.final) return earlier.result;
-    if (handle && wasCutOff(handle) && !operation.ownsHandle) throw sessionExpired(handle);
+    if (handle && endedInvoluntarily(handle) && !operation.ownsHandle) throw sessionExpiredError(handle);
 
     const first = this.#first ?? earlier?.result;
-    const result = first && operation.resume ? operation.resume(first, context) : operation.run(this.#args, context);
-    if (!isWaiting()) receipt?.save(context, result, true);
-    else if (operation.resume && !first) receipt?.save(context, result, false);
+    const result =
+      first && operation.resume ? operation.resume(first, callContext) : operation.run(this.#args, callContext);
+    if (!isWaiting()) receipt?.save(callContext, result, true);
+    else if (operation.resume && !first) receipt?.save(callContext, result, false);
     return result;
   }
 
-  #withNotices(context: Context, result: Fields): Fields {
-    const { session, features } = context;
-    if (!session || context.keepNotices) return result;
-    const notices = features.flatMap((feature) => feature.notices?.(context, session) ?? []);
+  #withNotices(callContext: CallContext, result: Fields): Fields {
+    const { session, features } = callContext;
+    if (!session || callContext.keepNotices) return result;
+    const notices = features.flatMap((feature) => feature.notices?.(callContext, session) ?? []);
     return notices.length ? { ...result, notices } : result;
   }
 }

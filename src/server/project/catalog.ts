@@ -1,6 +1,6 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { brief, byLikeness } from "../../protocol/text.ts";
-import { hooks } from "../features/check-in/index.ts";
+import { checkInFeature } from "../features/check-in/index.ts";
 import { claims } from "../features/claims/index.ts";
 import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
@@ -9,14 +9,14 @@ import { knowledge } from "../features/knowledge/index.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
 import { schedules } from "../features/schedules/index.ts";
-import { searching } from "../features/search/index.ts";
+import { searchFeature } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { transactFeature } from "../features/transact/index.ts";
 import { integrations } from "../integrations/index.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Operation } from "../kernel/operation.ts";
-import { requests } from "./receipts.ts";
+import { receipts } from "./receipts.ts";
 
 export const FEATURES: readonly Feature[] = [
   sessions,
@@ -28,12 +28,12 @@ export const FEATURES: readonly Feature[] = [
   messages,
   events,
   knowledge,
-  searching,
+  searchFeature,
   rooms,
   schedules,
-  hooks,
+  checkInFeature,
   integrations,
-  requests,
+  receipts,
 ];
 
 export const OPERATIONS: readonly Operation[] = FEATURES.flatMap((feature) => feature.operations);

@@ -53,7 +53,7 @@ export class Listeners {
     socket.serializeAttachment(subscription);
     if (since === null) return client;
     const { from, truncated } = resumeFrom(db, since);
-    if (truncated) socket.send(JSON.stringify({ ...signal(TRUNCATED, from), truncated }));
+    if (truncated) socket.send(JSON.stringify({ ...streamEvent(TRUNCATED, from), truncated }));
     this.#send(socket, subscription, eventsAfter(db, from), JSON.stringify);
     return client;
   }
@@ -68,7 +68,7 @@ export class Listeners {
   pushQueueChange(revision: number): void {
     for (const [socket, subscription] of this.#open) {
       if (subscription.types.includes(QUEUE_CHANGED))
-        this.#send(socket, subscription, [signal(QUEUE_CHANGED, revision)], JSON.stringify);
+        this.#send(socket, subscription, [streamEvent(QUEUE_CHANGED, revision)], JSON.stringify);
     }
   }
 
@@ -131,7 +131,7 @@ export class Listeners {
   }
 }
 
-const signal = (type: string, seq: number): ProjectEvent => ({
+const streamEvent = (type: string, seq: number): ProjectEvent => ({
   seq,
   type,
   at: iso(Date.now()),

@@ -7,11 +7,11 @@ import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
 /** A project's SQLite: its transactions, its revision and its next deadline. */
-export class Store {
+export class ProjectStore {
   readonly db: Database;
   readonly name: string;
   /** Committed events that waiters and listeners have not been told of yet. */
-  readonly unannounced: ProjectEvent[] = [];
+  readonly unpublishedEvents: ProjectEvent[] = [];
   revision = 0;
   /** No feature has anything due before this. It can be early, never late. */
   deadline = Infinity;
@@ -28,7 +28,7 @@ export class Store {
     this.reload();
   }
 
-  /** Reads again what is kept in memory. */
+  /** Reads the cached revision and deadline from the database again. */
   reload(): void {
     this.revision = revision(this.db);
     this.deadline = earliest(...FEATURES.map((feature) => feature.nextDeadline?.(this.db)));
@@ -50,7 +50,7 @@ export class Store {
         tx.wakeAt(pruneTime(now));
         return seq;
       },
-      attempt: (partActor, part) => {
+      savepoint: (partActor, part) => {
         const [before, count] = [tx.actor, events.length];
         tx.actor = partActor;
         try {
@@ -69,7 +69,7 @@ export class Store {
     const result = this.#storage.transactionSync(() => work(tx));
     this.revision += events.length;
     this.deadline = deadline;
-    for (const event of events) this.unannounced.push(event);
+    for (const event of events) this.unpublishedEvents.push(event);
     return result;
   }
 

@@ -9,7 +9,7 @@ import { Outbox } from "../integrations/outbox.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
-import { Store } from "./project-store.ts";
+import { ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
@@ -21,13 +21,13 @@ export interface ProjectEnv extends DirectoryBinding {
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
 export class Project extends DurableObject<ProjectEnv> {
-  readonly #waits = new Waits(() => this.#settle());
+  readonly #waits = new Waits(() => this.#afterCommit());
   readonly #listeners = new Listeners(this.ctx);
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
   readonly #outbound = new Outbound(String(this.env.COORD_ALLOW_PRIVATE_URLS) === "1");
-  #opened: { store: Store; outbox: Outbox } | undefined;
+  #opened: { store: ProjectStore; outbox: Outbox } | undefined;
   #alarmAt = Infinity;
-  #listed = false;
+  #registered = false;
 
   constructor(ctx: DurableObjectState, env: ProjectEnv) {
     super(ctx, env);
@@ -40,16 +40,16 @@ export class Project extends DurableObject<ProjectEnv> {
   }
 
   /** Opened on first use, so that data newer than this code gives callers an error instead of a crash. */
-  get #contents(): { store: Store; outbox: Outbox } {
+  get #state(): { store: ProjectStore; outbox: Outbox } {
     if (this.#opened) return this.#opened;
-    const store = new Store(this.ctx.storage, this.ctx.id.name ?? "");
-    const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#settle());
+    const store = new ProjectStore(this.ctx.storage, this.ctx.id.name ?? "");
+    const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#afterCommit());
     this.#opened = { store, outbox };
     return this.#opened;
   }
 
-  get store(): Store {
-    return this.#contents.store;
+  get store(): ProjectStore {
+    return this.#state.store;
   }
 
   get waiting(): number {
@@ -59,10 +59,10 @@ export class Project extends DurableObject<ProjectEnv> {
   async call(request: CallRequest): Promise<Outcome<string>> {
     try {
       this.#rateLimit.count(request.token.id, Date.now());
-      this.#catchUp();
+      this.#sweepOverdue();
       const outcome = this.#waits.run(new Call(this.store, request));
-      this.#settle();
-      if (!this.#listed) await this.#list();
+      this.#afterCommit();
+      if (!this.#registered) await this.#registerInDirectory();
       return await outcome;
     } catch (error) {
       return { error: errorBody(error) };
@@ -71,7 +71,7 @@ export class Project extends DurableObject<ProjectEnv> {
 
   cancel(callId: string): void {
     this.#waits.cancel(callId);
-    this.#settle();
+    this.#afterCommit();
   }
 
   /** Opens a stream of events. It is a fetch because RPC cannot carry a WebSocket. */
@@ -79,9 +79,9 @@ export class Project extends DurableObject<ProjectEnv> {
     try {
       const listen = JSON.parse(new URL(request.url).searchParams.get("listen") ?? "") as ListenRequest;
       this.#rateLimit.count(listen.tokenId, Date.now());
-      this.#catchUp();
+      this.#sweepOverdue();
       const webSocket = this.#listeners.accept(this.store.db, listen);
-      this.#settle();
+      this.#afterCommit();
       return new Response(null, { status: 101, webSocket, headers: { "x-coord-seq": String(this.store.revision) } });
     } catch (error) {
       return Response.json(errorBody(error), { status: 400 });
@@ -89,7 +89,7 @@ export class Project extends DurableObject<ProjectEnv> {
   }
 
   override webSocketMessage(): void {
-    // Listeners have nothing to say.
+    // The stream is one-way, so messages from listeners are ignored.
   }
 
   override webSocketClose(socket: WebSocket): void {
@@ -107,20 +107,20 @@ export class Project extends DurableObject<ProjectEnv> {
   /** Answers with JSON text. */
   integration(request: IntegrationRequest): Promise<Outcome<string>> {
     return toOutcome(async () => {
-      this.#catchUp();
-      const { store, outbox } = this.#contents;
+      this.#sweepOverdue();
+      const { store, outbox } = this.#state;
       const route = (id: string): Promise<void> => directoryStub(this.env).addChatRoute(id, store.name);
       const answer = await serveIntegration(store, this.#outbound, route, request);
       if (request.action !== "list") outbox.reload();
-      this.#settle();
-      await this.#list();
+      this.#afterCommit();
+      await this.#registerInDirectory();
       return JSON.stringify(answer);
     });
   }
 
   export(): Promise<Outcome<ReadableStream<Uint8Array>>> {
     return toOutcome(() => {
-      this.#catchUp();
+      this.#sweepOverdue();
       return exportProject(this.store);
     });
   }
@@ -135,20 +135,20 @@ export class Project extends DurableObject<ProjectEnv> {
         this.ctx.storage.transactionSync(() => {
           replace();
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
-          const restored = new Store(this.ctx.storage, this.store.name);
+          const restored = new ProjectStore(this.ctx.storage, this.store.name);
           if (this.store.revision > 0) markReplaced(restored, this.store.revision);
         });
-        this.#startOver("The project was replaced.");
-        this.#settle();
+        this.#resetMemory("The project was replaced.");
+        this.#afterCommit();
       });
-      await this.#list();
+      await this.#registerInDirectory();
       return header;
     });
   }
 
   async destroy(): Promise<void> {
     await this.ctx.blockConcurrencyWhile(async () => {
-      this.#startOver("The project was removed.");
+      this.#resetMemory("The project was removed.");
       this.#alarmAt = Infinity;
       await this.ctx.storage.deleteAlarm();
       await this.ctx.storage.deleteAll();
@@ -159,11 +159,11 @@ export class Project extends DurableObject<ProjectEnv> {
   override async alarm(): Promise<void> {
     this.#alarmAt = Infinity;
     try {
-      const { store, outbox } = this.#contents;
+      const { store, outbox } = this.#state;
       store.sweep(Date.now());
-      outbox.notice(store.unannounced);
+      outbox.markPending(store.unpublishedEvents);
       this.ctx.waitUntil(outbox.start());
-      this.#settle();
+      this.#afterCommit();
     } catch (error) {
       // The runtime gives up on an alarm after six throws, which would leave expiry to the next caller.
       console.error(error);
@@ -171,53 +171,53 @@ export class Project extends DurableObject<ProjectEnv> {
     }
   }
 
-  /** Lets go of everything in memory that describes the old contents. */
-  #startOver(reason: string): void {
+  /** Drops the waiters, listeners and cached state, when the project's data is replaced or removed. */
+  #resetMemory(reason: string): void {
     this.#waits.cancel();
     this.#listeners.closeAll(reason);
     this.#opened?.outbox.stop();
     this.#opened = undefined;
-    this.#listed = false;
+    this.#registered = false;
   }
 
-  /** Does what a late alarm would have done, so that waiters are served before the call that found it late. */
-  #catchUp(): void {
+  /** Expires what is overdue if the alarm is late, so that waiters get what that frees before a new call does. */
+  #sweepOverdue(): void {
     this.store.sweep(Date.now());
-    if (this.store.unannounced.length) this.#settle();
+    if (this.store.unpublishedEvents.length) this.#afterCommit();
   }
 
-  /** What follows a commit. It is synchronous, so no new call can jump ahead of a waiter. */
-  #settle(): void {
-    const { store, outbox } = this.#contents;
+  /** Publishes new events and sets the alarm. It is synchronous, so no new call can jump ahead of a waiter. */
+  #afterCommit(): void {
+    const { store, outbox } = this.#state;
     this.#listeners.closeExpired(Date.now());
-    while (store.unannounced.length || this.#waits.unsettled) {
-      const events = store.unannounced.splice(0);
+    while (store.unpublishedEvents.length || this.#waits.unsettled) {
+      const events = store.unpublishedEvents.splice(0);
       this.#waits.wake(events);
       this.#listeners.push(events);
-      outbox.notice(events);
+      outbox.markPending(events);
     }
     if (this.#waits.takeQueueChange()) this.#listeners.pushQueueChange(store.revision);
     this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline));
   }
 
-  /** Each setAlarm is a billed write, so the alarm is only ever pulled in. One that rings early does no harm. */
+  /** Each setAlarm is a billed write, so the alarm is only ever moved earlier. One that fires early does no harm. */
   #setAlarm(time: number): void {
     if (time >= this.#alarmAt) return;
     this.#alarmAt = time;
     void this.ctx.storage.setAlarm(time);
   }
 
-  /** A project is listed from its first change. A failure here is left for the next call to make good. */
-  async #list(): Promise<void> {
+  /** Adds the project to the Directory once it has changed. If that fails, the next call tries again. */
+  async #registerInDirectory(): Promise<void> {
     const { db, name, revision } = this.store;
     if (revision === 0) return;
-    this.#listed = true;
+    this.#registered = true;
     if (db.meta("listed")) return;
     try {
       await directoryStub(this.env).addProject(name);
       db.setMeta("listed", true);
     } catch (error) {
-      this.#listed = false;
+      this.#registered = false;
       console.error(error);
     }
   }

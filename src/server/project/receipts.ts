@@ -54,7 +54,7 @@ export class Receipt {
   }
 }
 
-export const requests: Feature = {
+export const receipts: Feature = {
   operations: [],
   // A stored result of sign_on holds a handle.
   unexported: ["requests"],

@@ -12,15 +12,15 @@ import {
 } from "../../protocol/export-format.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { brief, cut } from "../../protocol/text.ts";
-import { liveSessions, notify } from "../features/sessions/store.ts";
+import { addNotice, liveSessions } from "../features/sessions/store.ts";
 import { type Database, migrate } from "../kernel/database.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
-import type { Store } from "./project-store.ts";
+import type { ProjectStore } from "./project-store.ts";
 
 const CHUNK_CHARS = 512 * KiB;
 
-/** Text parked in SQLite, so that a transfer of any size needs little memory, and a row for each half megabyte. */
+/** A text buffer in SQLite, so that a transfer of any size needs little memory. It writes a row each half megabyte. */
 class Spool {
   static readonly #inUse = new Set<string>();
   readonly #db: Database;
@@ -33,7 +33,7 @@ class Spool {
     db.run(
       "CREATE TABLE IF NOT EXISTS spool (id TEXT NOT NULL, n INTEGER NOT NULL, text TEXT NOT NULL, UNIQUE (id, n))",
     );
-    // Whatever a crash left behind.
+    // Remove the chunks of transfers that a crash interrupted.
     db.run("DELETE FROM spool WHERE id NOT IN (SELECT value FROM json_each(?))", JSON.stringify([...Spool.#inUse]));
     Spool.#inUse.add(this.#id);
   }
@@ -86,7 +86,7 @@ const exportedTables = (db: Database): string[] =>
 const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NOT IN ('schema', 'listed')" : table);
 
 /** Copies the project in one synchronous step, so the copy is consistent however slowly it is read. */
-export function exportProject({ db, name, revision }: Store): ReadableStream<Uint8Array> {
+export function exportProject({ db, name, revision }: ProjectStore): ReadableStream<Uint8Array> {
   const spool = new Spool(db);
   const checksum = new Checksum(createHash("sha256"));
   const tables = exportedTables(db);
@@ -168,12 +168,12 @@ export async function importProject(
 }
 
 /** Goes on from above the old revision, so that no fence, version or cursor given out before means something new. */
-export function markReplaced(restored: Store, oldRevision: number): void {
+export function markReplaced(restored: ProjectStore, oldRevision: number): void {
   restored.revision = Math.max(restored.revision, oldRevision);
   restored.transact("server", (tx) => {
     tx.emit("project.replaced", {});
     for (const { name } of [...liveSessions(tx.db)]) {
-      notify(tx, name, "An admin restored this project from a copy. Call get_context to see what you still hold.");
+      addNotice(tx, name, "An admin restored this project from a copy. Call get_context to see what you still hold.");
     }
   });
 }

@@ -1,31 +1,31 @@
 import { z } from "zod";
 import { fileTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { MINUTE } from "../../../protocol/time.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { label, pathList, strings, whole } from "../../kernel/fields.ts";
+import { nonNegativeInt, pathList, singleLine, strings } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { acquire } from "../claims/acquire.ts";
-import { conflict, describeConflict, Obstacles } from "../claims/conflicts.ts";
+import { ConflictFinder, conflict, describeConflict } from "../claims/conflicts.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
-import { mail, peek } from "../messages/read.ts";
+import { mail, peekInbox } from "../messages/read.ts";
 import { signOn, signOnResult } from "../sessions/sign-on.ts";
 import { takeNotices } from "../sessions/store.ts";
 
 const EDIT_TTL = 10 * MINUTE;
 
 /** Gives the targets that it claimed. */
-function claimForEdit(context: Context, session: string, targets: Target[]): Target[] {
-  const obstacles = new Obstacles(context);
+function claimForEdit(call: CallContext, session: string, targets: Target[]): Target[] {
+  const finder = new ConflictFinder(call);
   // A run of edits to one file renews its claim at most once a minute.
   const isCovered = (target: Target): boolean =>
-    [...obstacles.claimsOver(target)].some(
-      (row) => row.mode === "exclusive" && (row.expires_at ?? Infinity) > context.now + EDIT_TTL - MINUTE,
+    [...finder.claimsOver(target)].some(
+      (row) => row.mode === "exclusive" && (row.expires_at ?? Infinity) > call.now + EDIT_TTL - MINUTE,
     );
   const needed = targets.filter((target) => !isCovered(target));
   if (needed.length)
-    acquire(context, needed, { session, via: "edit", mode: "exclusive", reason: "editing", ttl: EDIT_TTL });
+    acquire(call, needed, { session, via: "edit", mode: "exclusive", reason: "editing", ttl: EDIT_TTL });
   return needed;
 }
 
@@ -39,38 +39,42 @@ export const checkIn = operation({
   ownsHandle: true,
   input: {
     sign_on: z
-      .object({ machine: label(200).optional(), branch: label(256).optional(), again: z.boolean().optional() })
+      .object({
+        machine: singleLine(200).optional(),
+        branch: singleLine(256).optional(),
+        again: z.boolean().optional(),
+      })
       .optional()
       .describe("Sign on if the handle has no live session; with again, in any case"),
     files: pathList.optional().describe("Exact files: no character is a wildcard"),
     claim: z.boolean().optional().describe("Claim the files for ten minutes if all are free"),
     end_turn: z.boolean().optional().describe("Release the claims made that way"),
-    mail_after: whole.optional().describe("Give mail past this position, and take the session's notices"),
+    mail_after: nonNegativeInt.optional().describe("Give mail past this position, and take the session's notices"),
     limit: z.int().min(1).optional(),
   },
   output: {
     session_id: z.string().nullable(),
     briefing: z.object(signOnResult).optional(),
     conflicts: z.array(conflict.extend({ message: z.string() })),
-    mail: mail.extend({ through: whole, whole_inbox: z.boolean() }).optional(),
+    mail: mail.extend({ through: nonNegativeInt, whole_inbox: z.boolean() }).optional(),
     news: strings,
     notes: relatedNotes,
   },
-  run({ sign_on, files = [], claim, end_turn, mail_after, limit }, context) {
-    const signsOn = sign_on && (sign_on.again || !context.session);
-    const briefing = signsOn ? signOn.run({ machine: sign_on.machine, branch: sign_on.branch }, context) : undefined;
-    const { session } = context;
+  run({ sign_on, files = [], claim, end_turn, mail_after, limit }, call) {
+    const signsOn = sign_on && (sign_on.again || !call.session);
+    const briefing = signsOn ? signOn.run({ machine: sign_on.machine, branch: sign_on.branch }, call) : undefined;
+    const { session } = call;
     // A hook cannot always pass notices on, so it gets them only by asking.
-    context.keepNotices = true;
+    call.keepNotices = true;
 
     const targets = [...new Map(files.map(fileTarget).map((target) => [target.key, target])).values()];
-    const obstacles = new Obstacles(context);
-    const conflicts = claim ? obstacles.all(targets, "exclusive") : obstacles.held(targets, "exclusive");
-    const claimed = session && claim && conflicts.length === 0 ? claimForEdit(context, session.name, targets) : [];
-    if (session && end_turn) dropClaims(context, claimsOf(context.db, session.name, "edit"), { cause: "finished" });
+    const finder = new ConflictFinder(call);
+    const conflicts = claim ? finder.all(targets, "exclusive") : finder.held(targets, "exclusive");
+    const claimed = session && claim && conflicts.length === 0 ? claimForEdit(call, session.name, targets) : [];
+    if (session && end_turn) dropClaims(call, claimsOf(call.db, session.name, "edit"), { cause: "finished" });
 
     const reader = mail_after === undefined ? null : session;
-    const inbox = reader && peek(context, reader.name, { cursor: String(mail_after), limit });
+    const inbox = reader && peekInbox(call, reader.name, { cursor: String(mail_after), limit });
     return {
       session_id: session?.name ?? null,
       briefing,
@@ -78,10 +82,10 @@ export const checkIn = operation({
       mail: inbox
         ? { ...inbox.result, through: inbox.through, whole_inbox: inbox.result.messages.length === inbox.pending }
         : undefined,
-      notes: claimed.length ? notesOn(context.db, claimed) : undefined,
-      news: reader ? takeNotices(context, reader) : [],
+      notes: claimed.length ? notesOn(call.db, claimed) : undefined,
+      news: reader ? takeNotices(call, reader) : [],
     };
   },
 });
 
-export const hooks: Feature = { operations: [checkIn] };
+export const checkInFeature: Feature = { operations: [checkIn] };

@@ -1,32 +1,32 @@
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import { requireSession } from "../../kernel/operation.ts";
 import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
-import { freesPaths, heldError, Obstacles } from "./conflicts.ts";
+import { ConflictFinder, freesPaths, heldError } from "./conflicts.ts";
 import { type ClaimRow, claimsOn, fencesOf, type Mode, type Via } from "./store.ts";
 
 /** Throws `held`, and queues the caller if it is waiting, unless all the targets can be had. */
 export function requireFree(
-  context: Context,
+  call: CallContext,
   targets: readonly Target[],
   mode: Mode,
   alsoWakeOn?: (event: ProjectEvent) => boolean,
 ): void {
-  const conflicts = new Obstacles(context).all(targets, mode);
+  const conflicts = new ConflictFinder(call).all(targets, mode);
   if (conflicts.length === 0) return;
-  context.waitFor((event) => freesPaths(event) || alsoWakeOn?.(event) === true, {
-    session: requireSession(context).name,
+  call.waitFor((event) => freesPaths(event) || alsoWakeOn?.(event) === true, {
+    session: requireSession(call).name,
     paths: pathsOf(targets),
     mode,
   });
   throw heldError(conflicts);
 }
 
-interface Terms {
+interface ClaimTerms {
   session: string;
   via: Via;
   mode: Mode;
@@ -37,13 +37,13 @@ interface Terms {
 
 /**
  * Records claims on targets known to be free. Asking again for exactly what a live grant covers renews that grant
- * and gives its fence. `under` puts the claims under a grant that already exists.
+ * and gives its fence. `existingFence` puts the claims under a grant that already exists.
  */
 export function acquire(
   tx: Transaction,
   targets: readonly Target[],
-  terms: Terms,
-  under?: number,
+  terms: ClaimTerms,
+  existingFence?: number,
 ): { fence: number; rows: ClaimRow[] } {
   const { db, now } = tx;
   const { session, via, mode } = terms;
@@ -61,14 +61,14 @@ export function acquire(
 
   const event = {
     session_id: session,
-    paths: sample(pathsOf(targets)),
+    paths: truncateList(pathsOf(targets)),
     count: targets.length,
     mode,
     reason: terms.reason,
   };
   const granted = renewed === undefined ? tx.emit("claim.granted", event) : renewed;
-  const fence = under ?? granted;
-  if (renewed === undefined && under === undefined) openGrant(db, fence, targets.length);
+  const fence = existingFence ?? granted;
+  if (renewed === undefined && existingFence === undefined) openGrant(db, fence, targets.length);
 
   let changed = false;
   const rows = targets.map((target, index) => {

@@ -4,9 +4,9 @@ import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { Overlap } from "../../../protocol/paths/overlap.ts";
 import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { clock, earliest, iso } from "../../../protocol/time.ts";
-import type { Context, QueueEntry } from "../../kernel/call-context.ts";
+import type { CallContext, QueueEntry } from "../../kernel/call-context.ts";
 import { timestamp } from "../../kernel/fields.ts";
-import { candidates } from "../../kernel/path-index.ts";
+import { overlapCandidates } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";
@@ -28,36 +28,36 @@ export const conflict = z.object({
 type Conflict = z.output<typeof conflict>;
 
 /** A claim ends with its session or its own time, whichever is first. */
-export function endOf({ db, now }: Transaction, session: string, own: number | null): string {
+export function claimExpiry({ db, now }: Transaction, session: string, own: number | null): string {
   return iso(earliest(own, shownDeadline(knownSession(db, session), now)));
 }
 
-const clash = (a: Mode, b: Mode): boolean => a === "exclusive" || b === "exclusive";
+const modesConflict = (a: Mode, b: Mode): boolean => a === "exclusive" || b === "exclusive";
 
 export const freesPaths = ({ type }: ProjectEvent): boolean => type.startsWith("claim.");
 
 const parsedEntries = new WeakMap<QueueEntry, Target[]>();
 
-function targetsOf(entry: QueueEntry): Target[] {
+function queuedTargets(entry: QueueEntry): Target[] {
   const targets = parsedEntries.get(entry) ?? entry.paths.map(parseTarget);
   parsedEntries.set(entry, targets);
   return targets;
 }
 
-/** Finds what stands between the caller and some paths. */
-export class Obstacles {
-  readonly #context: Context;
+/** Finds the claims and queued calls that keep the caller from claiming some paths. */
+export class ConflictFinder {
+  readonly #context: CallContext;
   readonly #overlap = new Overlap();
   readonly #parsed = new Map<string, Target>();
   #queue: QueueEntry[] | undefined;
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(call: CallContext) {
+    this.#context = call;
   }
 
   /** Every claim that overlaps the target, the caller's own included. */
   *claimsOver(target: Target): Generator<ClaimRow> {
-    for (const row of candidates<ClaimRow>(this.#context.db, "claims", target)) {
+    for (const row of overlapCandidates<ClaimRow>(this.#context.db, "claims", target)) {
       const name = `${row.via === "edit"} ${row.key}`;
       const held = this.#parsed.get(name) ?? targetOf(row);
       this.#parsed.set(name, held);
@@ -71,8 +71,8 @@ export class Obstacles {
     const found = new Map<string, Conflict>();
     for (const target of targets) {
       for (const { path, reason, mode, ...row } of this.claimsOver(target)) {
-        if (row.session === session?.name || !clash(wanted, mode)) continue;
-        const expires_at = endOf(this.#context, row.session, row.expires_at);
+        if (row.session === session?.name || !modesConflict(wanted, mode)) continue;
+        const expires_at = claimExpiry(this.#context, row.session, row.expires_at);
         const entry = { path: target.path, held_path: path, session_id: row.session, reason, expires_at, mode };
         found.set(JSON.stringify([target.key, row.key, row.session]), entry);
         if (found.size === most) return [...found.values()];
@@ -88,19 +88,26 @@ export class Obstacles {
     const { db, session } = this.#context;
     this.#queue ??= this.#queueToRespect();
     for (const entry of this.#queue) {
-      if (!clash(wanted, entry.mode)) continue;
+      if (!modesConflict(wanted, entry.mode)) continue;
       for (const target of targets) {
-        const awaited = targetsOf(entry).find((other) => this.#overlap.between(target, other));
+        const awaited = queuedTargets(entry).find((other) => this.#overlap.between(target, other));
         if (!awaited || claimsOn(db, target).some((row) => row.session === session?.name && row.mode === wanted))
           continue;
-        const who = { session_id: entry.session, reason: null, expires_at: endOf(this.#context, entry.session, null) };
+        const who = {
+          session_id: entry.session,
+          reason: null,
+          expires_at: claimExpiry(this.#context, entry.session, null),
+        };
         return [{ path: target.path, held_path: awaited.path, ...who, mode: entry.mode, waiting: true }];
       }
     }
     return [];
   }
 
-  /** Those ahead, less any that wait on the caller, directly or in line: queueing behind them would be a deadlock. */
+  /**
+   * The queue entries that the caller must wait behind. Entries that wait for one of its claims, directly or behind
+   * another such entry, are left out: queueing behind them would be a deadlock.
+   */
   #queueToRespect(): QueueEntry[] {
     const me = this.#context.session?.name;
     const others = this.#context.queueAhead().filter((entry) => entry.session !== me);
@@ -108,12 +115,13 @@ export class Obstacles {
       return others;
     const behindMe: QueueEntry[] = [];
     return others.filter((entry) => {
-      const waitsOnMe = targetsOf(entry).some(
+      const waitsOnMe = queuedTargets(entry).some(
         (target) =>
-          [...this.claimsOver(target)].some((row) => row.session === me && clash(row.mode, entry.mode)) ||
+          [...this.claimsOver(target)].some((row) => row.session === me && modesConflict(row.mode, entry.mode)) ||
           behindMe.some(
             (ahead) =>
-              clash(ahead.mode, entry.mode) && targetsOf(ahead).some((other) => this.#overlap.between(target, other)),
+              modesConflict(ahead.mode, entry.mode) &&
+              queuedTargets(ahead).some((other) => this.#overlap.between(target, other)),
           ),
       );
       if (waitsOnMe) behindMe.push(entry);

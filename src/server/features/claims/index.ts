@@ -3,7 +3,7 @@ import { clock } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { pathsOf } from "../../kernel/path-index.ts";
-import { notify } from "../sessions/store.ts";
+import { addNotice } from "../sessions/store.ts";
 import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 
@@ -31,7 +31,8 @@ export const claims: Feature = {
     const due = tx.db.all<ClaimRow>("SELECT * FROM claims WHERE expires_at <= ?", tx.now);
     for (const [session, rows] of Map.groupBy(due, (row) => row.session)) {
       dropClaims(tx, rows, { cause: "expired" });
-      // A claim made by an edit is made again by the next edit, and a task may still hold the same path.
+      // No notice is needed for an edit claim, which the next edit makes again, or for a path that the session still
+      // holds in another way, such as through a task.
       const asked = rows.filter(
         (row) =>
           row.via !== "edit" &&
@@ -39,7 +40,7 @@ export const claims: Feature = {
       );
       if (!asked[0]) continue;
       const when = clock(asked[0].expires_at ?? tx.now);
-      notify(tx, session, `Your claim on ${listed(pathsOf(asked))} lapsed at ${when}. Claim again before you edit.`);
+      addNotice(tx, session, `Your claim on ${listed(pathsOf(asked))} lapsed at ${when}. Claim again before you edit.`);
     }
   },
 };

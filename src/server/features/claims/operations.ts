@@ -4,16 +4,26 @@ import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
 import { iso, SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { nextCursor, note, paged, pathList, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import {
+  nextCursor,
+  nonNegativeInt,
+  note,
+  pageArguments,
+  pathList,
+  strings,
+  text,
+  timestamp,
+  waitArguments,
+} from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
 import { overlapping, pathsOf } from "../../kernel/path-index.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
-import { notify } from "../sessions/store.ts";
+import { addNotice } from "../sessions/store.ts";
 import { acquire, requireFree } from "./acquire.ts";
-import { conflict, endOf, heldError, mode, Obstacles } from "./conflicts.ts";
+import { ConflictFinder, claimExpiry, conflict, heldError, mode } from "./conflicts.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 
 const claim = z.object({
@@ -24,12 +34,12 @@ const claim = z.object({
   expires_at: timestamp,
 });
 
-const show = (context: Context, row: ClaimRow): z.output<typeof claim> => ({
+const show = (call: CallContext, row: ClaimRow): z.output<typeof claim> => ({
   path: row.path,
   session_id: row.session,
   mode: row.mode,
   reason: row.reason ?? undefined,
-  expires_at: endOf(context, row.session, row.expires_at),
+  expires_at: claimExpiry(call, row.session, row.expires_at),
 });
 
 export const claimPaths = operation({
@@ -45,45 +55,45 @@ export const claimPaths = operation({
     reason: text(500).optional(),
     mode: mode.optional(),
     ttl_seconds: z.int().min(1).max(86_400).optional(),
-    ...waiting,
+    ...waitArguments,
   },
-  output: { fence: whole, claims: z.array(claim), notes: relatedNotes },
-  run({ paths, reason, mode = "exclusive", ttl_seconds }, context) {
-    const session = requireSession(context).name;
+  output: { fence: nonNegativeInt, claims: z.array(claim), notes: relatedNotes },
+  run({ paths, reason, mode = "exclusive", ttl_seconds }, call) {
+    const session = requireSession(call).name;
     const targets = parseTargets(paths);
-    requireFree(context, targets, mode);
+    requireFree(call, targets, mode);
     const ttl = ttl_seconds && ttl_seconds * SECOND;
-    const { fence, rows } = acquire(context, targets, { session, via: "call", mode, reason, ttl });
-    return { fence, claims: rows.map((row) => show(context, row)), notes: notesOn(context.db, targets) };
+    const { fence, rows } = acquire(call, targets, { session, via: "call", mode, reason, ttl });
+    return { fence, claims: rows.map((row) => show(call, row)), notes: notesOn(call.db, targets) };
   },
 });
 
-function notMine(context: Context, target: Target): CoordError {
-  const obstacles = new Obstacles(context);
-  const conflicts = obstacles.held([target], "exclusive");
+function notHeldError(call: CallContext, target: Target): CoordError {
+  const finder = new ConflictFinder(call);
+  const conflicts = finder.held([target], "exclusive");
   if (conflicts.length) return heldError(conflicts, "It is not yours to release, so nothing was released. You can");
-  const mine = pathsOf([...obstacles.claimsOver(target)]);
+  const mine = pathsOf([...finder.claimsOver(target)]);
   const cause = mine.length
     ? `Your claim there is on ${listed(mine)}; release that.`
     : "Nobody holds it; your claim may have lapsed.";
   return new CoordError("not_found", `You hold no claim on ${target.path}, so nothing was released. ${cause}`);
 }
 
-function forceRelease(context: Context, targets: Target[], note: string | undefined): string[] {
-  requireRole(context.token, "admin", "force");
+function forceRelease(call: CallContext, targets: Target[], note: string | undefined): string[] {
+  requireRole(call.token, "admin", "force");
   if (targets.length === 0) throw new CoordError("invalid_argument", "force needs paths. Name the claims to free.");
-  const obstacles = new Obstacles(context);
+  const finder = new ConflictFinder(call);
   const found = targets.flatMap((target) => {
-    const exact = claimsOn(context.db, target);
-    const rows = exact.length ? exact : [...obstacles.claimsOver(target)];
+    const exact = claimsOn(call.db, target);
+    const rows = exact.length ? exact : [...finder.claimsOver(target)];
     if (rows.length) return rows;
     throw new CoordError("not_found", `Nobody holds ${target.path}, so nothing was released.`);
   });
   for (const [session, rows] of Map.groupBy(found, (row) => row.session)) {
-    dropClaims(context, rows, { cause: "forced" });
+    dropClaims(call, rows, { cause: "forced" });
     const why = note ? ` (${JSON.stringify(note)})` : "";
-    notify(
-      context,
+    addNotice(
+      call,
       session,
       `An admin freed your claim on ${listed(pathsOf(rows))}${why}. Claim again before you edit.`,
     );
@@ -105,27 +115,32 @@ export const releasePaths = operation({
     force: z.boolean().optional().describe("Admins only"),
   },
   output: { released: strings },
-  run({ paths, note, force }, context) {
+  run({ paths, note, force }, call) {
     if (paths?.length === 0)
       throw new CoordError("invalid_argument", "paths is empty. To release all your claims, leave it out.");
     const targets = parseTargets(paths ?? []);
-    if (force) return { released: forceRelease(context, targets, note) };
-    const { name } = requireSession(context);
+    if (force) return { released: forceRelease(call, targets, note) };
+    const { name } = requireSession(call);
     const rows = targets.length
       ? targets.flatMap((target) => {
-          const mine = claimsOn(context.db, target).filter((row) => row.session === name);
-          if (mine.length === 0) throw notMine(context, target);
+          const mine = claimsOn(call.db, target).filter((row) => row.session === name);
+          if (mine.length === 0) throw notHeldError(call, target);
           return mine;
         })
-      : claimsOf(context.db, name);
-    dropClaims(context, rows, { cause: "finished", note });
+      : claimsOf(call.db, name);
+    dropClaims(call, rows, { cause: "finished", note });
     return { released: pathsOf(rows) };
   },
 });
 
-const finish = z.object({ path: z.string(), session_id: z.string(), note: z.string().optional(), at: timestamp });
+const finishedClaim = z.object({
+  path: z.string(),
+  session_id: z.string(),
+  note: z.string().optional(),
+  at: timestamp,
+});
 
-function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finish>[] {
+function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finishedClaim>[] {
   type Row = { path: string; via: string; session: string; note: string | null; at: number };
   const found = new Map(overlapping<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
   return [...found.values()]
@@ -134,14 +149,17 @@ function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof
     .map(({ path, session, note, at }) => ({ path, session_id: session, note: note ?? undefined, at: iso(at) }));
 }
 
-function listClaims(context: Context, args: PageArguments): { claims: z.output<typeof claim>[]; next_cursor?: string } {
+function listClaims(
+  call: CallContext,
+  args: PageArguments,
+): { claims: z.output<typeof claim>[]; next_cursor?: string } {
   // No path holds a control character, so a newline can part the columns of the key.
   const [prefix = "", key = "", session = "", via = ""] = args.cursor?.split("\n") ?? [];
   const query =
     "SELECT * FROM claims WHERE (prefix, key, session, via) > (?, ?, ?, ?) ORDER BY prefix, key, session, via";
   const { items, more } = page(args, {
-    rows: context.db.each<ClaimRow>(query, prefix, key, session, via),
-    show: (row) => show(context, row),
+    rows: call.db.each<ClaimRow>(query, prefix, key, session, via),
+    show: (row) => show(call, row),
     cursorOf: (row) => [row.prefix, row.key, row.session, row.via].join("\n"),
   });
   return { claims: items, ...more };
@@ -154,27 +172,27 @@ export const checkPaths = operation({
     "See who else holds some paths and who last finished there, without claiming. With no paths, list all claims.",
   effect: "read",
   step: true,
-  input: { paths: pathList.optional(), ...paged },
+  input: { paths: pathList.optional(), ...pageArguments },
   output: {
     conflicts: z.array(conflict).describe("The first 50"),
-    last_finished: z.array(finish).optional(),
+    last_finished: z.array(finishedClaim).optional(),
     claims: z.array(claim).optional().describe("With no paths"),
     waiting: z.array(z.object({ session_id: z.string(), paths: strings, mode })).optional(),
     ...nextCursor,
   },
-  run(args, context) {
+  run(args, call) {
     if (args.paths?.length) {
       const targets = parseTargets(args.paths);
-      const finished = lastFinished(context.db, targets);
+      const finished = lastFinished(call.db, targets);
       return {
-        conflicts: new Obstacles(context).held(targets, "exclusive"),
+        conflicts: new ConflictFinder(call).held(targets, "exclusive"),
         last_finished: finished.length ? finished : undefined,
       };
     }
-    const queue = context
+    const queue = call
       .queueAhead()
       .filter(({ paths }) => paths.length)
       .map(({ session, paths, mode }) => ({ session_id: session, paths: paths.slice(0, 20), mode }));
-    return { conflicts: [], ...listClaims(context, args), waiting: queue.length ? queue : undefined };
+    return { conflicts: [], ...listClaims(call, args), waiting: queue.length ? queue : undefined };
   },
 });

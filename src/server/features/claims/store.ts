@@ -2,7 +2,7 @@ import { fileTarget, parseTarget, type Target } from "../../../protocol/paths/ta
 import type { Database } from "../../kernel/database.ts";
 import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 import { endGrants } from "../fences/grants.ts";
 
 export type Mode = "exclusive" | "shared";
@@ -39,14 +39,14 @@ export const claimsOf = (db: Database, session: string, via?: Via): ClaimRow[] =
 export const claimsOn = (db: Database, target: Target): ClaimRow[] =>
   db.all<ClaimRow>("SELECT * FROM claims WHERE prefix = ? AND key = ?", prefixOf(target), target.key);
 
-interface Ending {
-  /** "finished" is the holder's own doing, and is remembered for check_paths. */
+interface ClaimEnd {
+  /** "finished" means that the holder released the claim itself. Only that is recorded for check_paths. */
   cause: "finished" | "expired" | "session_ended" | "forced";
   note?: string | undefined;
 }
 
 /** Ends claims of one session. */
-export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, note }: Ending): void {
+export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, note }: ClaimEnd): void {
   const { db } = tx;
   for (const row of rows) {
     const { prefix, key, session, via, path } = row;
@@ -59,6 +59,6 @@ export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, 
   }
   if (!rows[0]) return;
   const paths = pathsOf(rows);
-  const data = { session_id: rows[0].session, paths: sample(paths), count: paths.length, cause };
+  const data = { session_id: rows[0].session, paths: truncateList(paths), count: paths.length, cause };
   tx.emit(cause === "expired" ? "claim.expired" : "claim.released", data);
 }

@@ -3,7 +3,16 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import { matchesWildcard } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import { afterPrefix } from "../../kernel/database.ts";
-import { json, nextCursor, paged, strings, text, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import {
+  json,
+  nextCursor,
+  nonNegativeInt,
+  pageArguments,
+  strings,
+  text,
+  timestamp,
+  waitArguments,
+} from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -15,15 +24,15 @@ export const retrieveData = operation({
   description: "Read a key. With wait_seconds, wait for it to exist, or to change from after_version.",
   effect: "read",
   step: true,
-  input: { scope, key, ...waiting, after_version: whole.optional() },
-  output: { found: z.boolean(), value: json, version: whole.describe("0 when not found") },
-  run({ scope, key, after_version = 0 }, context) {
-    const data = new Scope(context, scope);
+  input: { scope, key, ...waitArguments, after_version: nonNegativeInt.optional() },
+  output: { found: z.boolean(), value: json, version: nonNegativeInt.describe("0 when not found") },
+  run({ scope, key, after_version = 0 }, call) {
+    const data = new Scope(call, scope);
     const entry = data.get(key);
     const changed = entry
       ? entry.version > after_version
       : after_version > 0 && data.deletionsSince(after_version).some((gone) => (gone.key ?? key) === key);
-    if (!changed) context.waitFor(({ data }) => data.scope === scope && (data.key ?? key) === key);
+    if (!changed) call.waitFor(({ data }) => data.scope === scope && (data.key ?? key) === key);
     return { found: entry !== undefined, value: entry ? entry.value : null, version: entry?.version ?? 0 };
   },
 });
@@ -37,7 +46,7 @@ export const listKeys = operation({
   description: "List the keys of a scope.",
   effect: "read",
   step: true,
-  input: { scope, ...paged },
+  input: { scope, ...pageArguments },
   output: { keys: strings, ...nextCursor },
   run(args, { db, now }) {
     const query = `SELECT key AS name FROM data WHERE scope = ? AND key > ? AND ${UNEXPIRED} ORDER BY key`;
@@ -71,10 +80,10 @@ export const listScopes = operation({
   description: "List scopes, or those matching a pattern with * and ?, such as issue:*.",
   effect: "read",
   step: true,
-  input: { pattern: text(LIMITS.keyChars).optional(), ...paged },
+  input: { pattern: text(LIMITS.keyChars).optional(), ...pageArguments },
   output: { scopes: strings, ...nextCursor },
-  run(args, context) {
-    const { items, more } = pageOfNames(args, scopesMatching(context, args.pattern || "*", args.cursor));
+  run(args, call) {
+    const { items, more } = pageOfNames(args, scopesMatching(call, args.pattern || "*", args.cursor));
     return { scopes: items, ...more };
   },
 });
@@ -84,14 +93,14 @@ export const readScope = operation({
   toolset: null,
   description: "The keys of a scope with their values.",
   effect: "read",
-  input: { scope, ...paged },
+  input: { scope, ...pageArguments },
   output: {
-    entries: z.array(z.object({ key: z.string(), value: json, version: whole, updated_at: timestamp })),
+    entries: z.array(z.object({ key: z.string(), value: json, version: nonNegativeInt, updated_at: timestamp })),
     ...nextCursor,
   },
-  run(args, context) {
+  run(args, call) {
     const { items, more } = page(args, {
-      rows: new Scope(context, args.scope).entries(args.cursor),
+      rows: new Scope(call, args.scope).entries(args.cursor),
       show: ([key, { value, version, updatedAt }]) => ({ key, value, version, updated_at: iso(updatedAt) }),
       cursorOf: ([key]) => key,
     });

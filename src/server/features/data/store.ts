@@ -1,12 +1,12 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import { label } from "../../kernel/fields.ts";
+import { singleLine } from "../../kernel/fields.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 
-export const scope = label(LIMITS.keyChars);
-export const key = label(LIMITS.keyChars);
+export const scope = singleLine(LIMITS.keyChars);
+export const key = singleLine(LIMITS.keyChars);
 
 /** Keys past their time are hidden at once; the alarm removes them in batches. Binds the current time. */
 export const UNEXPIRED = "(expires_at IS NULL OR expires_at > ?)";
@@ -89,7 +89,7 @@ export class Scope {
   /** Writes several keys as one revision. */
   putAll(updates: [string, unknown][]): number {
     const keys = updates.map(([name]) => parseArguments(key, name, "A key"));
-    const version = this.#tx.emit("data.stored", { scope: this.name, keys: sample(keys), count: keys.length });
+    const version = this.#tx.emit("data.stored", { scope: this.name, keys: truncateList(keys), count: keys.length });
     for (const [key, value] of updates) this.#write(key, value, version, null);
     return version;
   }

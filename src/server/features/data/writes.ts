@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { SECOND } from "../../../protocol/time.ts";
-import { fenced, json, jsonObject, whole } from "../../kernel/fields.ts";
+import { fenceArguments, json, jsonObject, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { revision } from "../events/log.ts";
 import { checkFence } from "../fences/grants.ts";
@@ -32,16 +32,16 @@ export const storeData = operation({
     scope,
     key,
     value: json,
-    if_version: whole.optional(),
+    if_version: nonNegativeInt.optional(),
     ttl_seconds: z.int().min(1).max(TEN_YEARS).optional(),
-    ...fenced,
+    ...fenceArguments,
   },
-  output: { version: whole },
-  run({ scope, key, value, if_version, ttl_seconds, fence }, context) {
-    checkFence(context, fence);
-    const data = new Scope(context, scope);
+  output: { version: nonNegativeInt },
+  run({ scope, key, value, if_version, ttl_seconds, fence }, call) {
+    checkFence(call, fence);
+    const data = new Scope(call, scope);
     checkVersion(data, key, if_version);
-    return { version: data.put(key, value, ttl_seconds ? context.now + ttl_seconds * SECOND : null) };
+    return { version: data.put(key, value, ttl_seconds ? call.now + ttl_seconds * SECOND : null) };
   },
 });
 
@@ -52,11 +52,11 @@ export const deleteData = operation({
   effect: "change",
   idempotent: true,
   step: true,
-  input: { scope, key, if_version: whole.optional(), ...fenced },
+  input: { scope, key, if_version: nonNegativeInt.optional(), ...fenceArguments },
   output: { deleted: z.boolean() },
-  run({ scope, key, if_version, fence }, context) {
-    checkFence(context, fence);
-    const data = new Scope(context, scope);
+  run({ scope, key, if_version, fence }, call) {
+    checkFence(call, fence);
+    const data = new Scope(call, scope);
     checkVersion(data, key, if_version);
     const deleted = data.get(key) !== undefined;
     if (deleted) data.delete(key);
@@ -71,14 +71,14 @@ export const deleteScope = operation({
   effect: "change",
   idempotent: true,
   step: true,
-  input: { scope, ...fenced },
+  input: { scope, ...fenceArguments },
   output: { deleted: z.boolean() },
-  run({ scope, fence }, context) {
-    checkFence(context, fence);
-    const { db, now } = context;
+  run({ scope, fence }, call) {
+    checkFence(call, fence);
+    const { db, now } = call;
     if (!db.get(`SELECT 1 FROM data WHERE scope = ? AND ${UNEXPIRED} LIMIT 1`, scope, now)) return { deleted: false };
     db.run("DELETE FROM data WHERE scope = ?", scope);
-    context.emit("data.deleted", { scope });
+    call.emit("data.deleted", { scope });
     return { deleted: true };
   },
 });
@@ -89,11 +89,11 @@ export const appendToArray = operation({
   description: "Add one item to a list atomically. A missing key starts empty.",
   effect: "add",
   step: true,
-  input: { scope, key, value: json, ...fenced },
-  output: { array_length: whole },
-  run({ scope, key, value, fence }, context) {
-    checkFence(context, fence);
-    const data = new Scope(context, scope);
+  input: { scope, key, value: json, ...fenceArguments },
+  output: { array_length: nonNegativeInt },
+  run({ scope, key, value, fence }, call) {
+    checkFence(call, fence);
+    const data = new Scope(call, scope);
     const { items, expiresAt } = data.list(key);
     data.put(key, [...items, value], expiresAt);
     return { array_length: items.length + 1 };
@@ -106,11 +106,11 @@ export const increment = operation({
   description: "Add to a number atomically. A missing key starts at 0.",
   effect: "change",
   step: true,
-  input: { scope, key, amount: z.number().default(1), ...fenced },
+  input: { scope, key, amount: z.number().default(1), ...fenceArguments },
   output: { new_value: z.number() },
-  run({ scope, key, amount, fence }, context) {
-    checkFence(context, fence);
-    const data = new Scope(context, scope);
+  run({ scope, key, amount, fence }, call) {
+    checkFence(call, fence);
+    const data = new Scope(call, scope);
     const { value, expiresAt } = data.get(key) ?? { value: 0, expiresAt: null };
     if (typeof value !== "number") throw data.wrongType(key, value, "a number");
     const next = value + amount;
@@ -128,12 +128,12 @@ export const bulkUpdate = operation({
   description: "Write several keys of one scope at once, from an object of key to value. Other keys stay.",
   effect: "change",
   step: true,
-  input: { scope, updates: jsonObject, ...fenced },
-  output: { keys_updated: whole, version: whole },
-  run({ scope, updates, fence }, context) {
-    checkFence(context, fence);
+  input: { scope, updates: jsonObject, ...fenceArguments },
+  output: { keys_updated: nonNegativeInt, version: nonNegativeInt },
+  run({ scope, updates, fence }, call) {
+    checkFence(call, fence);
     const entries = Object.entries(updates);
-    const version = entries.length ? new Scope(context, scope).putAll(entries) : revision(context.db);
+    const version = entries.length ? new Scope(call, scope).putAll(entries) : revision(call.db);
     return { keys_updated: entries.length, version };
   },
 });

@@ -4,7 +4,14 @@ import { hasType } from "../../../protocol/event-types.ts";
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { jsonObject, nextCursor, paged, timestamp, waiting, whole } from "../../kernel/fields.ts";
+import {
+  jsonObject,
+  nextCursor,
+  nonNegativeInt,
+  pageArguments,
+  timestamp,
+  waitArguments,
+} from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import { eventsAfter, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
@@ -22,18 +29,20 @@ export const getChanges = operation({
   description:
     "See or wait for what has happened since the seq of your last result; with no since, the latest. types filters, such as task or session.expired.",
   effect: "read",
-  input: { since: whole.optional(), types: typeFilters.optional(), ...waiting, ...paged },
+  input: { since: nonNegativeInt.optional(), types: typeFilters.optional(), ...waitArguments, ...pageArguments },
   output: {
-    events: z.array(z.object({ seq: whole, type: z.string(), at: timestamp, actor: z.string(), data: jsonObject })),
-    seq: whole.describe("Pass it as since to go on"),
+    events: z.array(
+      z.object({ seq: nonNegativeInt, type: z.string(), at: timestamp, actor: z.string(), data: jsonObject }),
+    ),
+    seq: nonNegativeInt.describe("Pass it as since to go on"),
     truncated: z.boolean().describe("Some events after since are no longer kept"),
     ...nextCursor,
   },
-  run({ types = [], ...args }, context) {
-    const { db } = context;
+  run({ types = [], ...args }, call) {
+    const { db } = call;
     const head = revision(db);
     const source = { show: (event: ProjectEvent) => event, cursorOf: (event: ProjectEvent) => event.seq };
-    const waitForMore = (): void => context.waitFor(({ type }) => hasType(types, type));
+    const waitForMore = (): void => call.waitFor(({ type }) => hasType(types, type));
 
     if (args.since === undefined && !args.cursor) {
       const { items } = page(args, {
@@ -41,7 +50,7 @@ export const getChanges = operation({
         rows: ofTypes(newestEvents(db, head - RECENT), types),
         defaultLimit: 50,
       });
-      if ((items[0]?.seq ?? 0) <= context.arrivedAt) waitForMore();
+      if ((items[0]?.seq ?? 0) <= call.arrivedAt) waitForMore();
       return { events: items.reverse(), seq: head, truncated: false };
     }
     const { from, truncated } = resumeFrom(db, numericCursor(args.cursor, args.since ?? 0));

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
-import { label } from "../../kernel/fields.ts";
+import { singleLine } from "../../kernel/fields.ts";
 
 /** The project revision: the last event's number, even if that event has been pruned. */
 export const revision = (db: Database): number => db.value<number>("SELECT max(seq) FROM events") ?? prunedThrough(db);
@@ -19,7 +19,7 @@ export function appendEvent(
 }
 
 /** Events name only the first few of a long list, so that the log stays small. */
-export const sample = <Item>(items: readonly Item[]): Item[] => items.slice(0, 20);
+export const truncateList = <Item>(items: readonly Item[]): Item[] => items.slice(0, 20);
 
 type EventRow = Omit<ProjectEvent, "at" | "data"> & { at: number; data: string };
 
@@ -42,4 +42,4 @@ export function resumeFrom(db: Database, since: number): { from: number; truncat
   return { from: truncated ? oldest : since, truncated };
 }
 
-export const typeFilters = z.array(label(40)).max(20);
+export const typeFilters = z.array(singleLine(40)).max(20);

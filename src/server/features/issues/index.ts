@@ -3,7 +3,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { fenced, jsonObject, label, note, whole } from "../../kernel/fields.ts";
+import { fenceArguments, jsonObject, nonNegativeInt, note, singleLine } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { Scope } from "../data/store.ts";
@@ -12,11 +12,11 @@ import { inBatch, isDone, todoTitle } from "./todos.ts";
 
 const ISSUE = /^\s*(?:issue:)?#?([\p{L}\p{N}][\p{L}\p{N}_./#-]*)\s*$/u;
 
-const issue = label(100)
+const issue = singleLine(100)
   .refine((value) => ISSUE.test(value), 'must be like 54, "#54" or "SHOP-12"')
   .meta({ type: ["string", "integer"] });
 const status = z.enum(["in_progress", "paused", "blocked", "complete"]);
-const commitHash = label(200);
+const commitHash = singleLine(200);
 const shared = { toolset: "issues", step: true, aliases: { issue_number: "issue" } } as const;
 const batched = { ...shared, aliases: { ...shared.aliases, batch_number: "batch" } } as const;
 
@@ -36,11 +36,17 @@ const completeBatch = operation({
   description: "Mark an issue's todos of one batch complete, advance current_batch and record the commit, in one call.",
   effect: "change",
   idempotent: true,
-  input: { issue, batch: whole, commit_hash: commitHash.optional(), status: status.optional(), ...fenced },
-  output: { batch_completed: whole, next_batch: z.number(), todos_updated: whole },
-  run({ issue, batch, commit_hash, status, fence }, context) {
-    checkFence(context, fence);
-    const data = scopeOf(context, issue);
+  input: {
+    issue,
+    batch: nonNegativeInt,
+    commit_hash: commitHash.optional(),
+    status: status.optional(),
+    ...fenceArguments,
+  },
+  output: { batch_completed: nonNegativeInt, next_batch: z.number(), todos_updated: nonNegativeInt },
+  run({ issue, batch, commit_hash, status, fence }, call) {
+    checkFence(call, fence);
+    const data = scopeOf(call, issue);
     const todos = data.list("todos").items;
     const current = data.get("current_batch")?.value ?? 0;
     if (typeof current !== "number") throw data.wrongType("current_batch", current, "a number");
@@ -60,11 +66,11 @@ const addCommit = operation({
   description: "Record a commit on an issue, once per hash.",
   effect: "add",
   idempotent: true,
-  input: { issue, commit_hash: commitHash, batch: whole.optional(), ...fenced },
-  output: { commits_total: whole },
-  run({ issue, commit_hash, batch, fence }, context) {
-    checkFence(context, fence);
-    return { commits_total: recordCommit(scopeOf(context, issue), commit_hash, batch) };
+  input: { issue, commit_hash: commitHash, batch: nonNegativeInt.optional(), ...fenceArguments },
+  output: { commits_total: nonNegativeInt },
+  run({ issue, commit_hash, batch, fence }, call) {
+    checkFence(call, fence);
+    return { commits_total: recordCommit(scopeOf(call, issue), commit_hash, batch) };
   },
 });
 
@@ -74,11 +80,11 @@ const updateStatus = operation({
   description: "Set an issue's status, with notes on why.",
   effect: "change",
   idempotent: true,
-  input: { issue, status, notes: note.optional(), ...fenced },
+  input: { issue, status, notes: note.optional(), ...fenceArguments },
   output: { status },
-  run({ issue, status, notes, fence }, context) {
-    checkFence(context, fence);
-    const data = scopeOf(context, issue);
+  run({ issue, status, notes, fence }, call) {
+    checkFence(call, fence);
+    const data = scopeOf(call, issue);
     // Notes explain one status; left in place they would seem to explain the next.
     if (notes === undefined && data.get("status")?.value !== status && data.get("status_notes")) {
       data.delete("status_notes");
@@ -94,9 +100,9 @@ const loadIssueState = operation({
   description: "Read everything saved for an issue (scope issue:<issue>). Call when you start or resume it.",
   effect: "read",
   input: { issue },
-  output: { state: jsonObject, version: whole },
-  run({ issue }, context) {
-    const data = scopeOf(context, issue);
+  output: { state: jsonObject, version: nonNegativeInt },
+  run({ issue }, call) {
+    const data = scopeOf(call, issue);
     const { bytes, version } = data.measure();
     if (bytes > LIMITS.resultBytes) {
       throw new CoordError("too_large", `${data.name} holds over 16 MiB. Read it with list_keys and retrieve_data.`);
@@ -112,11 +118,11 @@ const saveIssueState = operation({
     "Write the given keys of an issue, such as todos: [{task, batch, complete}]. Pass the loaded version as if_version to be refused if another session changed those keys.",
   effect: "change",
   idempotent: true,
-  input: { issue, state: jsonObject, if_version: whole.optional(), ...fenced },
-  output: { keys_saved: whole, version: whole },
-  run({ issue, state, if_version, fence }, context) {
-    checkFence(context, fence);
-    const data = scopeOf(context, issue);
+  input: { issue, state: jsonObject, if_version: nonNegativeInt.optional(), ...fenceArguments },
+  output: { keys_saved: nonNegativeInt, version: nonNegativeInt },
+  run({ issue, state, if_version, fence }, call) {
+    checkFence(call, fence);
+    const data = scopeOf(call, issue);
     // A key saved as it stands has not changed, and must not trip another session's if_version.
     const changes = Object.entries(state).filter(([key, value]) => {
       const entry = data.get(key);

@@ -2,11 +2,11 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
-import { label, whole } from "../../kernel/fields.ts";
+import { nonNegativeInt, singleLine } from "../../kernel/fields.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 
-export const contextName = label(100);
-export const sectionName = label(80);
+export const contextName = singleLine(100);
+export const sectionName = singleLine(80);
 
 export interface ContextRow {
   key: string;
@@ -53,13 +53,13 @@ export const findSection = (db: Database, context: string, name: string): Sectio
 /** A section as it reads: text as it is, and any other value as JSON. */
 export const textOf = (value: string): string => (value.startsWith('"') ? JSON.parse(value) : value);
 
-export const outline = z.array(z.object({ name: z.string(), size: whole.describe("Characters") }));
+export const outline = z.array(z.object({ name: z.string(), size: nonNegativeInt.describe("Characters") }));
 
 export const outlineOf = (db: Database, context: string): z.output<typeof outline> =>
   db.all("SELECT name, size FROM sections WHERE context = ? AND value IS NOT NULL ORDER BY position", context);
 
 export function contextDocument({ document, name, summary, summary_given, updated_at }: ContextRow): SearchDocument {
-  // A derived summary is its first section over again.
+  // A derived summary only repeats text from the sections, which are indexed themselves, so it is left out.
   return {
     number: document,
     kind: "context",

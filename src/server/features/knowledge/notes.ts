@@ -5,7 +5,16 @@ import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { brief, foldCase } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
-import { label, nextCursor, paged, pathList, prose, strings, timestamp, whole } from "../../kernel/fields.ts";
+import {
+  nextCursor,
+  nonBlankText,
+  nonNegativeInt,
+  pageArguments,
+  pathList,
+  singleLine,
+  strings,
+  timestamp,
+} from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
@@ -46,19 +55,19 @@ export const addNote = operation({
     "Record a finding or decision so that nobody has to work it out again. With paths, whoever claims them is shown it. notify also mails it, to send_message's addresses.",
   effect: "add",
   input: {
-    text: prose,
-    kind: label(40).optional().describe("Such as finding (default) or decision"),
-    tags: z.array(label(64)).max(20).optional(),
+    text: nonBlankText,
+    kind: singleLine(40).optional().describe("Such as finding (default) or decision"),
+    tags: z.array(singleLine(64)).max(20).optional(),
     paths: pathList.optional(),
     notify: z.array(address).max(20).optional(),
   },
-  output: { id: whole },
-  run({ text, kind = "finding", tags = [], paths = [], notify = [] }, context) {
-    const { db } = context;
+  output: { id: nonNegativeInt },
+  run({ text, kind = "finding", tags = [], paths = [], notify = [] }, call) {
+    const { db } = call;
     encodeValue("The note", text, 32 * KiB);
     const targets = parseTargets(paths);
-    const id = context.emit("note.added", {
-      id: context.nextRevision(),
+    const id = call.emit("note.added", {
+      id: call.nextRevision(),
       kind: foldCase(kind),
       preview: brief(text, 120),
     });
@@ -66,11 +75,11 @@ export const addNote = operation({
       tags: JSON.stringify([...new Set(tags)]),
       paths: encodeValue("paths", pathsOf(targets), 512 * KiB),
     };
-    const row: NoteRow = { id, kind: foldCase(kind), author: context.actor, at: context.now, ...stored, text };
+    const row: NoteRow = { id, kind: foldCase(kind), author: call.actor, at: call.now, ...stored, text };
     db.put("notes", row);
     for (const target of targets) db.put("note_paths", { prefix: prefixOf(target), note: id, path: target.path });
     addDocument(db, noteDocument(row));
-    for (const to of new Set(notify)) sendAsCaller(context, { to, body: text, data: { note_id: id, kind: row.kind } });
+    for (const to of new Set(notify)) sendAsCaller(call, { to, body: text, data: { note_id: id, kind: row.kind } });
     return { id };
   },
 });
@@ -80,11 +89,11 @@ export const listNotes = operation({
   toolset: null,
   description: "Whole notes, newest first.",
   effect: "read",
-  input: paged,
+  input: pageArguments,
   output: {
     notes: z.array(
       z.object({
-        id: whole,
+        id: nonNegativeInt,
         kind: z.string(),
         author: z.string(),
         at: timestamp,
@@ -114,17 +123,17 @@ export const deleteNote = operation({
   description: "Remove a note.",
   effect: "change",
   idempotent: true,
-  input: { id: whole },
+  input: { id: nonNegativeInt },
   output: { deleted: z.boolean() },
-  run({ id }, context) {
-    const { db } = context;
+  run({ id }, call) {
+    const { db } = call;
     const row = findNote(db, id);
     if (!row) return { deleted: false };
     for (const target of parseTargets(JSON.parse(row.paths)))
       db.run("DELETE FROM note_paths WHERE prefix = ? AND note = ?", prefixOf(target), id);
     db.run("DELETE FROM notes WHERE id = ?", id);
     removeDocument(db, documentNumber(id));
-    context.emit("note.deleted", { id });
+    call.emit("note.deleted", { id });
     return { deleted: true };
   },
 });

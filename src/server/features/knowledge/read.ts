@@ -4,7 +4,7 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import { brief, byLikeness, cut, listed } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
-import { jsonObject, nextCursor, paged, strings, timestamp, whole } from "../../kernel/fields.ts";
+import { jsonObject, nextCursor, nonNegativeInt, pageArguments, strings, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
 import {
@@ -20,7 +20,7 @@ import {
 
 const result = z
   .object({
-    version: whole,
+    version: nonNegativeInt,
     summary: z.string().describe("With since_version, only if it changed"),
     outline: outline.describe("When no sections were asked for"),
     sections: jsonObject,
@@ -31,7 +31,7 @@ const result = z
         z.object({
           name: z.string(),
           summary: z.string(),
-          version: whole,
+          version: nonNegativeInt,
           updated_by: z.string(),
           updated_at: timestamp,
         }),
@@ -79,10 +79,10 @@ function chooseSections(
 }
 
 /** The longest start of `text` whose JSON fits. */
-function fitting(text: string, room: number): string {
-  let part = cut(text, room);
-  for (let size = JSON.stringify(part).length; size > room; size = JSON.stringify(part).length) {
-    part = cut(part, Math.floor((part.length * room) / size) - 1);
+function longestFittingPrefix(text: string, charsLeft: number): string {
+  let part = cut(text, charsLeft);
+  for (let size = JSON.stringify(part).length; size > charsLeft; size = JSON.stringify(part).length) {
+    part = cut(part, Math.floor((part.length * charsLeft) / size) - 1);
   }
   return part;
 }
@@ -108,22 +108,22 @@ function readSections(
     removed: removed.length ? removed : undefined,
     ...rest,
   });
-  let room = budget;
+  let charsLeft = budget;
   for (const [index, name] of names.entries()) {
     if (index < start) continue;
     const { value = null } = findSection(db, context.key, name) ?? {};
     const from = index === start ? offset : 0;
     const rest = textOf(value ?? "").slice(from);
-    room -= JSON.stringify(name).length + 2;
+    charsLeft -= JSON.stringify(name).length + 2;
     const size = value === null ? 0 : from ? JSON.stringify(rest).length : value.length;
-    if (size <= room) {
-      room -= size;
+    if (size <= charsLeft) {
+      charsLeft -= size;
       if (value === null) removed.push(name);
       else sections.push([name, from ? rest : JSON.parse(value)]);
       continue;
     }
     // A section is cut only when it could not fit a result by itself.
-    const part = index === start ? fitting(rest, room) : "";
+    const part = index === start ? longestFittingPrefix(rest, charsLeft) : "";
     if (part) sections.push([name, part]);
     const what = part ? `Section ${name} goes on` : "More sections follow";
     return done({
@@ -143,8 +143,8 @@ export const readContext = operation({
   input: {
     name: contextName.optional(),
     sections: z.array(sectionName).max(400).optional(),
-    since_version: whole.optional(),
-    ...paged,
+    since_version: nonNegativeInt.optional(),
+    ...pageArguments,
   },
   output: result.shape,
   run(args, { db }): Result {

@@ -4,14 +4,14 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
 import { brief } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
-import { whole } from "../../kernel/fields.ts";
+import { nonNegativeInt } from "../../kernel/fields.ts";
 import { overlapping } from "../../kernel/path-index.ts";
 import { findContext, outline, outlineOf } from "./context-store.ts";
 
 const NOTES_SHOWN = 5;
 
 export const relatedNotes = z
-  .array(z.object({ id: whole, kind: z.string(), author: z.string(), text: z.string() }))
+  .array(z.object({ id: nonNegativeInt, kind: z.string(), author: z.string(), text: z.string() }))
   .optional()
   .describe(`The newest ${NOTES_SHOWN} about these paths, in brief; search with note_id gives one whole`);
 
@@ -25,18 +25,25 @@ export function notesOn(db: Database, targets: readonly Target[]): z.output<type
 }
 
 export const relatedContexts = z
-  .array(z.object({ name: z.string(), summary: z.string(), version: whole.optional(), outline: outline.optional() }))
+  .array(
+    z.object({
+      name: z.string(),
+      summary: z.string(),
+      version: nonNegativeInt.optional(),
+      outline: outline.optional(),
+    }),
+  )
   .optional()
   .describe("Those that the task names");
 
 export function outlinesOf(db: Database, names: readonly string[]): z.output<typeof relatedContexts> {
-  let room = LIMITS.pageChars / 2;
+  let charsLeft = LIMITS.pageChars / 2;
   const contexts = names.map((name) => {
     const row = findContext(db, name);
     if (!row || row.deleted) return { name, summary: "No such context has been shared." };
     const entry = { name: row.name, summary: row.summary, version: row.version, outline: outlineOf(db, row.key) };
-    room -= JSON.stringify(entry).length;
-    return room >= 0
+    charsLeft -= JSON.stringify(entry).length;
+    return charsLeft >= 0
       ? entry
       : { name: row.name, summary: "Its outline did not fit. Get it with read_context.", version: row.version };
   });

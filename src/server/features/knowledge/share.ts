@@ -4,11 +4,11 @@ import { encodeValue } from "../../../protocol/limits.ts";
 import { brief, cut, foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Database } from "../../kernel/database.ts";
-import { jsonObject, text, whole } from "../../kernel/fields.ts";
+import { jsonObject, nonNegativeInt, text } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 import {
   type ContextRow,
   contextDocument,
@@ -82,9 +82,9 @@ export const shareContext = operation({
   effect: "change",
   idempotent: true,
   input: { name: contextName, summary: text(2000).optional(), sections: jsonObject },
-  output: { version: whole },
-  run({ name, summary, sections }, context) {
-    const { db, now, actor } = context;
+  output: { version: nonNegativeInt },
+  run({ name, summary, sections }, call) {
+    const { db, now, actor } = call;
     const entries = Object.entries(sections);
     if (entries.length > 2 * MAX_SECTIONS) throw tooMany();
     const found = findContext(db, name);
@@ -101,9 +101,9 @@ export const shareContext = operation({
       summary_version: version,
       updated_by: actor,
       updated_at: now,
-      document: documentNumber(context.nextRevision()),
+      document: documentNumber(call.nextRevision()),
     };
-    const changed = writeSections(context, row, entries);
+    const changed = writeSections(call, row, entries);
     if (outlineOf(db, row.key).length > MAX_SECTIONS) throw tooMany();
     row.summary ||= deriveSummary(db, row.key);
     if (old?.summary === row.summary) {
@@ -113,7 +113,7 @@ export const shareContext = operation({
     db.put("contexts", row);
     if (old) removeDocument(db, old.document);
     addDocument(db, contextDocument(row));
-    context.emit("context.shared", { name: row.name, version, sections: sample(changed), count: changed.length });
+    call.emit("context.shared", { name: row.name, version, sections: truncateList(changed), count: changed.length });
     return { version };
   },
 });
@@ -126,19 +126,19 @@ export const deleteContext = operation({
   idempotent: true,
   input: { name: contextName },
   output: { deleted: z.boolean() },
-  run({ name }, context) {
-    const { db } = context;
+  run({ name }, call) {
+    const { db } = call;
     const old = findContext(db, name);
     if (!old || old.deleted) return { deleted: false };
     const row = { ...old, version: old.version + 1, deleted: 1, summary: "" };
     writeSections(
-      context,
+      call,
       row,
       outlineOf(db, old.key).map((section) => [section.name, null]),
     );
     db.put("contexts", row);
     removeDocument(db, old.document);
-    context.emit("context.deleted", { name: old.name });
+    call.emit("context.deleted", { name: old.name });
     return { deleted: true };
   },
 });

@@ -1,14 +1,14 @@
 import { foldCase } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Database } from "../../kernel/database.ts";
-import { label, word } from "../../kernel/fields.ts";
+import { simpleName, singleLine } from "../../kernel/fields.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { knownSession } from "../sessions/store.ts";
 import { findInbox } from "./inbox.ts";
 import { knownRoom } from "./room-store.ts";
 import { HUMAN } from "./store.ts";
 
-export const address = label(200);
+export const address = singleLine(200);
 
 /** The live session with the role that has the least mail waiting. */
 export function holderOfRole(db: Database, roleAddress: string, except: string): string | undefined {
@@ -34,7 +34,7 @@ export function resolveAddress(
   }
   if (foldCase(typed) === HUMAN || kind === HUMAN) return { address: HUMAN, inboxes: [HUMAN] };
   if (kind === "role") {
-    const address = `role:${foldCase(parseArguments(word, rest, "The role"))}`;
+    const address = `role:${foldCase(parseArguments(simpleName, rest, "The role"))}`;
     return { address, inboxes: [holderOfRole(db, address, sender) ?? address] };
   }
   if (kind === "room") {

@@ -4,7 +4,7 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import type { Database } from "../../kernel/database.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 import { findSession } from "../sessions/store.ts";
 import { pruneAgainFrom } from "./prune.ts";
 import type { MessageRow } from "./store.ts";
@@ -28,7 +28,7 @@ export const findInbox = (db: Database, name: string): Inbox | undefined =>
 export const inboxOf = (db: Database, name: string): Inbox =>
   findInbox(db, name) ?? { name, last: 0, fetched: 0, pending: 0 };
 
-export function requireRoom(db: Database, name: string): void {
+export function requireInboxCapacity(db: Database, name: string): void {
   if (inboxOf(db, name).pending < LIMITS.inbox) return;
   throw new CoordError(
     "full",
@@ -44,7 +44,7 @@ export function deliver(db: Database, message: number, recipient: string): void 
 }
 
 /** Moves unacknowledged mail to another inbox, full or not: it was accepted, so it cannot be refused now. */
-export function passOn(tx: Transaction, message: number, from: string, to: string): void {
+export function reassignMail(tx: Transaction, message: number, from: string, to: string): void {
   const { db } = tx;
   db.run("DELETE FROM deliveries WHERE message = ? AND recipient = ?", message, from);
   db.run("UPDATE inboxes SET pending = pending - 1 WHERE name = ?", from);
@@ -80,7 +80,7 @@ export function acknowledge(tx: Transaction, name: string, from: number, through
   );
   if (ids.length === 0) return;
   tx.db.run("UPDATE inboxes SET pending = pending - ? WHERE name = ?", ids.length, name);
-  tx.emit("message.acknowledged", { by: name, ids: sample(ids), count: ids.length });
+  tx.emit("message.acknowledged", { by: name, ids: truncateList(ids), count: ids.length });
   pruneAgainFrom(tx, Math.min(...ids));
 }
 
@@ -94,7 +94,7 @@ export function acknowledgeOne(tx: Transaction, name: string, message: number): 
 export const ackFor = (name: string, position: number): string =>
   `${position}-${sha256(`${name} ${position}`).slice(0, 5)}`;
 
-export function positionIn(db: Database, name: string, ack: string): number {
+export function parseAck(db: Database, name: string, ack: string): number {
   const position = Number(/^(\d+)-/.exec(ack)?.[1]);
   if (ack === ackFor(name, position) && position <= inboxOf(db, name).last) return position;
   throw new CoordError(

@@ -2,7 +2,7 @@ import { listed, plural } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { holderOfRole } from "./addresses.ts";
-import { inboxOf, passOn } from "./inbox.ts";
+import { inboxOf, reassignMail } from "./inbox.ts";
 import { nextPrune, pruneMail } from "./prune.ts";
 import { answerQuestion, closeQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
@@ -41,12 +41,12 @@ export const messages: Feature = {
   onSignOn(tx, { name, roles }) {
     for (const role of roles) {
       for (const { id, sender, address } of roleMailIn(tx.db, `role:${role}`))
-        if (sender !== name) passOn(tx, id, address, name);
+        if (sender !== name) reassignMail(tx, id, address, name);
     }
   },
 
   onSessionEnd(tx, name) {
     for (const { id, sender, address } of roleMailIn(tx.db, name))
-      passOn(tx, id, name, holderOfRole(tx.db, address, sender) ?? address);
+      reassignMail(tx, id, name, holderOfRole(tx.db, address, sender) ?? address);
   },
 };

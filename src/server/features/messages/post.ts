@@ -4,9 +4,9 @@ import { brief } from "../../../protocol/text.ts";
 import { MINUTE, SECOND } from "../../../protocol/time.ts";
 import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { sample } from "../events/log.ts";
+import { truncateList } from "../events/log.ts";
 import { resolveAddress } from "./addresses.ts";
-import { acknowledgeOne, deliver, findInbox, inboxOf, requireRoom } from "./inbox.ts";
+import { acknowledgeOne, deliver, findInbox, inboxOf, requireInboxCapacity } from "./inbox.ts";
 import { knownMessage, type MessageRow, messageDocument } from "./store.ts";
 
 const MAX_TURNS = 40;
@@ -21,7 +21,7 @@ export interface Draft {
 }
 
 /** Slows two sessions that keep answering each other, however they address their mail. */
-function countTurn({ db, now }: Transaction, sender: string, recipient: string): void {
+function limitReplyLoop({ db, now }: Transaction, sender: string, recipient: string): void {
   if ([sender, recipient].some((name) => name.includes(":"))) return;
   const pair = [sender, recipient].sort().join(" ");
   const last = db.get<{ last_sender: string; turns: number; since: number }>(
@@ -42,14 +42,14 @@ function countTurn({ db, now }: Transaction, sender: string, recipient: string):
 }
 
 /** Sends a message from the transaction's actor. */
-export function post(tx: Transaction, { to, body, reply_to, data, options, tokenId }: Draft): MessageRow {
+export function postMessage(tx: Transaction, { to, body, reply_to, data, options, tokenId }: Draft): MessageRow {
   const { db, actor: sender } = tx;
   checkBytes("The message", body, LIMITS.messageBytes);
   const { address, inboxes } = resolveAddress(tx, to, sender);
   const parent = reply_to === undefined ? undefined : knownMessage(db, reply_to);
-  for (const inbox of inboxes) requireRoom(db, inbox);
+  for (const inbox of inboxes) requireInboxCapacity(db, inbox);
   const other = inboxes.length === 1 ? inboxes[0] : inboxes.find((inbox) => inbox === parent?.sender);
-  if (other) countTurn(tx, sender, other);
+  if (other) limitReplyLoop(tx, sender, other);
   if (parent) acknowledgeOne(tx, sender, parent.id);
 
   const event = {
@@ -57,7 +57,7 @@ export function post(tx: Transaction, { to, body, reply_to, data, options, token
     to: address,
     reply_to,
     preview: brief(body, 120),
-    recipients: sample(inboxes),
+    recipients: truncateList(inboxes),
     count: inboxes.length,
   };
   const row: MessageRow = {

@@ -2,15 +2,15 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { brief } from "../../../protocol/text.ts";
 import { requireRole } from "../../kernel/access.ts";
-import { prose, whole } from "../../kernel/fields.ts";
+import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";
-import { post } from "./post.ts";
+import { postMessage } from "./post.ts";
 import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from "./store.ts";
 
 /** Answers as the transaction's actor, who must be `human:<name>`. The first answer wins. */
-export function answer(tx: Transaction, id: number, body: string): MessageRow {
+export function recordAnswer(tx: Transaction, id: number, body: string): MessageRow {
   const question = knownMessage(tx.db, id);
   if (question.address !== HUMAN) {
     throw new CoordError("invalid_argument", `Message ${id} was not sent to a human. Reply to it with send_message.`);
@@ -23,7 +23,7 @@ export function answer(tx: Transaction, id: number, body: string): MessageRow {
     throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(first) });
   }
   acknowledgeOne(tx, HUMAN, id);
-  return post(tx, { to: question.sender, body, reply_to: id });
+  return postMessage(tx, { to: question.sender, body, reply_to: id });
 }
 
 export const answerQuestion = operation({
@@ -31,18 +31,18 @@ export const answerQuestion = operation({
   toolset: null,
   description: "Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin.",
   effect: "add",
-  input: { id: whole, body: prose },
-  output: { id: whole, recipients },
-  run({ id, body }, context) {
-    const { db, token } = context;
+  input: { id: nonNegativeInt, body: nonBlankText },
+  output: { id: nonNegativeInt, recipients },
+  run({ id, body }, call) {
+    const { db, token } = call;
     if (knownMessage(db, id).token_id === token.id && token.role !== "admin") {
       throw new CoordError(
         "forbidden",
         "This token asked the question, so it cannot answer it. Use your own token, or an admin's.",
       );
     }
-    context.actor = `${HUMAN}:${token.name}`;
-    const reply = answer(context, id, body);
+    call.actor = `${HUMAN}:${token.name}`;
+    const reply = recordAnswer(call, id, body);
     return { id: reply.id, recipients: recipientsOf(db, reply.id) };
   },
 });
@@ -54,16 +54,16 @@ export const closeQuestion = operation({
     "Take back a question that needs no answer any more, and acknowledge its answer if it has one. For the token that asked, or an admin.",
   effect: "change",
   idempotent: true,
-  input: { id: whole },
+  input: { id: nonNegativeInt },
   output: { closed: z.boolean().describe("Whether it was still open") },
-  run({ id }, context) {
-    const { db, token } = context;
+  run({ id }, call) {
+    const { db, token } = call;
     const question = knownMessage(db, id);
     if (question.token_id !== token.id) requireRole(token, "admin", "Closing another token's question");
     const closed = positionOf(db, id, HUMAN) !== undefined;
-    acknowledgeOne(context, HUMAN, id);
+    acknowledgeOne(call, HUMAN, id);
     const reply = question.address === HUMAN && firstReply(db, question);
-    if (reply && question.sender === context.actor) acknowledgeOne(context, question.sender, reply.id);
+    if (reply && question.sender === call.actor) acknowledgeOne(call, question.sender, reply.id);
     return { closed };
   },
 });

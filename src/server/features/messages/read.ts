@@ -1,33 +1,27 @@
 import { z } from "zod";
 import { isMailFor } from "../../../protocol/stream.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { label, nextCursor, paged, waiting, whole } from "../../kernel/fields.ts";
+import { nextCursor, nonNegativeInt, pageArguments, singleLine, waitArguments } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
 import { findSession } from "../sessions/store.ts";
 import { address } from "./addresses.ts";
-import {
-  ackFor,
-  acknowledge,
-  inboxOf,
-  markFetched,
-  pendingMail,
-  positionIn,
-  recipients,
-  recipientsOf,
-} from "./inbox.ts";
+import { ackFor, acknowledge, inboxOf, markFetched, parseAck, pendingMail, recipients, recipientsOf } from "./inbox.ts";
 import { CAUTION, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
-const tracked = message.extend({ recipients });
+const messageWithRecipients = message.extend({ recipients });
 
-function trackedPage<Row extends MessageRow>(
+function pageWithRecipients<Row extends MessageRow>(
   db: Database,
   args: PageArguments,
   rows: Iterable<Row>,
   cursorOf = (row: Row): number => row.id,
-): { messages: z.output<typeof tracked>[]; next_cursor?: string } {
-  const show = (row: Row): z.output<typeof tracked> => ({ ...showMessage(row), recipients: recipientsOf(db, row.id) });
+): { messages: z.output<typeof messageWithRecipients>[]; next_cursor?: string } {
+  const show = (row: Row): z.output<typeof messageWithRecipients> => ({
+    ...showMessage(row),
+    recipients: recipientsOf(db, row.id),
+  });
   const { items, more } = page(args, { rows, show, cursorOf, defaultLimit: 50 });
   return { messages: items, ...more };
 }
@@ -46,8 +40,8 @@ export const mail = z.object({
 });
 
 /** A page of unacknowledged mail, and the position it ends at. It marks nothing as seen. */
-export function peek(
-  { db }: Context,
+export function peekInbox(
+  { db }: CallContext,
   name: string,
   args: PageArguments,
 ): { result: z.output<typeof mail>; through: number; pending: number } {
@@ -75,22 +69,22 @@ export const readMessages = operation({
     "Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it.",
   effect: "change",
   idempotent: true,
-  input: { ack: label(200).optional(), ...waiting, thread: whole.optional(), ...paged },
+  input: { ack: singleLine(200).optional(), ...waitArguments, thread: nonNegativeInt.optional(), ...pageArguments },
   output: mail.shape,
-  run(args, context) {
-    const { db } = context;
+  run(args, call) {
+    const { db } = call;
     if (args.ack) {
-      const { name } = requireSession(context);
-      acknowledge(context, name, 0, positionIn(db, name, args.ack));
+      const { name } = requireSession(call);
+      acknowledge(call, name, 0, parseAck(db, name, args.ack));
     }
     if (args.thread !== undefined) {
       const rows = threadAround(db, args.thread, numericCursor(args.cursor, 0));
-      return { ...trackedPage(db, args, rows), ack: null, caution: CAUTION };
+      return { ...pageWithRecipients(db, args, rows), ack: null, caution: CAUTION };
     }
-    const { name } = requireSession(context);
-    const { result, through } = peek(context, name, args);
+    const { name } = requireSession(call);
+    const { result, through } = peekInbox(call, name, args);
     if (result.ack) markFetched(db, name, through);
-    else context.waitFor((event) => isMailFor(name, event));
+    else call.waitFor((event) => isMailFor(name, event));
     return result;
   },
 });
@@ -101,14 +95,18 @@ export const listMessages = operation({
   description:
     "All messages, newest first, with their states. With inbox, what waits there, oldest first: human gives the open questions. It acknowledges nothing.",
   effect: "read",
-  input: { inbox: address.optional(), ...paged },
-  output: { messages: z.array(tracked), ...nextCursor },
+  input: { inbox: address.optional(), ...pageArguments },
+  output: { messages: z.array(messageWithRecipients), ...nextCursor },
   run(args, { db }) {
     if (args.inbox === undefined) {
       const before = numericCursor(args.cursor, Number.MAX_SAFE_INTEGER);
-      return trackedPage(db, args, db.each<MessageRow>("SELECT * FROM messages WHERE id < ? ORDER BY id DESC", before));
+      return pageWithRecipients(
+        db,
+        args,
+        db.each<MessageRow>("SELECT * FROM messages WHERE id < ? ORDER BY id DESC", before),
+      );
     }
     const rows = pendingMail(db, findSession(db, args.inbox)?.name ?? args.inbox, numericCursor(args.cursor, 0));
-    return trackedPage(db, args, rows, (row) => row.position);
+    return pageWithRecipients(db, args, rows, (row) => row.position);
   },
 });

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase, listed } from "../../../protocol/text.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 
@@ -42,22 +42,22 @@ export function saveRoom(db: Database, room: Room): void {
   db.put("rooms", { ...room, members: JSON.stringify(room.members) });
 }
 
-const after = ({ members }: Room, name: string): string | null =>
+const nextMember = ({ members }: Room, name: string): string | null =>
   members[(members.indexOf(name) + 1) % members.length] ?? null;
 
-export function leave(tx: Transaction, room: Room, name: string): void {
+export function removeMember(tx: Transaction, room: Room, name: string): void {
   const members = room.members.filter((member) => member !== name);
   const moderator = room.moderator === name ? (members[0] ?? null) : room.moderator;
-  const nextInLine = room.mode === "round_robin" && members.length ? after(room, name) : moderator;
+  const nextInLine = room.mode === "round_robin" && members.length ? nextMember(room, name) : moderator;
   const floor = room.floor === name ? nextInLine : room.floor;
   saveRoom(tx.db, { ...room, members, moderator, floor });
   tx.emit("room.left", { room: room.name, session_id: name, turn: floor });
 }
 
 /** Refuses a caller who may not speak in the room now; otherwise moves the turn on. */
-export function takeTurn({ db, session, token }: Context, name: string): void {
+export function takeRoomTurn({ db, session, token }: CallContext, name: string): void {
   const room = knownRoom(db, name);
-  // People can speak from outside: any member in a free room, an admin in all.
+  // A caller with no session need not join. Any token may then write to a free room, and an admin to any room.
   if (!session && (room.mode === "free" || token.role === "admin")) return;
   if (!session || !room.members.includes(session.name)) {
     throw new CoordError("forbidden", `You are not in room ${name}. Call join_room first.`);
@@ -68,5 +68,5 @@ export function takeTurn({ db, session, token }: Context, name: string): void {
       room.mode === "moderated" ? `Ask ${room.moderator} for the floor.` : "Wait for their message with read_messages.";
     throw new CoordError("blocked", `It is ${room.floor}'s turn in room ${name}. ${advice}`, { turn: room.floor });
   }
-  if (room.mode === "round_robin") saveRoom(db, { ...room, floor: after(room, session.name) });
+  if (room.mode === "round_robin") saveRoom(db, { ...room, floor: nextMember(room, session.name) });
 }

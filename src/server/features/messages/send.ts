@@ -1,42 +1,42 @@
 import { z } from "zod";
-import type { Context } from "../../kernel/call-context.ts";
-import { json, label, prose, waiting, whole } from "../../kernel/fields.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
+import { json, nonBlankText, nonNegativeInt, singleLine, waitArguments } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { address } from "./addresses.ts";
 import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./inbox.ts";
-import { type Draft, post } from "./post.ts";
-import { takeTurn } from "./room-store.ts";
+import { type Draft, postMessage } from "./post.ts";
+import { takeRoomTurn } from "./room-store.ts";
 import { CAUTION, firstReply, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
 export const draft = z.object({
   to: address,
-  body: prose,
+  body: nonBlankText,
   data: json.optional(),
-  options: z.array(label(75)).max(20).optional(),
+  options: z.array(singleLine(75)).max(20).optional(),
 });
 
 /** Sends as the caller, who in a room must have the turn. */
-export function sendAsCaller(context: Context, given: Draft): MessageRow {
-  const sent = post(context, { ...given, tokenId: context.token.id });
-  if (sent.address.startsWith("room:")) takeTurn(context, sent.address.slice("room:".length));
+export function sendAsCaller(call: CallContext, given: Draft): MessageRow {
+  const sent = postMessage(call, { ...given, tokenId: call.token.id });
+  if (sent.address.startsWith("room:")) takeRoomTurn(call, sent.address.slice("room:".length));
   return sent;
 }
 
 const result = z.object({
-  id: whole,
+  id: nonNegativeInt,
   recipients,
   reply: message.nullable().optional().describe("With wait_seconds. It also stays in the inbox until acknowledged"),
   caution: z.string().optional(),
 });
 
-function awaitReply(id: number, context: Context): z.output<typeof result> {
-  const { db, actor } = context;
+function awaitReply(id: number, call: CallContext): z.output<typeof result> {
+  const { db, actor } = call;
   const reply = firstReply(db, knownMessage(db, id));
   if (!reply) {
-    context.waitFor(({ type, data }) => type === "message.sent" && data.reply_to === id);
+    call.waitFor(({ type, data }) => type === "message.sent" && data.reply_to === id);
     return { id, recipients: recipientsOf(db, id), reply: null };
   }
-  // The caller is looking at it, so it needs no notice.
+  // The reply is in this result, so mark it fetched: the caller would otherwise get an unread-mail notice for it.
   const position = positionOf(db, reply.id, actor);
   if (position === inboxOf(db, actor).fetched + 1) markFetched(db, actor, position);
   return { id, recipients: recipientsOf(db, id), reply: showMessage(reply), caution: CAUTION };
@@ -49,11 +49,11 @@ export const sendMessage = operation({
     "Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human.",
   effect: "add",
   step: true,
-  input: { ...draft.shape, reply_to: whole.optional(), ...waiting },
+  input: { ...draft.shape, reply_to: nonNegativeInt.optional(), ...waitArguments },
   output: result.shape,
-  run({ wait_seconds, ...given }, context) {
-    const { id } = sendAsCaller(context, given);
-    return wait_seconds ? awaitReply(id, context) : { id, recipients: recipientsOf(context.db, id) };
+  run({ wait_seconds, ...given }, call) {
+    const { id } = sendAsCaller(call, given);
+    return wait_seconds ? awaitReply(id, call) : { id, recipients: recipientsOf(call.db, id) };
   },
-  resume: ({ id }, context) => awaitReply(id, context),
+  resume: ({ id }, call) => awaitReply(id, call),
 });

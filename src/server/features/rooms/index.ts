@@ -4,15 +4,15 @@ import { listed } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { label, nextCursor, paged, strings, word } from "../../kernel/fields.ts";
+import { nextCursor, pageArguments, simpleName, singleLine, strings } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
-import { post } from "../messages/post.ts";
+import { postMessage } from "../messages/post.ts";
 import {
   findRoom,
   knownRoom,
-  leave,
   type Room,
+  removeMember,
   roomMode,
   roomName,
   roomsWhere,
@@ -21,7 +21,7 @@ import {
 import { CAUTION, type Message, type MessageRow, message, showMessage } from "../messages/store.ts";
 import { knownSession } from "../sessions/store.ts";
 
-const room = label(100);
+const room = singleLine(100);
 
 const summary = z.object({
   room: z.string(),
@@ -68,10 +68,10 @@ const joinRoom = operation({
   idempotent: true,
   input: { room, mode: roomMode.optional() },
   output: detail.shape,
-  run({ room: typed, mode }, context) {
-    const { db } = context;
-    const me = requireSession(context).name;
-    const name = parseArguments(word, roomName(typed), "room");
+  run({ room: typed, mode }, call) {
+    const { db } = call;
+    const me = requireSession(call).name;
+    const name = parseArguments(simpleName, roomName(typed), "room");
     const found = findRoom(db, name);
     if (found?.members.length && mode && mode !== found.mode) {
       throw new CoordError("conflict", `Room ${name} is ${found.mode}. Join it without a mode, or start another room.`);
@@ -86,7 +86,7 @@ const joinRoom = operation({
     };
     const joined = found?.members.length ? { ...found, members: [...found.members, me] } : { ...opened, members: [me] };
     saveRoom(db, joined);
-    context.emit("room.joined", { room: name, session_id: me });
+    call.emit("room.joined", { room: name, session_id: me });
     return describe(db, joined);
   },
 });
@@ -99,11 +99,11 @@ const leaveRoom = operation({
   idempotent: true,
   input: { room },
   output: summary.shape,
-  run({ room: typed }, context) {
-    const me = requireSession(context).name;
-    const found = knownRoom(context.db, typed);
-    if (found.members.includes(me)) leave(context, found, me);
-    return summarize(knownRoom(context.db, typed));
+  run({ room: typed }, call) {
+    const me = requireSession(call).name;
+    const found = knownRoom(call.db, typed);
+    if (found.members.includes(me)) removeMember(call, found, me);
+    return summarize(knownRoom(call.db, typed));
   },
 });
 
@@ -112,7 +112,7 @@ export const readRoom = operation({
   toolset: "rooms",
   description: "Read a room's members, turn and history. With no room, list the rooms.",
   effect: "read",
-  input: { room: room.optional(), ...paged },
+  input: { room: room.optional(), ...pageArguments },
   output: { ...detail.partial().shape, rooms: z.array(summary).optional() },
   run(args, { db }) {
     if (args.room !== undefined) return describe(db, knownRoom(db, args.room), args);
@@ -131,12 +131,12 @@ const giveFloor = operation({
   description: "As the creator of a moderated room, let one member speak until you give the floor to another.",
   effect: "change",
   idempotent: true,
-  input: { room, session_id: word },
+  input: { room, session_id: simpleName },
   output: summary.shape,
-  run({ room: typed, session_id }, context) {
-    const { db } = context;
+  run({ room: typed, session_id }, call) {
+    const { db } = call;
     const found = knownRoom(db, typed);
-    if (found.moderator !== requireSession(context).name) {
+    if (found.moderator !== requireSession(call).name) {
       const cause = found.moderator ? `Only ${found.moderator} gives the floor in` : "Nobody moderates";
       throw new CoordError("forbidden", `${cause} room ${found.name}.`);
     }
@@ -149,8 +149,9 @@ const giveFloor = operation({
     }
     if (floor !== found.floor) {
       saveRoom(db, { ...found, floor });
-      context.emit("room.floor_given", { room: found.name, turn: floor });
-      if (floor !== found.moderator) post(context, { to: floor, body: `You have the floor in room:${found.name}.` });
+      call.emit("room.floor_given", { room: found.name, turn: floor });
+      if (floor !== found.moderator)
+        postMessage(call, { to: floor, body: `You have the floor in room:${found.name}.` });
     }
     return summarize({ ...found, floor });
   },
@@ -160,6 +161,7 @@ export const rooms: Feature = {
   operations: [joinRoom, leaveRoom, readRoom, giveFloor],
 
   onSessionEnd(tx, name) {
-    for (const joined of [...roomsWhere(tx.db, "instr(members, ?)", JSON.stringify(name))]) leave(tx, joined, name);
+    for (const joined of [...roomsWhere(tx.db, "instr(members, ?)", JSON.stringify(name))])
+      removeMember(tx, joined, name);
   },
 };

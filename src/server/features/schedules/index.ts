@@ -3,15 +3,15 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { checkBytes, encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { iso } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { jsonObject, label, nextCursor, paged, timestamp } from "../../kernel/fields.ts";
+import { jsonObject, nextCursor, pageArguments, singleLine, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { errorBody } from "../../kernel/outcome.ts";
 import { page } from "../../kernel/paging.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { resolveAddress } from "../messages/addresses.ts";
-import { post } from "../messages/post.ts";
+import { postMessage } from "../messages/post.ts";
 import { knownRoom } from "../messages/room-store.ts";
 import { draft } from "../messages/send.ts";
 import { createTasks, newTask } from "../tasks/add.ts";
@@ -21,7 +21,7 @@ import { firstRun, nextRun, timing } from "./timing.ts";
 
 const MAX_SCHEDULES = 500;
 
-const name = label(100);
+const name = singleLine(100);
 const action = z.object({ message: draft.optional(), task: newTask.optional() });
 type Action = z.output<typeof action>;
 
@@ -36,8 +36,8 @@ interface Row {
   last_error: string | null;
 }
 
-/** Finds now what would otherwise fail with nobody watching. */
-function checkAction(tx: Context, { message, task }: Action, repeats: boolean): void {
+/** Checks the action when it is scheduled, because nobody is there to see the error when it runs. */
+function checkAction(tx: CallContext, { message, task }: Action, repeats: boolean): void {
   if (!message === !task) throw new CoordError("invalid_argument", "Give exactly one of message and task.");
   if (repeats && task?.id)
     throw new CoordError("invalid_argument", "A task that repeats needs a new id each time. Leave id out.");
@@ -61,11 +61,11 @@ const setSchedule = operation({
   effect: "change",
   input: { name, ...timing.shape, ...action.shape },
   output: { next_run: timestamp },
-  run({ name, at, every, cron, timezone, message, task }, context) {
-    const { db } = context;
+  run({ name, at, every, cron, timezone, message, task }, call) {
+    const { db } = call;
     const when = { at, every, cron, timezone };
-    const next_run = firstRun(when, context.now);
-    checkAction(context, { message, task }, at === undefined);
+    const next_run = firstRun(when, call.now);
+    checkAction(call, { message, task }, at === undefined);
     if ((db.value<number>("SELECT count(*) FROM schedules WHERE name <> ?", name) ?? 0) >= MAX_SCHEDULES) {
       throw new CoordError("full", `A project has at most ${MAX_SCHEDULES} schedules. Delete one first.`);
     }
@@ -73,15 +73,15 @@ const setSchedule = operation({
     const row: Row = {
       name,
       ...stored,
-      token_id: context.token.id,
-      created_by: context.actor,
+      token_id: call.token.id,
+      created_by: call.actor,
       next_run,
       last_run: null,
       last_error: null,
     };
     db.put("schedules", row);
-    context.wakeAt(next_run);
-    context.emit("schedule.set", { name, next_run: iso(next_run) });
+    call.wakeAt(next_run);
+    call.emit("schedule.set", { name, next_run: iso(next_run) });
     return { next_run: iso(next_run) };
   },
 });
@@ -94,9 +94,9 @@ const deleteSchedule = operation({
   idempotent: true,
   input: { name },
   output: { deleted: z.boolean() },
-  run({ name }, context) {
-    const deleted = context.db.get("DELETE FROM schedules WHERE name = ? RETURNING name", name) !== undefined;
-    if (deleted) context.emit("schedule.deleted", { name });
+  run({ name }, call) {
+    const deleted = call.db.get("DELETE FROM schedules WHERE name = ? RETURNING name", name) !== undefined;
+    if (deleted) call.emit("schedule.deleted", { name });
     return { deleted };
   },
 });
@@ -106,7 +106,7 @@ const listSchedules = operation({
   toolset: "schedules",
   description: "List schedules, with when each runs next and why its last run failed, if it did.",
   effect: "read",
-  input: paged,
+  input: pageArguments,
   output: {
     schedules: z.array(
       timing.extend({
@@ -146,14 +146,14 @@ function fire(tx: Transaction, row: Row): void {
   let last_error: string | null = null;
   try {
     next_run = nextRun(JSON.parse(row.timing), tx.now, row.next_run as number);
-    tx.attempt(`schedule:${row.name}`, () =>
-      message ? post(tx, { ...message, tokenId: row.token_id }) : createTasks(tx, task ? [task] : []),
+    tx.savepoint(`schedule:${row.name}`, () =>
+      message ? postMessage(tx, { ...message, tokenId: row.token_id }) : createTasks(tx, task ? [task] : []),
     );
   } catch (error) {
     last_error = errorBody(error).message;
   }
   tx.emit(last_error ? "schedule.failed" : "schedule.fired", { name: row.name, error: last_error ?? undefined });
-  // One that is over goes, unless it has a failure to show.
+  // A schedule with no runs left is deleted, unless its last run failed: list_schedules then shows the error.
   if (next_run === null && !last_error) tx.db.run("DELETE FROM schedules WHERE name = ?", row.name);
   else tx.db.put("schedules", { ...row, next_run, last_run: tx.now, last_error });
 }

@@ -2,15 +2,15 @@ import { Cron } from "croner";
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { DAY, parseDuration } from "../../../protocol/time.ts";
-import { label } from "../../kernel/fields.ts";
+import { singleLine } from "../../kernel/fields.ts";
 
 export const timing = z.object({
-  at: label(40).optional().describe("Once: an ISO time"),
-  every: label(40)
+  at: singleLine(40).optional().describe("Once: an ISO time"),
+  every: singleLine(40)
     .optional()
     .meta({ type: ["string", "integer"], description: "Seconds, or such as 15m, 2h, 1d" }),
-  cron: label(200).optional(),
-  timezone: label(64).optional().describe("Such as Europe/Berlin; default UTC"),
+  cron: singleLine(200).optional(),
+  timezone: singleLine(64).optional().describe("Such as Europe/Berlin; default UTC"),
 });
 type Timing = z.output<typeof timing>;
 

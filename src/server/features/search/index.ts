@@ -4,12 +4,12 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import { brief } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { nextCursor, paged, text, timestamp, whole } from "../../kernel/fields.ts";
+import { nextCursor, nonNegativeInt, pageArguments, text, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { addDocument, documentNumber, GAP } from "../../kernel/search-index.ts";
+import { addDocument, documentNumber, WORD_BREAK } from "../../kernel/search-index.ts";
 import { knownNote } from "../knowledge/notes.ts";
-import { find, type Row, termsOf } from "./query.ts";
+import { findHits, type HitRow, termsOf } from "./query.ts";
 
 const kind = z.enum(["note", "context", "task", "message"]);
 
@@ -27,9 +27,15 @@ const hit = z.object({
   at: timestamp,
 });
 
-function show({ kind, ref, section, at, title, snippet }: Row): z.output<typeof hit> {
+function show({ kind, ref, section, at, title, snippet }: HitRow): z.output<typeof hit> {
   const text = kind === "task" && snippet ? `${title}: ${snippet}` : snippet || title;
-  return { kind, id: ref, snippet: brief(text.replaceAll(GAP, ""), 400), section: section ?? undefined, at: iso(at) };
+  return {
+    kind,
+    id: ref,
+    snippet: brief(text.replaceAll(WORD_BREAK, ""), 400),
+    section: section ?? undefined,
+    at: iso(at),
+  };
 }
 
 export const search = operation({
@@ -42,8 +48,8 @@ export const search = operation({
     query: z.string().optional(),
     kinds: z.array(kind).optional(),
     since: text(40).optional().describe("A time, or an event's seq"),
-    note_id: whole.optional(),
-    ...paged,
+    note_id: nonNegativeInt.optional(),
+    ...pageArguments,
   },
   output: { hits: z.array(hit), ...nextCursor },
   run({ query = "", kinds = [], since, note_id, ...paging }, { db }) {
@@ -55,7 +61,7 @@ export const search = operation({
     if (query.trim() && terms.length === 0) return { hits: [] };
     const offset = numericCursor(paging.cursor, 0);
     const limit = Math.min(paging.limit ?? 10, 100);
-    const rows = find(db, { terms, kinds, ...parseSince(since || undefined) }, offset + limit + 1).slice(offset);
+    const rows = findHits(db, { terms, kinds, ...parseSince(since || undefined) }, offset + limit + 1).slice(offset);
     const { items, more } = page(
       { limit },
       { rows, show, cursorOf: (row) => offset + rows.indexOf(row) + 1, maxChars: LIMITS.pageChars },
@@ -64,7 +70,7 @@ export const search = operation({
   },
 });
 
-export const searching: Feature = {
+export const searchFeature: Feature = {
   operations: [search],
   unexported: ["search"],
 

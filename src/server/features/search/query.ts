@@ -13,7 +13,7 @@ export function termsOf(query: string): string[] {
   return words.map((term) => `"${term.replaceAll('"', "")}"${term.endsWith("*") ? "*" : ""}`);
 }
 
-export interface Row {
+export interface HitRow {
   kind: SearchDocument["kind"];
   ref: string | number;
   section: string | null;
@@ -38,7 +38,7 @@ const MATCHING =
 const NEWEST = Number.MAX_SAFE_INTEGER;
 
 /** The first `count` hits: best first, or newest first when there are no terms. */
-export function find(db: Database, { terms, kinds, fromNumber, fromTime }: Query, count: number): Row[] {
+export function findHits(db: Database, { terms, kinds, fromNumber, fromTime }: Query, count: number): HitRow[] {
   const ofKinds = kinds.length ? `kind: (${kinds.join(" OR ")})` : "";
   const select = <Found>(columns: string, match: string, rest: string, from = fromNumber, to = NEWEST): Found[] =>
     db.all(`SELECT ${columns} ${MATCHING} ${rest}`, match, from, to, fromTime);
@@ -53,7 +53,7 @@ export function find(db: Database, { terms, kinds, fromNumber, fromTime }: Query
   const joined = (operator: string): string => `{title body}: (${terms.join(operator)})${ofKinds && ` AND ${ofKinds}`}`;
   // A question in plain words rarely has all its words in one place, so any of them will do when none has all.
   const match = terms.length === 1 || select("1", joined(" AND "), "LIMIT 1").length ? joined(" AND ") : joined(" OR ");
-  const best = (match: string, from?: number, to?: number): Row[] =>
+  const best = (match: string, from?: number, to?: number): HitRow[] =>
     select(`${COLUMNS}, rank`, match, `AND rank MATCH 'bm25(0, 3, 1)' ORDER BY rank LIMIT ${count}`, from, to);
 
   const [edge] = select<{ rowid: number }>("rowid", match, `ORDER BY rowid DESC LIMIT 1 OFFSET ${RANKED}`);

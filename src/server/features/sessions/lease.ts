@@ -4,12 +4,13 @@ import { clock, MINUTE, pruneTime } from "../../../protocol/time.ts";
 import type { Holdings, SessionEnd, Transaction } from "../../kernel/transaction.ts";
 import { type HandleRow, holdingsOf, type SessionRow } from "./store.ts";
 
+/** The extra time that a stored deadline has beyond the promised one. */
 const slackOf = (ttl: number): number => (ttl >= MINUTE ? ttl / 10 : 0);
 
 /** The deadline to store: a tenth beyond the promised one, so that most renewals have nothing to write. */
 export const storedDeadline = (now: number, ttl: number): number => now + ttl + slackOf(ttl);
 
-/** The deadline to show. It leaves out the slack until the session is living on it. */
+/** The deadline to show. This is the promised one until that has passed, and then the stored one. */
 export function shownDeadline({ expires_at, ttl }: SessionRow, now: number): number {
   return expires_at - slackOf(ttl) > now ? expires_at - slackOf(ttl) : expires_at;
 }
@@ -45,14 +46,15 @@ export function endSession(tx: Transaction, row: SessionRow, end: SessionEnd): H
   return held;
 }
 
-export const wasCutOff = (handle: HandleRow): boolean => handle.state !== "live" && handle.state !== "signed_off";
+export const endedInvoluntarily = (handle: HandleRow): boolean =>
+  handle.state !== "live" && handle.state !== "signed_off";
 
-const lostBy = (handle: HandleRow): { claims: string[]; tasks: string[] } =>
+const lostHoldings = (handle: HandleRow): { claims: string[]; tasks: string[] } =>
   JSON.parse(handle.lost ?? '{"claims":[],"tasks":[]}');
 
 /** What happened to a handle's session, and what that cost it. */
 export function describeLoss(handle: HandleRow): string {
-  const { claims, tasks } = lostBy(handle);
+  const { claims, tasks } = lostHoldings(handle);
   const how =
     handle.state === "expired" ? "expired" : handle.state === "ended" ? "was ended by an admin" : "was taken over";
   const lost = [claims.length && `claims on ${listed(claims)}`, tasks.length && `tasks ${listed(tasks)}`].filter(
@@ -62,10 +64,10 @@ export function describeLoss(handle: HandleRow): string {
   return `Session ${handle.session} ${how} at ${clock(handle.ended_at ?? 0)}.${cost}`;
 }
 
-export function sessionExpired(handle: HandleRow): CoordError {
+export function sessionExpiredError(handle: HandleRow): CoordError {
   return new CoordError("session_expired", `${describeLoss(handle)} Call sign_on with the same handle to go on.`, {
     session_id: handle.session,
     reason: handle.state,
-    lost: lostBy(handle),
+    lost: lostHoldings(handle),
   });
 }

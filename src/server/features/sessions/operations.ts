@@ -1,6 +1,15 @@
 import { z } from "zod";
 import { iso } from "../../../protocol/time.ts";
-import { nextCursor, note, paged, strings, text, timestamp, whole, word } from "../../kernel/fields.ts";
+import {
+  nextCursor,
+  nonNegativeInt,
+  note,
+  pageArguments,
+  simpleName,
+  strings,
+  text,
+  timestamp,
+} from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { page } from "../../kernel/paging.ts";
 import type { Holdings } from "../../kernel/transaction.ts";
@@ -30,15 +39,15 @@ export const signOff = operation({
     released: strings.optional().describe("The paths that were freed"),
     unfinished: unfinished.optional(),
   },
-  run({ note }, context) {
-    if (!context.session) return { status: "no active session" as const };
-    const row = knownSession(context.db, context.session.name);
-    const held = endSession(context, row, { reason: "signed_off", note });
-    if (note) context.db.setMeta("handover", { session_id: row.name, note, at: iso(context.now) });
-    context.session = null;
+  run({ note }, call) {
+    if (!call.session) return { status: "no active session" as const };
+    const row = knownSession(call.db, call.session.name);
+    const held = endSession(call, row, { reason: "signed_off", note });
+    if (note) call.db.setMeta("handover", { session_id: row.name, note, at: iso(call.now) });
+    call.session = null;
     return {
       status: "signed off" as const,
-      session: presenceOf(context, { ...row, expires_at: context.now }),
+      session: presenceOf(call, { ...row, expires_at: call.now }),
       released: held.claims,
       unfinished: unfinishedIn(held),
     };
@@ -53,14 +62,14 @@ export const heartbeat = operation({
   idempotent: true,
   input: { status: text(100).optional(), summary: text(500).optional() },
   output: { expires_at: timestamp },
-  run(args, context) {
-    const row = knownSession(context.db, requireSession(context).name);
+  run(args, call) {
+    const row = knownSession(call.db, requireSession(call).name);
     const { status = row.status, summary = row.summary } = args;
     if (status !== row.status || summary !== row.summary) {
-      context.db.run("UPDATE sessions SET status = ?, summary = ? WHERE key = ?", status, summary, row.key);
-      context.emit("session.updated", { session_id: row.name, status, summary });
+      call.db.run("UPDATE sessions SET status = ?, summary = ? WHERE key = ?", status, summary, row.key);
+      call.emit("session.updated", { session_id: row.name, status, summary });
     }
-    return { expires_at: iso(Math.min(context.now + row.ttl, row.expires_at)) };
+    return { expires_at: iso(Math.min(call.now + row.ttl, row.expires_at)) };
   },
 });
 
@@ -69,7 +78,7 @@ export const getContext = operation({
   toolset: "sessions",
   description: "See who is signed on and what each is working on and holding.",
   effect: "read",
-  input: paged,
+  input: pageArguments,
   output: {
     project: z.string(),
     current_session: presence.nullable(),
@@ -79,19 +88,19 @@ export const getContext = operation({
     instructions: z.string(),
     ...nextCursor,
   },
-  run(args, context) {
-    const { db, session } = context;
+  run(args, call) {
+    const { db, session } = call;
     const { items, more } = page(args, {
       rows: liveSessions(db, args.cursor),
-      show: (row) => presenceOf(context, row),
+      show: (row) => presenceOf(call, row),
       cursorOf: (row) => row.key,
       defaultLimit: 50,
     });
     const slots = db.meta<number>("max_sessions");
-    const free = freeNames(context, slots ? Math.min(slots - liveCount(db), 50) : 1);
+    const free = freeNames(call, slots ? Math.min(slots - liveCount(db), 50) : 1);
     return {
-      project: context.project,
-      current_session: session && presenceOf(context, knownSession(db, session.name)),
+      project: call.project,
+      current_session: session && presenceOf(call, knownSession(db, session.name)),
       instances: Object.fromEntries([
         ...items.map(({ session_id }) => [session_id, "taken"]),
         ...free.map((name) => [name, "available"]),
@@ -111,7 +120,7 @@ export const getSession = operation({
   toolset: null,
   description: "One session, live or not, with all that it holds.",
   effect: "read",
-  input: { session_id: word },
+  input: { session_id: simpleName },
   output: {
     ...presence.shape,
     state: z.enum(["live", "signed_off", "expired", "ended"]),
@@ -119,11 +128,11 @@ export const getSession = operation({
     tasks: z.array(heldTask),
     unfinished,
   },
-  run({ session_id }, context) {
-    const row = knownSession(context.db, session_id);
-    const held = holdingsOf(context, row.name);
+  run({ session_id }, call) {
+    const row = knownSession(call.db, session_id);
+    const held = holdingsOf(call, row.name);
     const { claims, tasks } = held;
-    return { ...presenceOf(context, row), state: row.state, claims, tasks, unfinished: unfinishedIn(held) };
+    return { ...presenceOf(call, row), state: row.state, claims, tasks, unfinished: unfinishedIn(held) };
   },
 });
 
@@ -134,11 +143,11 @@ export const endSessionAsAdmin = operation({
   effect: "change",
   idempotent: true,
   role: "admin",
-  input: { session_id: word },
+  input: { session_id: simpleName },
   output: { ended: z.boolean() },
-  run({ session_id }, context) {
-    const row = knownSession(context.db, session_id);
-    if (row.state === "live") endSession(context, row, { reason: "ended" });
+  run({ session_id }, call) {
+    const row = knownSession(call.db, session_id);
+    if (row.state === "live") endSession(call, row, { reason: "ended" });
     return { ended: row.state === "live" };
   },
 });
@@ -150,13 +159,13 @@ export const configureProject = operation({
   effect: "change",
   idempotent: true,
   role: "admin",
-  input: { max_sessions: whole.optional() },
-  output: { max_sessions: whole },
-  run({ max_sessions }, context) {
+  input: { max_sessions: nonNegativeInt.optional() },
+  output: { max_sessions: nonNegativeInt },
+  run({ max_sessions }, call) {
     if (max_sessions !== undefined) {
-      context.db.setMeta("max_sessions", max_sessions);
-      context.emit("project.configured", { max_sessions });
+      call.db.setMeta("max_sessions", max_sessions);
+      call.emit("project.configured", { max_sessions });
     }
-    return { max_sessions: context.db.meta<number>("max_sessions") ?? 0 };
+    return { max_sessions: call.db.meta<number>("max_sessions") ?? 0 };
   },
 });

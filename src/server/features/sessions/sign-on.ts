@@ -2,14 +2,15 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase } from "../../../protocol/text.ts";
 import { clock, iso, SECOND } from "../../../protocol/time.ts";
-import type { Context } from "../../kernel/call-context.ts";
-import { label, strings, text, timestamp, word } from "../../kernel/fields.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
+import { simpleName, singleLine, strings, text, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { randomHex } from "../../kernel/secrets.ts";
-import { describeLoss, retireHandle, shownDeadline, storedDeadline, wasCutOff } from "./lease.ts";
+import { describeLoss, endedInvoluntarily, retireHandle, shownDeadline, storedDeadline } from "./lease.ts";
 import { firstFreeName } from "./names.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";
 import {
+  addNotice,
   asSession,
   findHandle,
   findSession,
@@ -17,7 +18,6 @@ import {
   handleKey,
   holdingsOf,
   liveCount,
-  notify,
   type SessionRow,
 } from "./store.ts";
 
@@ -28,26 +28,26 @@ const handover = z.object({ session_id: z.string(), note: z.string(), at: timest
 
 const mintHandle = (): string => `h${randomHex(8)}`;
 
-/** Settles who is signing on: under which name and handle, and whether that handle had the name before. */
+/** Decides who is signing on: under which name and handle, and whether that handle had the name before. */
 function chooseIdentity(
-  context: Context,
+  call: CallContext,
   wanted: string | undefined,
 ): { name: string; handle: string; past?: HandleRow } {
-  const { db, token, handle } = context;
+  const { db, token, handle } = call;
   const past = handle === undefined ? undefined : findHandle(db, handleKey(token, handle));
-  if (!past || handle === undefined) return { name: wanted ?? firstFreeName(context), handle: handle ?? mintHandle() };
+  if (!past || handle === undefined) return { name: wanted ?? firstFreeName(call), handle: handle ?? mintHandle() };
   if (wanted === undefined) {
     const takenSince = past.state !== "live" && findSession(db, past.session)?.state === "live";
-    return { name: takenSince ? firstFreeName(context) : past.session, handle, past };
+    return { name: takenSince ? firstFreeName(call) : past.session, handle, past };
   }
   if (foldCase(wanted) === foldCase(past.session)) return { name: wanted, handle, past };
   const stillInUse = past.state === "live" || past.state === "expired";
   return { name: wanted, handle: stillInUse ? mintHandle() : handle };
 }
 
-function takeOver(context: Context, holder: SessionRow, takeover: boolean | undefined): void {
+function takeOver(call: CallContext, holder: SessionRow, takeover: boolean | undefined): void {
   if (!takeover) {
-    const until = shownDeadline(holder, context.now);
+    const until = shownDeadline(holder, call.now);
     const where = holder.machine ? ` on ${holder.machine}` : "";
     throw new CoordError(
       "held",
@@ -55,16 +55,16 @@ function takeOver(context: Context, holder: SessionRow, takeover: boolean | unde
       { session_id: holder.name, expires_at: iso(until) },
     );
   }
-  if (holder.token_id !== context.token.id && context.token.role !== "admin") {
+  if (holder.token_id !== call.token.id && call.token.role !== "admin") {
     throw new CoordError(
       "forbidden",
       `${holder.name} signed on with another token. Only that token or an admin can take it over; choose another name.`,
     );
   }
-  retireHandle(context, holder.handle_key, "replaced", holdingsOf(context, holder.name));
+  retireHandle(call, holder.handle_key, "replaced", holdingsOf(call, holder.name));
 }
 
-function requireFreeSlot({ db }: Context): void {
+function requireFreeSlot({ db }: CallContext): void {
   const slots = db.meta<number>("max_sessions");
   if (!slots || liveCount(db) < slots) return;
   throw new CoordError(
@@ -97,24 +97,26 @@ export const signOn = operation({
   effect: "change",
   ownsHandle: true,
   input: {
-    session_id: word.refine((name) => !RESERVED.includes(foldCase(name)), "is reserved; choose another").optional(),
-    machine: label(200).optional(),
-    branch: label(256).optional(),
+    session_id: simpleName
+      .refine((name) => !RESERVED.includes(foldCase(name)), "is reserved; choose another")
+      .optional(),
+    machine: singleLine(200).optional(),
+    branch: singleLine(256).optional(),
     summary: text(500).optional().describe("What you are working on"),
-    roles: z.array(word).max(20).optional(),
+    roles: z.array(simpleName).max(20).optional(),
     ttl_seconds: z.int().min(1).max(86_400).optional(),
     takeover: z.boolean().optional(),
   },
   output: signOnResult,
-  run(args, context) {
-    const { db, now, token } = context;
-    const { name, handle, past } = chooseIdentity(context, args.session_id);
+  run(args, call) {
+    const { db, now, token } = call;
+    const { name, handle, past } = chooseIdentity(call, args.session_id);
     const key = handleKey(token, handle);
     const before = findSession(db, name);
     const live = before?.state === "live" ? before : undefined;
     const repeated = live?.handle_key === key;
-    if (!live) requireFreeSlot(context);
-    else if (!repeated) takeOver(context, live, args.takeover);
+    if (!live) requireFreeSlot(call);
+    else if (!repeated) takeOver(call, live, args.takeover);
 
     const kept = before?.handle_key === key ? before : live;
     const ttl = args.ttl_seconds ? args.ttl_seconds * SECOND : (kept?.ttl ?? DEFAULT_TTL);
@@ -132,26 +134,26 @@ export const signOn = operation({
       roles: args.roles ? JSON.stringify([...new Set(args.roles.map(foldCase))]) : (kept?.roles ?? "[]"),
       ttl,
       signed_on_at: live?.signed_on_at ?? now,
-      // A shorter ttl_seconds may pull the deadline in, since the result tells the caller so.
+      // A shorter ttl_seconds may move the deadline earlier. That is safe, because the result gives the new one.
       expires_at: storedDeadline(now, ttl),
       notices: live?.notices ?? null,
     };
     const session = asSession(row);
-    context.session = session;
-    context.actor = row.name;
+    call.session = session;
+    call.actor = row.name;
 
     const changed = JSON.stringify({ ...row, expires_at: 0 }) !== JSON.stringify({ ...live, expires_at: 0 });
     if (changed) {
       db.put("sessions", row);
       if (!repeated) db.put("handles", { key, session: row.name, state: "live", lost: null, ended_at: null });
-      context.wakeAt(row.expires_at);
+      call.wakeAt(row.expires_at);
       const type = repeated ? "session.updated" : live ? "session.taken_over" : "session.signed_on";
-      context.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
-      for (const feature of context.features) feature.onSignOn?.(context, session);
+      call.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
+      for (const feature of call.features) feature.onSignOn?.(call, session);
     }
-    if (past && wasCutOff(past) && !live) notify(context, row.name, describeLoss(past));
+    if (past && endedInvoluntarily(past) && !live) addNotice(call, row.name, describeLoss(past));
     if (past && past.session !== row.name) {
-      notify(context, row.name, `Another session now has the name ${past.session}, so you are ${row.name}.`);
+      addNotice(call, row.name, `Another session now has the name ${past.session}, so you are ${row.name}.`);
     }
 
     const others = db.all<SessionRow>(
@@ -162,13 +164,13 @@ export const signOn = operation({
       {
         session_id: row.name,
         handle,
-        project: context.project,
+        project: call.project,
         machine: row.machine,
         expires_at: iso(now + ttl),
-        active_sessions: others.map((other) => presenceOf(context, other)),
+        active_sessions: others.map((other) => presenceOf(call, other)),
         handover: db.meta<z.output<typeof handover>>("handover"),
       },
-      ...context.features.map((feature) => feature.briefing?.(context, session)),
+      ...call.features.map((feature) => feature.briefing?.(call, session)),
     );
   },
 });

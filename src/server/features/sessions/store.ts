@@ -29,7 +29,7 @@ export interface HandleRow {
   key: string;
   session: string;
   state: SessionRow["state"] | "replaced";
-  /** What the session held when it was cut off. */
+  /** What the session held when it ended or was taken over. */
   lost: string | null;
   ended_at: number | null;
 }
@@ -68,8 +68,8 @@ export function holdingsOf(tx: Transaction, name: string): Holdings {
 
 const MAX_NOTICES = 10;
 
-/** Leaves news for a live session's next result. */
-export function notify({ db }: Transaction, name: string, notice: string): void {
+/** Stores a notice for a live session's next result. */
+export function addNotice({ db }: Transaction, name: string, notice: string): void {
   const row = findSession(db, name);
   if (row?.state !== "live") return;
   const notices = [...(JSON.parse(row.notices ?? "[]") as string[]), notice];

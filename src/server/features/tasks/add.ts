@@ -6,8 +6,8 @@ import { operation } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
-import { refuseCycle, setDependencies } from "./graph.ts";
-import { findTask, priority, record, recount, type TaskRow, taskDocument } from "./store.ts";
+import { requireNoCycle, setDependencies } from "./graph.ts";
+import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -54,7 +54,7 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
       ...columnsFor(task),
     };
     db.put("tasks", row);
-    record(tx, row, "added");
+    recordTaskEvent(tx, row, "added");
     addDocument(db, taskDocument(row, tx.now));
     return { row, depends_on };
   });
@@ -62,8 +62,8 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
   for (const { row, depends_on } of added) if (depends_on.length) setDependencies(db, row.n, depends_on, row.id);
   // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
   const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
-  refuseCycle(needs.keys(), (id) => needs.get(id) ?? [], String);
-  recount(
+  requireNoCycle(needs.keys(), (id) => needs.get(id) ?? [], String);
+  updateCounts(
     db,
     [],
     added.map(({ row }) => row.status),
@@ -80,5 +80,5 @@ export const addTasks = operation({
   step: true,
   input: { tasks: z.array(newTask).min(1).max(LIMITS.tasks) },
   output: { ids: strings },
-  run: ({ tasks }, context) => ({ ids: createTasks(context, tasks) }),
+  run: ({ tasks }, call) => ({ ids: createTasks(call, tasks) }),
 });

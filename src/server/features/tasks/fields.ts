@@ -2,20 +2,20 @@ import { z } from "zod";
 import { checkBytes, KiB, LIMITS } from "../../../protocol/limits.ts";
 import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { foldCase } from "../../../protocol/text.ts";
-import { label, pathList, text, word } from "../../kernel/fields.ts";
+import { pathList, simpleName, singleLine, text } from "../../kernel/fields.ts";
 import { pathsOf } from "../../kernel/path-index.ts";
 import { contextName } from "../knowledge/context-store.ts";
 import { priority, type TaskRow } from "./store.ts";
 
-export const taskId = label(128);
-export const title = label(500);
+export const taskId = singleLine(128);
+export const title = singleLine(500);
 
 /** What add_tasks sets and update_task can change, beside the title. */
 export const editable = z.object({
   description: text(LIMITS.messageBytes).optional(),
   depends_on: z.array(taskId).max(LIMITS.tasks).optional(),
   priority: priority.optional(),
-  requires: z.array(word).max(20).optional().describe("Roles"),
+  requires: z.array(simpleName).max(20).optional().describe("Roles"),
   paths: pathList.optional(),
   contexts: z.array(contextName).max(20).optional(),
 });

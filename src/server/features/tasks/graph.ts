@@ -13,18 +13,18 @@ export interface Dependency {
 export const dependenciesOf = (db: Database, n: number): Dependency[] =>
   db.all("SELECT n, id, status FROM dependencies JOIN tasks ON n = needs WHERE task = ? ORDER BY needs", n);
 
-export const isDeadEnd = ({ status }: Dependency): boolean => status === "failed" || status === "cancelled";
+export const isFailedOrCancelled = ({ status }: Dependency): boolean => status === "failed" || status === "cancelled";
 
 /** The failed or cancelled tasks that this one waits on, however far upstream. */
-export function deadEndsOf(db: Database, n: number): Dependency[] {
+export function failedUpstreamOf(db: Database, n: number): Dependency[] {
   const upstream = new Map(dependenciesOf(db, n).map((task) => [task.n, task]));
   for (const task of upstream.values()) {
     if (task.status === "waiting") for (const next of dependenciesOf(db, task.n)) upstream.set(next.n, next);
   }
-  return [...upstream.values()].filter(isDeadEnd);
+  return [...upstream.values()].filter(isFailedOrCancelled);
 }
 
-/** What a task that nobody holds should be. */
+/** The status of an open task that nobody holds, which its dependencies decide. */
 export function openStatus(db: Database, n: number): "ready" | "waiting" {
   const query = "SELECT 1 FROM dependencies JOIN tasks ON n = needs WHERE task = ? AND status <> 'done' LIMIT 1";
   return db.get(query, n) ? "waiting" : "ready";
@@ -45,7 +45,7 @@ export function setDependencies(db: Database, n: number, ids: readonly string[],
 }
 
 /** Names a cycle reachable from `starts`, if there is one. It keeps its own stack, since a chain can be very long. */
-export function refuseCycle<Node>(
+export function requireNoCycle<Node>(
   starts: Iterable<Node>,
   needs: (node: Node) => Node[],
   nameOf: (node: Node) => string,

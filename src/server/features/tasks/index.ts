@@ -2,17 +2,17 @@ import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
-import { nextCursor, paged, whole } from "../../kernel/fields.ts";
+import { nextCursor, nonNegativeInt, pageArguments } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import type { Holdings } from "../../kernel/transaction.ts";
 import { addTasks } from "./add.ts";
-import { claimTask, letGo, readyFor } from "./claim.ts";
+import { claimTask, readyTasksFor, releaseTask } from "./claim.ts";
 import { taskId } from "./fields.ts";
 import { openStatus } from "./graph.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
 import { updateTask } from "./update.ts";
-import { graphRow, graphView, shortView, wholeTask, wholeView } from "./views.ts";
+import { fullTask, fullView, graphNode, graphView, summaryView } from "./views.ts";
 
 const MAX_LOSSES = 3;
 const BRIEFED = 5;
@@ -26,17 +26,17 @@ export const listTasks = operation({
   description: "List tasks, oldest first, with counts by status. With id, read one whole task and its history.",
   effect: "read",
   step: true,
-  input: { status: status.optional(), id: taskId.optional(), ...paged },
-  output: { tasks: z.array(wholeTask), counts: z.record(status, whole), ...nextCursor },
+  input: { status: status.optional(), id: taskId.optional(), ...pageArguments },
+  output: { tasks: z.array(fullTask), counts: z.record(status, nonNegativeInt), ...nextCursor },
   run(args, { db }) {
     const counts = countsOf(db);
-    if (args.id !== undefined) return { tasks: [wholeView(db, knownTask(db, args.id))], counts };
+    if (args.id !== undefined) return { tasks: [fullView(db, knownTask(db, args.id))], counts };
     const after = numericCursor(args.cursor, 0);
     const { items, more } = page(args, {
       rows: args.status
         ? db.each<TaskRow>("SELECT * FROM tasks WHERE status = ? AND n > ? ORDER BY n", args.status, after)
         : tasksAfter(db, args.cursor),
-      show: (task) => shortView(db, task),
+      show: (task) => summaryView(db, task),
       cursorOf: (task) => task.n,
     });
     return { tasks: items, counts, ...more };
@@ -48,8 +48,8 @@ export const readTaskGraph = operation({
   toolset: null,
   description: "Tasks with their dependencies, for drawing: all of them, or those named.",
   effect: "read",
-  input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...paged },
-  output: { tasks: z.array(graphRow), ...nextCursor },
+  input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...pageArguments },
+  output: { tasks: z.array(graphNode), ...nextCursor },
   run(args, { db }) {
     const { items, more } = page(args, {
       rows: args.ids
@@ -81,14 +81,14 @@ export const tasks: Feature = {
 
   briefing({ db }, session) {
     const ready: { id: string; title: string }[] = [];
-    for (const { id, title } of readyFor(db, session)) if (ready.push({ id, title }) === BRIEFED) break;
+    for (const { id, title } of readyTasksFor(db, session)) if (ready.push({ id, title }) === BRIEFED) break;
     const mine = tasksHeldBy(db, session.name);
     return { ready_tasks: ready, tasks: mine.length ? mine : undefined };
   },
 
   onSessionEnd(tx, name, { reason }) {
     for (const task of tx.db.all<TaskRow>("SELECT * FROM tasks WHERE holder = ?", name)) {
-      letGo(tx, task);
+      releaseTask(tx, task);
       const gone = `${name} ${reason === "signed_off" ? "signed off" : reason === "expired" ? "expired" : "was ended"} while holding it.`;
       if (task.status === "blocked") {
         changeTask(tx, task, { holder: null }, "updated", gone);

@@ -47,7 +47,7 @@ export function knownTask(db: Database, id: string): TaskRow {
   throw new CoordError("not_found", `There is no task ${id}. list_tasks shows the ids.`);
 }
 
-export const listIn = (column: string): string[] => JSON.parse(column);
+export const parseList = (column: string): string[] => JSON.parse(column);
 
 export type Counts = Record<Status, number>;
 
@@ -55,7 +55,7 @@ export type Counts = Record<Status, number>;
 export const countsOf = (db: Database): Counts =>
   db.meta<Counts>("task_counts") ?? (Object.fromEntries(status.options.map((name) => [name, 0])) as Counts);
 
-export function recount(db: Database, removed: readonly Status[], added: readonly Status[]): void {
+export function updateCounts(db: Database, removed: readonly Status[], added: readonly Status[]): void {
   const counts = countsOf(db);
   for (const name of removed) counts[name]--;
   for (const name of added) counts[name]++;
@@ -68,7 +68,7 @@ export function taskDocument({ indexed_at, id, title, description, output }: Tas
 }
 
 /** Adds to the event log and the task's history. Returns the revision. */
-export function record(
+export function recordTaskEvent(
   tx: Transaction,
   { n, id, title, status, holder }: TaskRow,
   event: TaskEvent,
@@ -89,7 +89,7 @@ export function changeTask(
 ): number {
   const { db } = tx;
   const next = { ...task, ...changes };
-  const seq = record(tx, next, event, note);
+  const seq = recordTaskEvent(tx, next, event, note);
   if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
     next.indexed_at = seq;
     removeDocument(db, documentNumber(task.indexed_at));
@@ -102,7 +102,7 @@ export function changeTask(
     const assignments = columns.map((column) => `${column} = ?`);
     db.run(`UPDATE tasks SET ${assignments} WHERE n = ?`, ...columns.map((column) => next[column]), task.n);
   }
-  if (next.status !== task.status) recount(db, [task.status], [next.status]);
+  if (next.status !== task.status) updateCounts(db, [task.status], [next.status]);
   Object.assign(task, next);
   return seq;
 }

@@ -2,24 +2,24 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { requireRole } from "../../kernel/access.ts";
-import type { Context } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, text } from "../../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation, operation } from "../../kernel/operation.ts";
 
-function runStep(allowed: readonly Operation[], name: string, given: Fields, context: Context): Fields {
+function runStep(allowed: readonly Operation[], name: string, given: Fields, call: CallContext): Fields {
   const step = allowed.find((candidate) => candidate.name === name);
   if (!step) {
     const names = allowed.map((candidate) => candidate.name).join(", ");
     throw new CoordError("invalid_argument", `${name} cannot be a step. These can: ${names}.`);
   }
-  requireRole(context.token, step.role, step.name);
+  requireRole(call.token, step.role, step.name);
   const args = argumentsOf(step, given);
   if (args.wait_seconds) throw new CoordError("invalid_argument", "A step cannot wait. Remove wait_seconds.");
-  if (args.request_id || (args.handle ?? context.handle) !== context.handle) {
+  if (args.request_id || (args.handle ?? call.handle) !== call.handle) {
     throw new CoordError("invalid_argument", "Put handle and request_id on transact itself, not on a step.");
   }
-  return step.run(args, context);
+  return step.run(args, call);
 }
 
 const transact = (catalog: () => readonly Operation[]): Operation =>
@@ -36,12 +36,12 @@ const transact = (catalog: () => readonly Operation[]): Operation =>
         .max(LIMITS.steps),
     },
     output: { results: z.array(jsonObject) },
-    run({ steps }, context) {
+    run({ steps }, call) {
       const allowed = catalog().filter(({ step }) => step);
       let size = 0;
       const results = steps.map(({ op, args = {} }, step) => {
         try {
-          const result = runStep(allowed, op, args, context);
+          const result = runStep(allowed, op, args, call);
           size += JSON.stringify(result).length;
           if (size <= LIMITS.resultBytes) return result;
           throw new CoordError("too_large", "The results are over the limit of 16 MiB. Read less at once.");

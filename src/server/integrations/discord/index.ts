@@ -8,8 +8,8 @@ import type {
 } from "discord-api-types/v10";
 import { MINUTE } from "../../../protocol/time.ts";
 import { VERSION } from "../../../protocol/version.ts";
-import type { Bot, ChatAdapter, Post } from "../adapter.ts";
-import { refusal } from "../outbound.ts";
+import type { Bot, ChatAdapter, ChatPost } from "../adapter.ts";
+import { serviceError } from "../outbound.ts";
 import { COMMANDS, NO_MENTIONS, parseInteraction, REPLY_BUTTON } from "./interactions.ts";
 
 const [ACTION_ROW, BUTTON, PRIMARY, SECONDARY, NO_EMBEDS] = [1, 2, 1, 2, 4];
@@ -28,10 +28,10 @@ async function call<Result>(
   const url = (settings.api_url ?? "https://discord.com/api/v10") + path;
   const answer = await outbound.request<Result & RESTError & RESTRateLimit>(method, url, headers, JSON.stringify(body));
   if (answer.ok) return answer.body;
-  throw refusal("Discord", answer, answer.body.message, answer.body.retry_after);
+  throw serviceError("Discord", answer, answer.body.message, answer.body.retry_after);
 }
 
-function rowsFor(question: Post["question"]): RESTPostAPIChannelMessageJSONBody["components"] {
+function rowsFor(question: ChatPost["question"]): RESTPostAPIChannelMessageJSONBody["components"] {
   if (!question) return [];
   const buttons = [
     ...question.buttons.map(({ label, value }) => ({ type: BUTTON, style: PRIMARY, label, custom_id: value })),

@@ -4,12 +4,12 @@ import { brief } from "../../../protocol/text.ts";
 import { MINUTE } from "../../../protocol/time.ts";
 import { sameDigest } from "../../kernel/secrets.ts";
 import type { Bot, Button, ChatAdapter, Inbound, Settings } from "../adapter.ts";
-import { DeliveryError, refusal } from "../outbound.ts";
+import { DeliveryError, serviceError } from "../outbound.ts";
 
 const SCOPES = ["chat:write", "im:history", "channels:history", "groups:history"];
 const EVENTS = ["message.im", "message.channels", "message.groups"];
-/** Slack reports failures as 200 with `ok: false`. These may pass; the rest blame the request. */
-const PASSING =
+/** Slack reports failures as 200 with `ok: false`. These are worth a retry; all others are permanent. */
+const TRANSIENT_ERRORS =
   /^(ratelimited|rate_limited|internal_error|fatal_error|service_unavailable|request_timeout|invalid_auth)$/;
 
 async function call<Result>(
@@ -27,9 +27,9 @@ async function call<Result>(
   );
   const { ok, error } = answer.body;
   if (ok) return answer.body;
-  if (!answer.ok || !error) throw refusal("Slack", answer, error);
+  if (!answer.ok || !error) throw serviceError("Slack", answer, error);
   throw new DeliveryError(`Slack answered: ${error}`, {
-    permanent: !PASSING.test(error),
+    permanent: !TRANSIENT_ERRORS.test(error),
     retryAfterMs: answer.retryAfterMs,
   });
 }

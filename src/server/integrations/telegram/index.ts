@@ -2,7 +2,7 @@ import type { ApiError, ApiMethods, MessageEntity, Update, User } from "@grammyj
 import { brief } from "../../../protocol/text.ts";
 import { randomHex, sameDigest, sha256 } from "../../kernel/secrets.ts";
 import type { Bot, ChatAdapter, Inbound } from "../adapter.ts";
-import { refusal } from "../outbound.ts";
+import { serviceError } from "../outbound.ts";
 
 type Methods = ApiMethods<never>;
 
@@ -20,7 +20,7 @@ async function call<Name extends keyof Methods>(
   );
   const { ok, result, description, parameters } = answer.body;
   if (ok && result !== undefined) return result;
-  throw refusal("Telegram", answer, description, parameters?.retry_after);
+  throw serviceError("Telegram", answer, description, parameters?.retry_after);
 }
 
 /** Plain text with code blocks as entities. With no parse mode, nothing that a session wrote is read as markup. */
