@@ -46,18 +46,18 @@ function queuedTargets(entry: QueueEntry): Target[] {
 
 /** Finds the claims and queued calls that keep the caller from claiming some paths. */
 export class ConflictFinder {
-  readonly #context: CallContext;
+  readonly #call: CallContext;
   readonly #overlap = new Overlap();
   readonly #parsed = new Map<string, Target>();
   #queue: QueueEntry[] | undefined;
 
   constructor(call: CallContext) {
-    this.#context = call;
+    this.#call = call;
   }
 
   /** Every claim that overlaps the target, the caller's own included. */
   *claimsOver(target: Target): Generator<ClaimRow> {
-    for (const row of overlapCandidates<ClaimRow>(this.#context.db, "claims", target)) {
+    for (const row of overlapCandidates<ClaimRow>(this.#call.db, "claims", target)) {
       const name = `${row.via === "edit"} ${row.key}`;
       const held = this.#parsed.get(name) ?? targetOf(row);
       this.#parsed.set(name, held);
@@ -67,12 +67,12 @@ export class ConflictFinder {
 
   /** Other sessions' claims. */
   held(targets: readonly Target[], wanted: Mode, most = MAX_CONFLICTS): Conflict[] {
-    const { session } = this.#context;
+    const { session } = this.#call;
     const found = new Map<string, Conflict>();
     for (const target of targets) {
       for (const { path, reason, mode, ...row } of this.claimsOver(target)) {
         if (row.session === session?.name || !modesConflict(wanted, mode)) continue;
-        const expires_at = claimExpiry(this.#context, row.session, row.expires_at);
+        const expires_at = claimExpiry(this.#call, row.session, row.expires_at);
         const entry = { path: target.path, held_path: path, session_id: row.session, reason, expires_at, mode };
         found.set(JSON.stringify([target.key, row.key, row.session]), entry);
         if (found.size === most) return [...found.values()];
@@ -85,7 +85,7 @@ export class ConflictFinder {
   all(targets: readonly Target[], wanted: Mode, most = MAX_CONFLICTS): Conflict[] {
     const held = this.held(targets, wanted, most);
     if (held.length) return held;
-    const { db, session } = this.#context;
+    const { db, session } = this.#call;
     this.#queue ??= this.#queueToRespect();
     for (const entry of this.#queue) {
       if (!modesConflict(wanted, entry.mode)) continue;
@@ -96,7 +96,7 @@ export class ConflictFinder {
         const who = {
           session_id: entry.session,
           reason: null,
-          expires_at: claimExpiry(this.#context, entry.session, null),
+          expires_at: claimExpiry(this.#call, entry.session, null),
         };
         return [{ path: target.path, held_path: awaited.path, ...who, mode: entry.mode, waiting: true }];
       }
@@ -109,9 +109,9 @@ export class ConflictFinder {
    * another such entry, are left out: queueing behind them would be a deadlock.
    */
   #queueToRespect(): QueueEntry[] {
-    const me = this.#context.session?.name;
-    const others = this.#context.queueAhead().filter((entry) => entry.session !== me);
-    if (!me || others.length === 0 || !this.#context.db.get("SELECT 1 FROM claims WHERE session = ? LIMIT 1", me))
+    const me = this.#call.session?.name;
+    const others = this.#call.queueAhead().filter((entry) => entry.session !== me);
+    if (!me || others.length === 0 || !this.#call.db.get("SELECT 1 FROM claims WHERE session = ? LIMIT 1", me))
       return others;
     const behindMe: QueueEntry[] = [];
     return others.filter((entry) => {
