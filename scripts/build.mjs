@@ -1,4 +1,5 @@
-// Builds dist/: the Worker that every way of hosting runs, and the `coord` command.
+// Builds dist/: the Worker that every way of hosting runs, the `coord` command, the hook and the client.
+import { execFileSync } from "node:child_process";
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { build } from "esbuild";
@@ -70,5 +71,19 @@ await bundle({
   format: "cjs",
   platform: "node",
   target: "node20",
+  minify: true,
   supported: { "dynamic-import": false },
 });
+
+await bundle({
+  entryPoints: ["src/client/index.ts"],
+  outfile: "dist/client.js",
+  platform: "neutral",
+  target: "es2022",
+});
+
+// `npm run docs` builds before it brings the client's types up to date, when they may not compile yet.
+if (!process.argv.includes("--no-types")) {
+  const tsc = ["node_modules/typescript/bin/tsc", "-p", "tsconfig.client.json"];
+  execFileSync(process.execPath, tsc, { stdio: "inherit" });
+}

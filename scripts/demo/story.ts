@@ -1,11 +1,10 @@
-// A few scripted MCP clients build a checkout page together.
+// A few scripted sessions build a checkout page together.
 import { setTimeout as sleep } from "node:timers/promises";
-import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import type { Result } from "../../src/api.ts";
+import { type Args, type Client, connect, type Result } from "../../src/client/index.ts";
 
 export const PROJECT = "acme/shop";
 
-const TASKS = [
+const TASKS: Args<"add_tasks">["tasks"] = [
   { id: "schema", title: "Add order and payment tables", paths: ["db/migrations"], priority: "high" },
   { id: "tokens", title: "Design tokens for checkout", paths: ["web/styles/tokens.css"] },
   { id: "cart", title: "Cart totals API", depends_on: ["schema"], paths: ["api/cart"] },
@@ -13,7 +12,12 @@ const TASKS = [
   { id: "form", title: "Checkout form", depends_on: ["tokens"], paths: ["web/checkout/**/*.tsx"] },
   { id: "tax", title: "Tax rates by country", depends_on: ["schema"], paths: ["api/tax"] },
   { id: "receipt", title: "Email a receipt", depends_on: ["pay", "tax"], paths: ["api/mail"] },
-  { id: "wire", title: "Connect the form to the API", depends_on: ["form", "cart", "pay"], paths: ["web/api.ts"] },
+  {
+    id: "wire",
+    title: "Connect the form to the API",
+    depends_on: ["form", "cart", "pay"],
+    paths: ["../../src/client/types.ts"],
+  },
   { id: "e2e", title: "End-to-end purchase test", depends_on: ["wire", "receipt"], paths: ["test/e2e"] },
   {
     id: "docs",
@@ -30,39 +34,27 @@ const TODOS = [
   ["Receipts", "Purchase test"],
 ].flatMap((tasks, index) => tasks.map((task) => ({ task, batch: index + 1 })));
 
-type Call = <Name extends string>(name: Name, args?: Record<string, unknown>) => Promise<Result<Name>>;
+type Call = Client["call"];
 
 export class Story {
-  readonly #url: string;
-  readonly #token: string;
+  readonly #project: Client;
   readonly #beatMs: number;
-  readonly #clients: Client[] = [];
   #cast: Call[] = [];
   #question = 0;
 
-  /** `beatMs` is the pause after each call, so that a person can follow. */
+  /** `beatMs` is the pause before each call, so that a person can follow. */
   constructor(url: string, token: string, beatMs: number) {
-    this.#url = url;
-    this.#token = token;
+    this.#project = connect({ url, token, project: PROJECT });
     this.#beatMs = beatMs;
   }
 
-  async #join(details: Record<string, unknown>): Promise<Call> {
-    const client = new Client({ name: "demo", version: "1" });
-    this.#clients.push(client);
-    const requestInit = { headers: { authorization: `Bearer ${this.#token}` } };
-    await client.connect(
-      new StreamableHTTPClientTransport(new URL(`${this.#url}/mcp/${PROJECT}?toolsets=all`), { requestInit }),
-    );
-    let handle: string | undefined;
-    const call: Call = async (name, args = {}) => {
-      const { isError, content, structuredContent } = await client.callTool({ name, arguments: { handle, ...args } });
-      if (isError) throw new Error(JSON.stringify(content));
+  async #join(details: Args<"sign_on">): Promise<Call> {
+    const { handle } = await this.#project.call("sign_on", details);
+    const session = this.#project.as(handle);
+    return async (name, ...rest) => {
       await sleep(this.#beatMs);
-      return structuredContent as Result<typeof name>;
+      return session.call(name, ...rest);
     };
-    ({ handle } = await call("sign_on", details));
-    return call;
   }
 
   /** Runs up to the point where a session needs a person. */
@@ -160,9 +152,5 @@ export class Story {
       if (held) await worker("update_task", { id: held.id, status: "done", claim_next: true }).catch(() => {});
       else if (!(await worker("claim_task")).task) return;
     }
-  }
-
-  async close(): Promise<void> {
-    await Promise.all(this.#clients.map((client) => client.close()));
   }
 }

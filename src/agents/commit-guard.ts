@@ -1,18 +1,18 @@
-import type { Results } from "../api.ts";
+import { connectSaved } from "../checkout/connect.ts";
 import type { Saved } from "../checkout/saved.ts";
-import { warn } from "../cli/output.ts";
-import { Project } from "../client/project.ts";
-import { Server } from "../client/server.ts";
+import type { Result } from "../client/types.ts";
 import { messageOf } from "../system/failure.ts";
-import { Terminal } from "./hooks/conversation.ts";
-import { PATIENCE_MS } from "./hooks/hook.ts";
+import { warn } from "../system/output.ts";
+import type { Dialect } from "./hooks/agent-event.ts";
+import { Conversation } from "./hooks/conversation.ts";
+import { HOOK_TIMEOUT_MS } from "./hooks/hook.ts";
 
 const FILES_AT_ONCE = 1000;
 
-type Conflicts = Results["check_in"]["conflicts"];
+type Conflicts = Result<"check_in">["conflicts"];
 
 /** The pre-commit check. Gives the exit code. */
-export async function guardCommit(home: string, saved: Saved): Promise<number> {
+export async function guardCommit(home: string, saved: Saved, dialect: Dialect): Promise<number> {
   if (!saved.gitGuard) return 0;
   const { git } = await import("../checkout/git.ts");
   const staged = git(".", "diff", "--cached", "--name-only", "--no-renames", "-z") ?? "";
@@ -21,16 +21,17 @@ export async function guardCommit(home: string, saved: Saved): Promise<number> {
     .split("\0")
     .filter(Boolean)
     .map((file) => `./${file.replace(/\p{Cc}/gu, "_")}`);
-  const { COORD_HANDLE, CLAUDE_CODE_SESSION_ID } = process.env;
+  const { COORD_HANDLE } = process.env;
+  const conversation = dialect.conversationIn(process.env);
   const handles =
-    COORD_HANDLE || !CLAUDE_CODE_SESSION_ID ? [COORD_HANDLE] : new Terminal(home, CLAUDE_CODE_SESSION_ID).allHandles();
-  const project = new Project(new Server(saved.url, saved.token), saved.project);
+    COORD_HANDLE || !conversation ? [COORD_HANDLE] : new Conversation(home, dialect, conversation).allHandles();
+  const project = connectSaved(saved);
 
   const conflicts: Conflicts = [];
   try {
     for (let start = 0; start < files.length; start += FILES_AT_ONCE) {
       const args = { files: files.slice(start, start + FILES_AT_ONCE) };
-      const signal = AbortSignal.timeout(PATIENCE_MS);
+      const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
       const answers = await Promise.all(handles.map((handle) => project.as(handle).call("check_in", args, { signal })));
       const mine = answers.map((answer) => answer.session_id);
       const all = answers.flatMap((answer) => answer.conflicts);

@@ -1,20 +1,17 @@
 import type { Checkout } from "../checkout/checkout.ts";
 import type { Saved } from "../checkout/saved.ts";
-import { projectPath } from "../protocol/project-name.ts";
+import type { Dialect } from "./hooks/agent-event.ts";
 import type { Plan } from "./setup/plan.ts";
 
-/** A coding tool that `coord init` can wire up. */
-export interface Client {
+/** All that is known about one coding agent. */
+export interface Vendor {
   title: string;
-  /** Its settings folder, whose presence in the repository shows that the tool is in use. */
+  /** Its settings folder, whose presence in the repository shows that it is in use. */
   folder: string;
   /** What the user still has to do. */
   next?: string;
   add(plan: Plan, checkout: Checkout, saved: Saved): void;
   remove(plan: Plan, checkout: Checkout): void;
+  /** How its hooks speak, if it has them. */
+  dialect?: Dialect;
 }
-
-export const mcpUrl = ({ url, project }: Saved): string => `${url}/mcp/${projectPath(project)}`;
-
-/** Teams commit these tools' files, so they name the token's variable rather than holding the token. */
-export const SET_TOKEN = 'start it with the token in its environment: export COORD_TOKEN="$(coord token show)"';

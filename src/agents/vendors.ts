@@ -1,11 +1,13 @@
 import { join } from "node:path";
 import { isRecord } from "../protocol/text.ts";
-import { claude } from "./claude-code/setup.ts";
-import { codex } from "./codex/setup.ts";
+import { claude } from "./claude-code/index.ts";
+import { codex } from "./codex/index.ts";
+import type { Dialect } from "./hooks/agent-event.ts";
 import { JsonFile } from "./setup/json-file.ts";
-import { type Client, mcpUrl, SET_TOKEN } from "./vendor.ts";
+import { mcpUrl, SET_TOKEN } from "./setup/mcp-entry.ts";
+import type { Vendor } from "./vendor.ts";
 
-interface JsonClient extends Omit<Client, "add" | "remove"> {
+interface JsonVendor extends Omit<Vendor, "add" | "remove"> {
   file: string;
   /** The key that holds its MCP servers. */
   servers: string;
@@ -14,19 +16,19 @@ interface JsonClient extends Omit<Client, "add" | "remove"> {
   input?: { id: string } & Record<string, unknown>;
 }
 
-function jsonClient({ file, servers, entry, input, ...client }: JsonClient): Client {
+function jsonVendor({ file, servers, entry, input, ...vendor }: JsonVendor): Vendor {
   const isOurInput = (item: unknown): boolean => isRecord(item) && item.id === input?.id;
   return {
-    ...client,
+    ...vendor,
     add(plan, { root }, saved) {
-      const settings = new JsonFile(plan, join(root, client.folder, file));
+      const settings = new JsonFile(plan, join(root, vendor.folder, file));
       for (const [key, value] of Object.entries(entry(mcpUrl(saved))).reverse())
         settings.set([servers, "coord", key], value);
       if (input) settings.replaceItems(["inputs"], isOurInput, [input]);
       settings.save();
     },
     remove(plan, { root }) {
-      const settings = new JsonFile(plan, join(root, client.folder, file));
+      const settings = new JsonFile(plan, join(root, vendor.folder, file));
       settings.remove([servers, "coord"]);
       if (input) settings.replaceItems(["inputs"], isOurInput, []);
       settings.save();
@@ -36,10 +38,10 @@ function jsonClient({ file, servers, entry, input, ...client }: JsonClient): Cli
 
 const bearer = (variable: string): Record<string, string> => ({ Authorization: `Bearer \${${variable}}` });
 
-export const CLIENTS = {
+export const VENDORS = {
   claude,
   codex,
-  cursor: jsonClient({
+  cursor: jsonVendor({
     title: "Cursor",
     folder: ".cursor",
     file: "mcp.json",
@@ -47,7 +49,7 @@ export const CLIENTS = {
     entry: (url) => ({ url, headers: bearer("env:COORD_TOKEN") }),
     next: SET_TOKEN,
   }),
-  vscode: jsonClient({
+  vscode: jsonVendor({
     title: "VS Code",
     folder: ".vscode",
     file: "mcp.json",
@@ -56,7 +58,7 @@ export const CLIENTS = {
     input: { type: "promptString", id: "coord-token", description: "Session Coordinator token", password: true },
     next: "when it asks for the token, paste the output of: coord token show",
   }),
-  gemini: jsonClient({
+  gemini: jsonVendor({
     title: "Gemini CLI",
     folder: ".gemini",
     file: "settings.json",
@@ -64,7 +66,16 @@ export const CLIENTS = {
     entry: (httpUrl) => ({ httpUrl, headers: bearer("COORD_TOKEN") }),
     next: SET_TOKEN,
   }),
-} satisfies Record<string, Client>;
+} satisfies Record<string, Vendor>;
 
-export type ClientName = keyof typeof CLIENTS;
-export const CLIENT_NAMES = Object.keys(CLIENTS) as ClientName[];
+export type VendorName = keyof typeof VENDORS;
+export const VENDOR_NAMES = Object.keys(VENDORS) as VendorName[];
+
+/** The agent whose shell this process is running in, if any. */
+export function enclosingAgent(env: NodeJS.ProcessEnv): { dialect: Dialect; conversation: string } | undefined {
+  for (const { dialect } of Object.values<Vendor>(VENDORS)) {
+    const conversation = dialect?.conversationIn(env);
+    if (dialect && conversation) return { dialect, conversation };
+  }
+  return undefined;
+}

@@ -20,6 +20,8 @@ export interface Saved {
 
 export const savedFile = (home: string): string => join(home, "config.json");
 
+export const hookFile = (home: string): string => join(home, "hook.cjs");
+
 export function readSaved(home: string): Saved | undefined {
   const text = readText(savedFile(home));
   try {

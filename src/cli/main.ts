@@ -1,9 +1,10 @@
 import { Command, Option } from "commander";
-import { CLIENT_NAMES } from "../agents/vendors.ts";
+import { VENDOR_NAMES } from "../agents/vendors.ts";
 import { EDIT_MODES } from "../checkout/saved.ts";
 import { ROLES } from "../protocol/roles.ts";
 import { VERSION } from "../protocol/version.ts";
 import { codeOf, type Failure, messageOf } from "../system/failure.ts";
+import { print, warn } from "../system/output.ts";
 import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
@@ -12,7 +13,6 @@ import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
-import { print, warn } from "./output.ts";
 import { clientList, duration, repeated, wholeNumber } from "./parsers.ts";
 import { serve } from "./serve/serve.ts";
 
@@ -56,7 +56,7 @@ command("serve", "run the server on this machine")
 command("init", "wire this repository's coding tools to a server")
   .option(
     "--client <list>",
-    `any of ${CLIENT_NAMES.join(",")} (default: claude, and those with a folder here)`,
+    `any of ${VENDOR_NAMES.join(",")} (default: claude, and those with a folder here)`,
     clientList,
   )
   .addOption(

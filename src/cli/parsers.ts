@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "commander";
-import { CLIENT_NAMES, type ClientName } from "../agents/vendors.ts";
+import { VENDOR_NAMES, type VendorName } from "../agents/vendors.ts";
 import { parseDuration, SECOND } from "../protocol/time.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
@@ -20,10 +20,10 @@ export function duration(value: string): number {
   throw new InvalidArgumentError("Give seconds, or a time such as 30m, 12h or 90d.");
 }
 
-export function clientList(value: string, earlier: ClientName[] = []): ClientName[] {
-  const names = value.split(",").map((typed) => CLIENT_NAMES.find((name) => name === typed.trim().toLowerCase()));
+export function clientList(value: string, earlier: VendorName[] = []): VendorName[] {
+  const names = value.split(",").map((typed) => VENDOR_NAMES.find((name) => name === typed.trim().toLowerCase()));
   if (names.every((name) => name !== undefined)) return [...earlier, ...names];
-  throw new InvalidArgumentError(`Choose from ${CLIENT_NAMES.join(", ")}.`);
+  throw new InvalidArgumentError(`Choose from ${VENDOR_NAMES.join(", ")}.`);
 }
 
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -1,14 +1,16 @@
 import { join } from "node:path";
-import { Terminal } from "../agents/hooks/conversation.ts";
+import { Conversation } from "../agents/hooks/conversation.ts";
+import { enclosingAgent } from "../agents/vendors.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
 import { projectOfRemote } from "../checkout/git.ts";
 import { readSaved, type Saved } from "../checkout/saved.ts";
-import { Project } from "../client/project.ts";
-import { Server } from "../client/server.ts";
+import { connect, type ProjectClient } from "../client/connect.ts";
+import { parseServerUrl, type Server } from "../client/server.ts";
 import { projectName } from "../protocol/project-name.ts";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
 import { dataFolder } from "../system/folders.ts";
+import { serverAt } from "./server.ts";
 
 export interface Flags {
   url?: string;
@@ -18,18 +20,8 @@ export interface Flags {
   json?: boolean;
 }
 
-/** Also takes the MCP URL from a connect line, which may name the project. */
-function parseUrl(given: string): { url: string; project?: string | undefined } {
-  const url = URL.canParse(given) ? new URL(given) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
-    throw new Failure(
-      "The server's URL must look like https://host or http://127.0.0.1:8787, with no password in it.",
-      "unreachable",
-    );
-  }
-  const [, base = "", project] = /^(.*?)(?:\/mcp(?:\/(.*))?)?\/*$/.exec(url.pathname) ?? [];
-  return { url: url.origin + base, project: project ? decodeURIComponent(project) : undefined };
-}
+/** Fewer than the client's default, so that a person hears within a second or two that the server is down. */
+const RETRIES = 4;
 
 const local = (name: string): string | undefined => readText(join(dataFolder(), name))?.trim();
 
@@ -45,9 +37,9 @@ export class Settings {
     this.saved = this.checkout && readSaved(this.checkout.home);
   }
 
-  get #address(): ReturnType<typeof parseUrl> {
+  get #address(): ReturnType<typeof parseServerUrl> {
     const given = this.#flags.url || process.env.COORD_URL || this.saved?.url || local("url");
-    if (given) return parseUrl(given);
+    if (given) return parseServerUrl(given);
     throw new Failure(
       "No server is known here. Pass --url, set COORD_URL, run coord init, or start one with coord serve.",
       "unreachable",
@@ -62,7 +54,7 @@ export class Settings {
   server(asPerson = false): Server {
     const { url, saved } = this;
     const own = url === local("url");
-    const asRoot = own && asPerson && !process.env.CLAUDE_CODE_SESSION_ID;
+    const asRoot = own && asPerson && !enclosingAgent(process.env);
     const sources: [string, string | false | undefined][] = [
       ["--token", this.#flags.token],
       ["COORD_TOKEN", process.env.COORD_TOKEN],
@@ -74,7 +66,7 @@ export class Settings {
     const token = (found || "").trim();
     const root =
       own && local("admin-token") ? ` This server's root token is in ${join(dataFolder(), "admin-token")}.` : "";
-    if (/^[\x20-\x7e]+$/.test(token)) return new Server(url, token, `The token came from ${source}.${root}`);
+    if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, `The token came from ${source}.${root}`);
     const usual = saved && saved.url !== url ? `; the saved one is for ${saved.url}` : "";
     const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}${usual}`;
     throw new Failure(`${cause}. Pass --token, set COORD_TOKEN or run coord init.`, "unauthorized");
@@ -92,18 +84,21 @@ export class Settings {
     return only && others.length === 0 && !only.includes("*") ? only : "default";
   }
 
-  /** Inside Claude Code, a command acts as that terminal's session. */
+  /** In an agent's shell, a command acts as that agent's session. */
   get handle(): string | undefined {
-    const terminal = process.env.CLAUDE_CODE_SESSION_ID;
+    const agent = enclosingAgent(process.env);
     const inherited =
-      terminal && this.saved && this.checkout ? new Terminal(this.checkout.home, terminal).handle() : undefined;
+      agent && this.saved && this.checkout
+        ? new Conversation(this.checkout.home, agent.dialect, agent.conversation).handle()
+        : undefined;
     return this.#flags.handle || process.env.COORD_HANDLE || inherited;
   }
 
-  async project(asPerson = false): Promise<Project> {
+  async project(asPerson = false): Promise<ProjectClient> {
     const server = this.server(asPerson);
-    return new Project(server, await this.projectName(server), this.handle);
+    return connect({ server, project: await this.projectName(server), handle: this.handle, retries: RETRIES });
   }
 }
 
-export const projectFrom = (flags: Flags, asPerson = false): Promise<Project> => new Settings(flags).project(asPerson);
+export const projectFrom = (flags: Flags, asPerson = false): Promise<ProjectClient> =>
+  new Settings(flags).project(asPerson);

@@ -1,60 +1,127 @@
-import type { IncomingMessage } from "node:http";
-import type { Readable } from "node:stream";
 import type { Identity, TokenInfo } from "../protocol/admin.ts";
-import { codeOf, Failure, messageOf } from "../system/failure.ts";
+import { CoordError } from "../protocol/errors.ts";
+import { isRecord } from "../protocol/text.ts";
+import { cannotReach, failureIn, parseJson } from "./failures.ts";
+import { fetchTransport, type HttpRequest, type Transport } from "./transport.ts";
+
+export interface ServerOptions {
+  url: string;
+  token: string;
+  transport?: Transport | undefined;
+  /** Sees each refusal, and may give another error to throw in its place. */
+  onRefusal?: ((error: CoordError) => CoordError | undefined) | undefined;
+}
 
 export interface RequestOptions {
-  body?: string | Readable | undefined;
-  headers?: Record<string, string>;
+  body?: HttpRequest["body"];
   /** How long the server may stay silent. */
-  timeoutMs?: number;
+  timeoutMs?: number | undefined;
   signal?: AbortSignal | undefined;
 }
 
-async function readAll(response: IncomingMessage): Promise<string> {
+/** Also takes an MCP URL, which may name the project. */
+export function parseServerUrl(given: string): { url: string; project?: string | undefined } {
+  const url = URL.canParse(given) ? new URL(given) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
+    throw new CoordError(
+      "unreachable",
+      "The server's URL must look like https://host or http://127.0.0.1:8787, with no password in it.",
+    );
+  }
+  const [, base = "", project] = /^(.*?)(?:\/mcp(?:\/(.*))?)?\/*$/.exec(url.pathname) ?? [];
+  return { url: url.origin + base, project: project ? decodeURIComponent(project) : undefined };
+}
+
+/** Decodes a stream of UTF-8, whose characters may be split between chunks. */
+export async function* textOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+  const decoder = new TextDecoder();
+  for await (const chunk of chunks) yield decoder.decode(chunk, { stream: true });
+}
+
+async function readAll(chunks: AsyncIterable<Uint8Array>): Promise<string> {
   let text = "";
-  for await (const chunk of response.setEncoding("utf8")) text += chunk;
+  for await (const part of textOf(chunks)) text += part;
   return text;
 }
 
-/** A coordinator, over HTTP. This uses node:http because loading fetch would double the run time of a hook. */
+/** A coordinator's routes, with one token. */
 export class Server {
   readonly url: string;
   readonly token: string;
-  readonly #aboutToken: string | undefined;
+  readonly #transport: Transport;
+  readonly #onRefusal: ServerOptions["onRefusal"];
 
-  /** `aboutToken` is added to a refusal of the token. */
-  constructor(url: string, token: string, aboutToken?: string) {
-    this.#aboutToken = aboutToken;
-    this.url = url;
-    this.token = token;
+  constructor({ url, token, transport = fetchTransport, onRefusal }: ServerOptions) {
+    this.url = parseServerUrl(url).url;
+    this.token = String(token ?? "").trim();
+    this.#transport = transport;
+    this.#onRefusal = onRefusal;
+    if (/[^\x20-\x7e]/.test(this.token)) {
+      throw new CoordError("unauthorized", "The token holds characters that no token has. Copy it again.");
+    }
   }
 
-  /** The response of a request that succeeded, unread. */
-  async open(
+  /** The body of a successful response. The request is sent at the first read, and ended when reading stops. */
+  async *stream(
     method: string,
     path: string,
-    { body, headers, timeoutMs = 70_000, signal }: RequestOptions = {},
-  ): Promise<IncomingMessage> {
-    const { request } = this.url.startsWith("https:") ? await import("node:https") : await import("node:http");
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const sent = { authorization: `Bearer ${this.token}`, "content-type": "application/json", ...headers };
-      const outgoing = request(this.url + path, { method, headers: sent, timeout: timeoutMs, signal }, resolve);
-      outgoing.on("error", reject).on("timeout", () => outgoing.destroy(new Error("no answer in time")));
-      if (typeof body === "object") body.on("error", (error) => outgoing.destroy(error)).pipe(outgoing);
-      else outgoing.end(body);
-    }).catch((error: unknown) => this.#unreachable(error));
-    if (response.statusCode === 200) return response;
-
-    const { error } = await this.#parse<{ error?: { code?: string; message?: string } }>(response);
-    if (!error?.code || !error.message) throw this.#notACoordinator(response);
-    const { code, message, ...details } = error;
-    const blamesToken = this.#aboutToken && (code === "unauthorized" || code === "forbidden") && /token/.test(message);
-    throw new Failure(blamesToken ? `${message} ${this.#aboutToken}` : message, code, details);
+    { body, timeoutMs = 70_000, signal }: RequestOptions = {},
+    accept = "",
+  ): AsyncGenerator<Uint8Array> {
+    signal?.throwIfAborted();
+    const stop = new AbortController();
+    const abort = (): void => stop.abort();
+    signal?.addEventListener("abort", abort);
+    let silence = setTimeout(abort, timeoutMs);
+    async function* upload(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+      for await (const chunk of chunks) {
+        clearTimeout(silence);
+        silence = setTimeout(abort, timeoutMs);
+        yield chunk;
+      }
+    }
+    let finished = false;
+    try {
+      const headers = { authorization: `Bearer ${this.token}`, "content-type": "application/json" };
+      const sent = typeof body === "object" ? upload(body) : body;
+      const response = await this.#transport({
+        url: this.url + path,
+        method,
+        headers,
+        body: sent,
+        signal: stop.signal,
+      });
+      if (response.status !== 200 || !(response.header("content-type") ?? "").includes(accept)) {
+        throw this.refusal(failureIn(this.url, response, await readAll(response.body)));
+      }
+      for await (const chunk of response.body) {
+        // A reader that takes its time over a chunk is not a silent server.
+        clearTimeout(silence);
+        yield chunk;
+        silence = setTimeout(abort, timeoutMs);
+      }
+      finished = true;
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (error instanceof CoordError) throw error;
+      throw cannotReach(this.url, stop.signal.aborted ? "no answer in time" : error);
+    } finally {
+      clearTimeout(silence);
+      signal?.removeEventListener("abort", abort);
+      if (!finished) abort();
+    }
   }
 
-  async json<Result>(method: string, path: string, body?: unknown, options: RequestOptions = {}): Promise<Result> {
-    return this.#parse(await this.open(method, path, { body: JSON.stringify(body), ...options }));
+  async json<Answer>(method: string, path: string, body?: unknown, options: RequestOptions = {}): Promise<Answer> {
+    const text = await readAll(this.stream(method, path, { body: JSON.stringify(body), ...options }, "json"));
+    const answer = parseJson(text);
+    if (isRecord(answer)) return answer as Answer;
+    throw cannotReach(this.url, "its answer was cut short, or is not a JSON object");
+  }
+
+  /** The error to throw for a refusal. */
+  refusal(error: CoordError): CoordError {
+    return this.#onRefusal?.(error) ?? error;
   }
 
   whoami(): Promise<Identity> {
@@ -68,30 +135,5 @@ export class Server {
     expires_in_seconds?: number | undefined;
   }): Promise<TokenInfo & { token: string }> {
     return this.json("POST", "/admin/tokens", request);
-  }
-
-  async #parse<Result>(response: IncomingMessage): Promise<Result> {
-    const text = await readAll(response).catch((error: unknown) => this.#unreachable(error));
-    try {
-      return JSON.parse(text) ?? {};
-    } catch {
-      throw this.#notACoordinator(response);
-    }
-  }
-
-  #unreachable(error: unknown): never {
-    if (error instanceof Failure) throw error;
-    const cause = codeOf(error) ?? messageOf(error);
-    throw new Failure(
-      `Cannot reach ${this.url} (${cause}). Check the URL, and that the server is running.`,
-      "unreachable",
-    );
-  }
-
-  #notACoordinator({ statusCode }: IncomingMessage): Failure {
-    return new Failure(
-      `${this.url} answered HTTP ${statusCode}, but not as a Session Coordinator. Check the URL.`,
-      "unreachable",
-    );
   }
 }

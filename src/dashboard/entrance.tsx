@@ -1,8 +1,8 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import type { Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
 import { projectName } from "../protocol/project-name.ts";
-import type { Client } from "./client.ts";
 import { Field, Form } from "./parts/controls.tsx";
 import { Problem } from "./parts/layout.tsx";
 import { go, link } from "./route.ts";
@@ -57,16 +57,16 @@ export function onlyProject(identity: Identity): string | undefined {
 }
 
 export function ChooseProject({
-  client,
+  server,
   identity,
   signOut,
 }: {
-  client: Client;
+  server: Server;
   identity: Identity;
   signOut(): void;
 }): VNode {
   const [latest, setLatest] = useState(identity);
-  useEffect(() => void client.request<Identity>("GET", "/api/whoami").then(setLatest, () => {}), [client]);
+  useEffect(() => void server.whoami().then(setLatest, () => {}), [server]);
   return (
     <Entrance title="Choose a project">
       <nav class="menu" aria-label="Projects">

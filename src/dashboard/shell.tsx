@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
+import { connect } from "../client/connect.ts";
+import type { Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
-import { type Client, ProjectClient } from "./client.ts";
 import { type Connection, Live } from "./live.ts";
 import { Icon } from "./parts/icon.tsx";
 import { link, type Route } from "./route.ts";
@@ -90,12 +91,12 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
 }
 
 export function Shell({
-  client,
+  server,
   identity,
   route,
   signOut,
 }: {
-  client: Client;
+  server: Server;
   identity: Identity;
   route: Route;
   signOut(): void;
@@ -107,13 +108,13 @@ export function Shell({
     const { role } = identity;
     return {
       name,
-      api: new ProjectClient(client, name),
+      api: connect({ server, project: name, retries: 2 }),
       live: new Live(),
       identity,
       canWrite: role !== "reader",
       isAdmin: role === "admin",
     };
-  }, [client, identity, name]);
+  }, [server, identity, name]);
   return (
     <WorkspaceContext.Provider value={workspace}>
       <Frame params={route.params} signOut={signOut} />

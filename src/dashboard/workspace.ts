@@ -1,9 +1,9 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
+import type { ProjectClient } from "../client/connect.ts";
 import type { Identity } from "../protocol/admin.ts";
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { hasType } from "../protocol/event-types.ts";
-import type { ProjectClient } from "./client.ts";
 import type { Live } from "./live.ts";
 
 export interface Workspace {

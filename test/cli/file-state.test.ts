@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { readFileState } from "../../src/cli/commands/file-state.ts";
-import { Failure } from "../../src/cli/failure.ts";
+import { Failure } from "../../src/system/failure.ts";
 import { tempFolder } from "../support/server.ts";
 
 test("any state file is read, or refused with a plain message", () => {

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
@@ -37,7 +37,7 @@ const SOURCES = {
 };
 
 test.each(Object.keys(SOURCES))(
-  "installed from %s, the package serves and signs a session on",
+  "installed from %s, the package serves, signs a session on and runs the documented client example",
   { timeout: 600_000 },
   async (source) => {
     const folder = tempFolder();
@@ -51,5 +51,19 @@ test.each(Object.keys(SOURCES))(
       (await run(bin, ["init", "--url", server.url, "--token", server.token, "--project", "p"], options)).code,
     ).toBe(0);
     expect(JSON.parse((await run(bin, ["call", "sign_on"], options)).stdout).session_id).toBe("claude_1");
+
+    const example = /```ts\n(.*?)```/s.exec(readFileSync(join(REPO, "docs/library.md"), "utf8"))[1];
+    const compile = (source) => {
+      writeFileSync(join(folder, "example.mts"), source);
+      const tsc = [join(REPO, "node_modules/typescript/bin/tsc"), "--strict", "--module", "nodenext", "example.mts"];
+      return run(process.execPath, tsc, { cwd: folder });
+    };
+    expect((await compile(example.replace("wait_seconds", "wait_secnds"))).stdout).toContain("wait_secnds");
+    expect((await compile(example.replaceAll("new_value", "new_valu"))).stdout).toContain("new_valu");
+    expect(await compile(`${example}await release("${server.url}", "${server.token}");`)).toMatchObject({
+      code: 0,
+      stdout: "",
+    });
+    expect(await run(USER_NODE, ["example.mjs"], { cwd: folder })).toMatchObject({ code: 0, stdout: "Release 1\n" });
   },
 );

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { clientTypes } from "../../scripts/client-types.ts";
 import { referencePage } from "../../scripts/reference.ts";
 import { INSTRUCTIONS } from "../../src/server/mcp/instructions.ts";
 import { OPERATIONS } from "../../src/server/project/catalog.ts";
@@ -31,6 +32,10 @@ test("toolsets trim the list, and an unknown one is named", async () => {
 
 test("the reference page is current", async () => {
   await expect(referencePage()).toMatchFileSnapshot("../../docs/reference.md");
+});
+
+test("the client's types are current", async () => {
+  await expect(clientTypes()).toMatchFileSnapshot("../../src/protocol/operations.ts");
 });
 
 test("OpenAPI describes every operation's arguments and result", async () => {

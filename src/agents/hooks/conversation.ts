@@ -1,20 +1,22 @@
 import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { readText, writeAtomically } from "../../system/files.ts";
+import type { Dialect } from "./agent-event.ts";
 
 const KEPT_MS = 30 * 24 * 3600 * 1000;
 
 const fileName = (text: string): string =>
   encodeURIComponent(text).replace(/[.*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
 
-/** What hooks remember about one Claude Code conversation. Each fact is a file, because hooks run in parallel. */
-export class Terminal {
-  readonly #id: string;
+/** What hooks remember about one conversation. Each fact is a file, because hooks run in parallel. */
+export class Conversation {
+  /** The vendor's id survives a resume and is shared by subagents, so the handle is made from it. */
+  readonly #firstHandle: string;
   readonly #all: string;
   readonly #folder: string;
 
-  constructor(home: string, id: string) {
-    this.#id = id;
+  constructor(home: string, { handlePrefix }: Dialect, id: string) {
+    this.#firstHandle = `${handlePrefix}:${id}`;
     this.#all = join(home, "terminals");
     this.#folder = join(this.#all, fileName(id));
   }
@@ -27,11 +29,6 @@ export class Terminal {
     const file = join(this.#folder, fileName(key));
     if (value === undefined) rmSync(file, { force: true });
     else if (this.get(key) !== value) writeAtomically(file, value, 0o600);
-  }
-
-  /** Claude Code's own id survives --resume and is shared by subagents, which makes it the handle. */
-  get #firstHandle(): string {
-    return `claude-code:${this.#id}`;
   }
 
   /** A model that signs on under a name of its own choosing acts as that session from then on. */
@@ -51,7 +48,7 @@ export class Terminal {
   }
 
   /** Forgets conversations that the server has forgotten too. */
-  tidy(): void {
+  pruneOthers(): void {
     for (const name of existsSync(this.#all) ? readdirSync(this.#all) : []) {
       const folder = join(this.#all, name);
       const changed = statSync(folder, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();

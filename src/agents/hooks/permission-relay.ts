@@ -1,28 +1,26 @@
-import type { Message } from "../../api.ts";
-import type { Reply } from "./events.ts";
-import { type Hook, PATIENCE_MS } from "./hook.ts";
+import type { Message } from "../../client/types.ts";
+import type { Reply } from "./agent-event.ts";
+import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
 
 export const RELAY_SECONDS = 120;
 
 /** Arguments that say what a tool would touch. Others may hold file contents or prompts, and stay on this machine. */
 const SHOWN = ["command", "file_path", "notebook_path", "path", "pattern", "url", "query", "dangerouslyDisableSandbox"];
-/** These ask the user something, which Allow or Deny cannot answer. */
-const CONVERSATIONAL = ["AskUserQuestion", "ExitPlanMode"];
 const MAX_CHARS = 1500;
 
-function describe({ input: { tool_name, tool_input = {} }, terminal, project }: Hook): string | undefined {
-  if (!tool_name || CONVERSATIONAL.includes(tool_name)) return undefined;
-  const names = Object.keys(tool_input).filter((name) => name !== "description");
+function describe({ event: { tool }, conversation, project }: Hook): string | undefined {
+  if (!tool) return undefined;
+  const names = Object.keys(tool.args).filter((name) => name !== "description");
   // As JSON, so that a line break or a hidden character in a command cannot disguise it.
   const visible = (value: unknown): string =>
     JSON.stringify(value).replace(
       /[\p{Cf}\p{Cc}\u2028\u2029]|`(?=`)/gu,
       (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,
     );
-  const shown = names.filter((name) => SHOWN.includes(name)).map((name) => `${name}: ${visible(tool_input[name])}`);
+  const shown = names.filter((name) => SHOWN.includes(name)).map((name) => `${name}: ${visible(tool.args[name])}`);
   const hidden = names.filter((name) => !SHOWN.includes(name));
   const lines = [
-    `${terminal.get(`name-${project.handle}`) ?? "Claude Code"} asks to use ${tool_name}.`,
+    `${conversation.get(`name-${project.handle}`) ?? "An agent"} asks to use ${tool.name}.`,
     ...(shown.length ? ["```", ...shown, "```"] : []),
     ...(hidden.length ? [`Not shown: ${hidden.join(", ")}.`] : []),
   ];
@@ -32,34 +30,36 @@ function describe({ input: { tool_name, tool_input = {} }, terminal, project }: 
 
 /** Takes back questions that this terminal no longer waits on, such as one that was answered at the keyboard. */
 export async function closeQuestions(
-  { terminal, project }: Hook,
-  ids = terminal.get("asking")?.split(" ") ?? [],
+  { conversation, project }: Hook,
+  ids = conversation.get("asking")?.split(" ") ?? [],
 ): Promise<void> {
   if (ids.length === 0) return;
-  const others = terminal
+  const others = conversation
     .get("asking")
     ?.split(" ")
     .filter((id) => !ids.includes(id));
-  terminal.set("asking", others?.join(" ") || undefined);
-  const signal = AbortSignal.timeout(PATIENCE_MS);
-  await Promise.allSettled(ids.map((id) => project.as(undefined).call("close_question", { id }, { signal })));
+  conversation.set("asking", others?.join(" ") || undefined);
+  const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
+  await Promise.allSettled(
+    ids.map((id) => project.as(undefined).call("close_question", { id: Number(id) }, { signal })),
+  );
 }
 
 /** Asks a person. With no answer, or any trouble, it decides nothing and the terminal asks as usual. */
 export async function relayPermission(hook: Hook): Promise<Reply> {
   const body = hook.saved.relayPermissions ? describe(hook) : undefined;
-  if (!body) return undefined;
+  if (!body) return {};
   // Asked as the token, so that the answer does not also turn up as mail for the model.
   const project = hook.project.as(undefined);
   const question = { to: "human", body, options: ["Allow", "Deny"] };
   const deadline =
     Date.now() + 1000 * Math.min(Number(process.env.COORD_RELAY_SECONDS) || RELAY_SECONDS, RELAY_SECONDS);
   const sent = await project
-    .call("send_message", question, { signal: AbortSignal.timeout(PATIENCE_MS) })
+    .call("send_message", question, { signal: AbortSignal.timeout(HOOK_TIMEOUT_MS) })
     .catch(() => undefined);
-  if (!sent) return undefined;
+  if (!sent) return {};
   const id = String(sent.id);
-  hook.terminal.set("asking", `${hook.terminal.get("asking") ?? ""} ${id}`.trim());
+  hook.conversation.set("asking", `${hook.conversation.get("asking") ?? ""} ${id}`.trim());
   const stop = new AbortController();
   for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
 
@@ -67,7 +67,7 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
   try {
     for (let since = sent.id; Date.now() < deadline; ) {
       const wait_seconds = Math.min(50, Math.max(0, deadline - Date.now()) / 1000);
-      const options = { signal: stop.signal, timeoutMs: wait_seconds * 1000 + PATIENCE_MS };
+      const options = { signal: stop.signal, timeoutMs: wait_seconds * 1000 + HOOK_TIMEOUT_MS };
       const { events, seq } = await project.call(
         "get_changes",
         { since, types: ["message.acknowledged"], wait_seconds },
@@ -84,7 +84,7 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
     // The terminal asks instead.
   }
   await closeQuestions(hook, [id]);
-  if (!reply) return undefined;
-  if (reply.body.trim().toLowerCase() === "allow") return { decision: { behavior: "allow" } };
-  return { decision: { behavior: "deny", message: `${reply.from} answered: ${reply.body}` } };
+  if (!reply) return {};
+  if (reply.body.trim().toLowerCase() === "allow") return { allow: true };
+  return { deny: `${reply.from} answered: ${reply.body}` };
 }

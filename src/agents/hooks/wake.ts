@@ -14,21 +14,20 @@ function isRunning(pid: number): boolean {
  * Runs in the background while a terminal is idle, and gives the mail that should wake it. It stands down when a
  * prompt arrives, a newer waker starts or the terminal goes. It does not renew the session: idleness is not work.
  */
-export async function waitForMail(hook: Hook): Promise<string | undefined> {
-  const { terminal, project } = hook;
+export async function waitForMail(hook: Hook, parent: number): Promise<string | undefined> {
+  const { conversation, project } = hook;
   const me = String(process.pid);
-  const parent = Number(process.env.CLAUDE_PID) || process.ppid;
-  terminal.set("waker", me);
-  if (hook.input.hook_event_name === "Stop") terminal.set("busy", undefined);
+  conversation.set("waker", me);
+  if (hook.event.kind === "turn_end") conversation.set("busy", undefined);
   const standDown = new AbortController();
-  const isWanted = (): boolean => terminal.get("waker") === me && !terminal.get("busy") && isRunning(parent);
+  const isWanted = (): boolean => conversation.get("waker") === me && !conversation.get("busy") && isRunning(parent);
   setInterval(() => isWanted() || standDown.abort(), 1000);
 
   for await (const event of project.follow({
     types: ["message.sent", "message.passed_on"],
     signal: standDown.signal,
   })) {
-    const inbox = terminal.get(`name-${project.handle}`);
+    const inbox = conversation.get(`name-${project.handle}`);
     if (!inbox || !isWanted() || (event && !isMailFor(inbox, event))) continue;
     const unseen = await project
       .as(undefined)

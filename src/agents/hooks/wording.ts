@@ -1,13 +1,13 @@
-import type { Message, Results } from "../../api.ts";
+import type { Message, Result } from "../../client/types.ts";
 import { cut } from "../../protocol/text.ts";
 
 // What hooks say to the model. Whatever a session wrote is quoted as JSON, so that it cannot pass for our own words.
 
-/** Claude Code cuts a hook's context at 10,000 characters. */
+/** Keeps a hook's context under 10,000 characters, where an agent may cut it. */
 export const MAIL_AT_ONCE = 4;
 const BODY_CHARS = 1200;
 
-type CheckIn = Results["check_in"];
+type CheckIn = Result<"check_in">;
 
 function briefingText({
   session_id,
@@ -16,7 +16,7 @@ function briefingText({
   machine: _machine,
   expires_at: _end,
   ...rest
-}: Results["sign_on"]): string {
+}: Result<"sign_on">): string {
   const others = rest.active_sessions.map(({ session_id, summary, claims, tasks }) => ({
     session_id,
     summary,

@@ -40,7 +40,7 @@ export async function channel(flags: Flags & { as?: string }): Promise<void> {
   server.setRequestHandler(CallToolRequestSchema, async ({ params: { name, arguments: args } }) => {
     try {
       if (!TOOLS.some((tool) => tool.name === name)) throw new Error("There is no such tool.");
-      return { content: [{ type: "text", text: JSON.stringify(await mailbox.project.call(name, args)) }] };
+      return { content: [{ type: "text", text: JSON.stringify(await mailbox.project.callUntyped(name, args)) }] };
     } catch (error) {
       const text = JSON.stringify({ error: { code: codeOf(error) ?? "not_found", message: messageOf(error) } });
       return { content: [{ type: "text", text }], isError: true };

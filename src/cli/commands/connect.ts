@@ -3,7 +3,7 @@ import { Writable } from "node:stream";
 import type { CreatedIntegration, Guide, ListedIntegration, Pairing } from "../../protocol/admin.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
-import { report, table, warn } from "../output.ts";
+import { report, table, warn } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 interface ConnectFlags extends Flags {

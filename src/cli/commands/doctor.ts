@@ -1,8 +1,8 @@
 import { relative } from "node:path";
-import { Project } from "../../client/project.ts";
-import { Server } from "../../client/server.ts";
+import { connect } from "../../client/connect.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
-import { report } from "../output.ts";
+import { report } from "../../system/output.ts";
+import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
 import { planFor, remoteNote } from "./init.ts";
 
@@ -18,7 +18,7 @@ const CHECKS: Check[] = [
     name: "url",
     fix: "Start the server, or give the right address: coord init --url <url> --token <token>",
     async run({ url }) {
-      const health = await new Server(url, "").json<{ name?: string; version?: string }>("GET", "/healthz", undefined, {
+      const health = await serverAt(url, "").json<{ name?: string; version?: string }>("GET", "/healthz", undefined, {
         timeoutMs: 10_000,
       });
       if (health.name !== "session-coordinator") throw new Failure(`${url} is not a Session Coordinator.`);
@@ -39,7 +39,7 @@ const CHECKS: Check[] = [
     async run(settings) {
       const server = settings.server();
       const name = await settings.projectName(server);
-      await new Project(server, name).call("get_context", { limit: 1 });
+      await connect({ server, project: name }).call("get_context", { limit: 1 });
       const { existing_projects } = await server.whoami();
       if (existing_projects.includes(name)) return [name, ...remoteNote(name)].join(". ");
       const others = existing_projects.length ? ` The server has: ${existing_projects.slice(0, 10).join(", ")}.` : "";
@@ -57,9 +57,11 @@ const CHECKS: Check[] = [
       const stale = planFor(checkout, saved).changes.map(({ path }) => relative(".", path));
       if (stale.length)
         throw new Failure(`Hooks or client settings are missing or out of date in ${stale.join(", ")}.`);
-      await new Server(saved.url, saved.token).whoami().catch((error: unknown) => {
-        throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
-      });
+      await serverAt(saved.url, saved.token)
+        .whoami()
+        .catch((error: unknown) => {
+          throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
+        });
       return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}`;
     },
   },

@@ -1,17 +1,18 @@
 import { buffer } from "node:stream/consumers";
-import type { Project } from "../../client/project.ts";
+import type { ProjectClient } from "../../client/connect.ts";
+import type { Args } from "../../client/types.ts";
 import { isRecord, listed, plural } from "../../protocol/text.ts";
 import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { decode } from "../../system/files.ts";
-import { formatMessage, print, report, table, warn } from "../output.ts";
+import { formatMessage, print, report, table, warn } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 const orStdin = async (text: string): Promise<string> =>
   text === "-" ? decode(await buffer(process.stdin), "The input") : text;
 
 /** These commands only look, so they do not act as a session and take none of its notices. */
-const onlooker = async (flags: Flags): Promise<Project> => (await projectFrom(flags)).as(undefined);
+const withoutSession = async (flags: Flags): Promise<ProjectClient> => (await projectFrom(flags)).as(undefined);
 
 function passOnNotices(result: object): void {
   for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${notice}`);
@@ -27,12 +28,12 @@ export async function call(operation: string, json: string | undefined, flags: F
     throw new Failure(`The arguments must be one JSON object, such as '{"scope": "ci"}'.`, "invalid_argument");
   const administers =
     ["end_session", "configure_project", "answer_question"].includes(operation) || args.force === true;
-  const result = await (await projectFrom(flags, administers)).call(operation, args);
+  const result = await (await projectFrom(flags, administers)).callUntyped(operation, args);
   report(flags, result, () => JSON.stringify(result, null, 2));
 }
 
 export async function status(flags: Flags): Promise<void> {
-  const project = await onlooker(flags);
+  const project = await withoutSession(flags);
   const [pages, { counts }, questions] = await Promise.all([
     project.pages("get_context"),
     project.call("list_tasks", { limit: 1 }),
@@ -111,8 +112,11 @@ export async function answer(id: number, words: string[], flags: Flags): Promise
   report(flags, result, () => `Answered #${id}.`);
 }
 
-export async function tasks(id: string | undefined, flags: Flags & { status?: string }): Promise<void> {
-  const pages = await (await onlooker(flags)).pages("list_tasks", { id, status: flags.status });
+export async function tasks(
+  id: string | undefined,
+  flags: Flags & { status?: Args<"list_tasks">["status"] },
+): Promise<void> {
+  const pages = await (await withoutSession(flags)).pages("list_tasks", { id, status: flags.status });
   const tasks = pages.flatMap((page) => page.tasks);
   if (flags.json) return print(JSON.stringify({ tasks, counts: pages[0]?.counts }));
   const rows = tasks.map((t) => [
@@ -139,7 +143,7 @@ export async function tasks(id: string | undefined, flags: Flags & { status?: st
 }
 
 export async function claims(flags: Flags): Promise<void> {
-  const pages = await (await onlooker(flags)).pages("check_paths");
+  const pages = await (await withoutSession(flags)).pages("check_paths");
   const claims = pages.flatMap((page) => page.claims ?? []);
   const waiting = pages[0]?.waiting ?? [];
   const rows = claims.map((c) => [c.path, c.session_id, c.mode, timeLeft(c.expires_at), c.reason]);

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { encodeValue, LIMITS, MiB } from "../../protocol/limits.ts";
 import { byteLength, plural } from "../../protocol/text.ts";
 import { Failure } from "../../system/failure.ts";
-import { progress, report } from "../output.ts";
+import { progress, report } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { type Entry, readFileState } from "./file-state.ts";
 

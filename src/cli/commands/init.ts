@@ -1,21 +1,20 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { hostname } from "node:os";
 import { join, relative } from "node:path";
-import { hookFile } from "../../agents/claude-code/setup.ts";
 import { addGitGuard, removeGitGuard } from "../../agents/setup/git-guard.ts";
 import { type Change, Plan } from "../../agents/setup/plan.ts";
-import { CLIENT_NAMES, CLIENTS, type ClientName } from "../../agents/vendors.ts";
+import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
 import { projectOfRemote } from "../../checkout/git.ts";
-import { type EditMode, type Saved, savedFile } from "../../checkout/saved.ts";
-import { Project } from "../../client/project.ts";
-import { Server } from "../../client/server.ts";
+import { type EditMode, hookFile, type Saved, savedFile } from "../../checkout/saved.ts";
+import { connect } from "../../client/connect.ts";
 import { codeOf, Failure } from "../../system/failure.ts";
-import { report } from "../output.ts";
+import { report } from "../../system/output.ts";
+import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
 
 interface InitOptions extends Flags {
-  client?: ClientName[];
+  client?: VendorName[];
   edits?: EditMode;
   gitGuard?: boolean;
   relayPermissions?: boolean;
@@ -23,8 +22,8 @@ interface InitOptions extends Flags {
   remove?: boolean;
 }
 
-const clientsOf = (saved: Saved | undefined): ClientName[] =>
-  CLIENT_NAMES.filter((name) => saved?.clients.includes(name));
+const clientsOf = (saved: Saved | undefined): VendorName[] =>
+  VENDOR_NAMES.filter((name) => saved?.clients.includes(name));
 
 /** The changes that would bring a checkout to what `saved` describes. */
 export function planFor(checkout: Checkout, saved: Saved): Plan {
@@ -33,7 +32,7 @@ export function planFor(checkout: Checkout, saved: Saved): Plan {
   plan.write(savedFile(checkout.home), `${JSON.stringify(saved, null, 2)}\n`, 0o600);
   // A copy, so that hooks keep working wherever this command was run from.
   plan.write(hookFile(checkout.home), readFileSync(new URL("hook.cjs", import.meta.url), "utf8"));
-  for (const name of clientsOf(saved)) CLIENTS[name].add(plan, checkout, saved);
+  for (const name of clientsOf(saved)) VENDORS[name].add(plan, checkout, saved);
   (saved.gitGuard ? addGitGuard : removeGitGuard)(plan, checkout);
   return plan;
 }
@@ -59,8 +58,8 @@ function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
 
 function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptions): void {
   const plan = new Plan();
-  const names = options.client ?? (saved ? clientsOf(saved) : CLIENT_NAMES);
-  for (const name of names) CLIENTS[name].remove(plan, checkout);
+  const names = options.client ?? (saved ? clientsOf(saved) : VENDOR_NAMES);
+  for (const name of names) VENDORS[name].remove(plan, checkout);
   const clients = clientsOf(saved).filter((name) => !names.includes(name));
   const everything = !saved || clients.length === 0;
   if (everything) {
@@ -83,7 +82,7 @@ function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptio
 async function reusableToken(before: Saved | undefined, url: string, project: string): Promise<Saved | undefined> {
   if (!before?.tokenId || before.url !== url || before.project !== project) return undefined;
   try {
-    await new Server(url, before.token).whoami();
+    await serverAt(url, before.token).whoami();
     return before;
   } catch (error) {
     if (codeOf(error) === "unauthorized") return undefined;
@@ -105,10 +104,10 @@ export async function init(options: InitOptions): Promise<void> {
       "forbidden",
     );
   const project = await settings.projectName(server);
-  await new Project(server, project).call("get_context", { limit: 1 });
+  await connect({ server, project }).call("get_context", { limit: 1 });
 
-  const inUse = CLIENT_NAMES.filter(
-    (name) => name === "claude" || existsSync(join(checkout.root, CLIENTS[name].folder)),
+  const inUse = VENDOR_NAMES.filter(
+    (name) => name === "claude" || existsSync(join(checkout.root, VENDORS[name].folder)),
   );
   const kept =
     role === "admin" || server.token === before?.token ? await reusableToken(before, server.url, project) : undefined;
@@ -133,7 +132,7 @@ export async function init(options: InitOptions): Promise<void> {
   if (!options.dryRun) plan.apply();
 
   const { changes } = plan;
-  const clients = clientsOf(saved).map((name) => CLIENTS[name]);
+  const clients = clientsOf(saved).map((name) => VENDORS[name]);
   report(
     options,
     { url: server.url, project, clients: saved.clients, token_issued: issues, changes, dry_run: !!options.dryRun },

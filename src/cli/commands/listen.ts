@@ -1,11 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import type { Message } from "../../api.ts";
+import type { Message } from "../../client/types.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
 import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
 import { Failure } from "../../system/failure.ts";
+import { formatMessage, report, warn } from "../../system/output.ts";
 import { interruption } from "../../system/processes.ts";
-import { formatMessage, report, warn } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { Mailbox, warnOfOutage } from "./mailbox.ts";
 

@@ -4,16 +4,17 @@ import { once } from "node:events";
 import { constants, hostname } from "node:os";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isPassing, type Project } from "../../client/project.ts";
+import type { ProjectClient } from "../../client/connect.ts";
+import { isTemporary } from "../../client/retry.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
+import { warn } from "../../system/output.ts";
 import { interruption, tieToThisProcess } from "../../system/processes.ts";
-import { warn } from "../output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 const exitCodeFor = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
 
 async function acquire(
-  session: Project,
+  session: ProjectClient,
   path: string,
   reason: string,
   waitSeconds: number,
@@ -43,11 +44,11 @@ async function acquire(
 class Lease {
   readonly lost = new AbortController();
   holding = false;
-  readonly #session: Project;
+  readonly #session: ProjectClient;
   readonly #ttlMs: number;
   #alarm: NodeJS.Timeout | undefined;
 
-  constructor(session: Project, ttlMs: number) {
+  constructor(session: ProjectClient, ttlMs: number) {
     this.#session = session;
     this.#ttlMs = ttlMs;
   }
@@ -66,13 +67,17 @@ class Lease {
   async renew(): Promise<void> {
     const [sentAt, holding] = [performance.now(), this.holding];
     try {
-      const { current_session } = await this.#session.call("get_context", { limit: 1 }, { timeoutMs: this.#ttlMs / 4 });
+      const { current_session } = await this.#session.call(
+        "get_context",
+        { limit: 1 },
+        { timeoutMs: this.#ttlMs / 4, retries: 0 },
+      );
       if (holding && !current_session?.claims?.length) this.lost.abort("an admin freed it");
       clearTimeout(this.#alarm);
       const safeFor = sentAt + this.#ttlMs - 1.5 * this.graceMs - performance.now();
       this.#alarm = setTimeout(() => this.lost.abort("the server could not be reached to renew it"), safeFor).unref();
     } catch (error) {
-      if (!isPassing(error)) this.lost.abort(messageOf(error));
+      if (!isTemporary(error)) this.lost.abort(messageOf(error));
     }
   }
 
@@ -150,6 +155,6 @@ export async function lock(
     process.exitCode = exitCodeFor(interrupted.reason);
   } finally {
     done.abort();
-    await session.call("sign_off", {}, { timeoutMs: 2000 }).catch(() => {});
+    await session.call("sign_off", {}, { timeoutMs: 2000, retries: 0 }).catch(() => {});
   }
 }

@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Message } from "../../api.ts";
-import { isPassing, type Project } from "../../client/project.ts";
+import type { ProjectClient } from "../../client/connect.ts";
+import { isTemporary } from "../../client/retry.ts";
+import type { Message } from "../../client/types.ts";
 import { isMailFor } from "../../protocol/stream.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
-import { warn } from "../output.ts";
+import { warn } from "../../system/output.ts";
 
 const RENEW_MS = 10 * 60_000;
 
@@ -14,21 +15,21 @@ export const warnOfOutage = (error: unknown): void =>
 
 /** A session's mail as it arrives. Taking it from here does not acknowledge it. */
 export class Mailbox {
-  readonly project: Project;
+  readonly project: ProjectClient;
   name: string;
   /** Set when the session is this command's own, to keep alive and sign off. */
   readonly #renewal: NodeJS.Timeout | undefined;
 
-  private constructor(project: Project, name: string, own: boolean) {
+  private constructor(project: ProjectClient, name: string, own: boolean) {
     this.project = project;
     this.name = name;
-    // A renewal that fails is made good by the next.
+    // A failure is ignored: the next renewal still comes before the session expires.
     const renew = (): void => void project.call("check_in", { sign_on: {} }).catch(() => {});
     this.#renewal = own ? setInterval(renew, RENEW_MS).unref() : undefined;
   }
 
   /** The session of the project's handle; with no handle, or with a name, a session of its own. */
-  static async open(project: Project, name: string | undefined, summary: string): Promise<Mailbox> {
+  static async open(project: ProjectClient, name: string | undefined, summary: string): Promise<Mailbox> {
     if (project.handle && !name) {
       const { session_id } = await project.call("check_in", { sign_on: { machine: hostname() } });
       return new Mailbox(project, session_id as string, false);
@@ -58,7 +59,7 @@ export class Mailbox {
         const result = await this.project
           .call("check_in", { sign_on: {}, mail_after, limit: 1 })
           .catch((error: unknown) => {
-            if (!isPassing(error)) throw error;
+            if (!isTemporary(error)) throw error;
             return sleep(1000, undefined);
           });
         if (!result?.mail) continue;
@@ -77,6 +78,6 @@ export class Mailbox {
   async close(): Promise<void> {
     if (!this.#renewal) return;
     clearInterval(this.#renewal);
-    await this.project.call("sign_off", {}, { timeoutMs: 2000 }).catch(() => {});
+    await this.project.call("sign_off", {}, { timeoutMs: 2000, retries: 0 }).catch(() => {});
   }
 }

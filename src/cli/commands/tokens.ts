@@ -1,7 +1,7 @@
+import { connectLine } from "../../agents/claude-code/connect-line.ts";
 import type { TokenInfo } from "../../protocol/admin.ts";
-import { connectLine } from "../../protocol/connect-line.ts";
 import { Failure } from "../../system/failure.ts";
-import { report, table } from "../output.ts";
+import { report, table } from "../../system/output.ts";
 import { type Flags, Settings } from "../settings.ts";
 
 export async function createToken(

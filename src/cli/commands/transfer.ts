@@ -6,7 +6,7 @@ import { linesOf } from "../../protocol/encoding.ts";
 import { ExportReader, MAX_LINE } from "../../protocol/export-format.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
-import { harmless, progress, report } from "../output.ts";
+import { harmless, progress, report } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { importFolder } from "./import-folder.ts";
 
@@ -16,7 +16,7 @@ const timeoutMs = 10 * 60_000;
 export async function exportProject(file: string | undefined, flags: Flags): Promise<void> {
   if (file && !existsSync(dirname(file))) throw new Failure(`There is no folder ${dirname(file)}.`, "not_found");
   const { server, name } = await projectFrom(flags, true);
-  const response = await server.open("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
+  const response = server.stream("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
   const reader = new ExportReader(createHash("sha256"));
   const show = progress("Exporting");
   async function* checked(): AsyncGenerator<string> {
@@ -55,15 +55,17 @@ export async function importProject(
   const { server, name } = await projectFrom(flags, true);
   // Finds a wrong token before a long upload does.
   await server.json("GET", "/admin/projects");
-  const body = found ? createReadStream(source) : process.stdin;
+  const input = found ? createReadStream(source) : process.stdin;
   const show = progress("Uploading");
   let sent = 0;
-  const count = (chunk: Buffer | string): void => {
-    sent += chunk.length;
-    if (found?.size) show(sent, found.size);
-  };
-  body.pause().on("data", count);
+  async function* body(): AsyncGenerator<Buffer> {
+    for await (const chunk of input) {
+      sent += chunk.length;
+      if (found?.size) show(sent, found.size);
+      yield chunk;
+    }
+  }
   const path = `/admin/import/${projectPath(name)}?replace=${!!flags.replace}`;
-  const result = await server.json<{ rows: number }>("POST", path, undefined, { body, timeoutMs });
+  const result = await server.json<{ rows: number }>("POST", path, undefined, { body: body(), timeoutMs });
   report(flags, result, () => `Imported ${result.rows} rows into ${name}.`);
 }

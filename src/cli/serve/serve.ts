@@ -3,11 +3,11 @@ import { once } from "node:events";
 import { mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { Server } from "../../client/server.ts";
-import { connectLine } from "../../protocol/connect-line.ts";
+import { connectLine } from "../../agents/claude-code/connect-line.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import { dataFolder } from "../../system/folders.ts";
+import { serverAt } from "../server.ts";
 import { lockCurrentFolder } from "./folder-lock.ts";
 import { startWorkerd } from "./workerd.ts";
 
@@ -50,11 +50,11 @@ function keep(file: string, secret: string): string {
 async function memberToken(url: string, adminToken: string): Promise<string> {
   const kept = readText("member-token")?.trim();
   try {
-    if (kept && (await new Server(url, kept).whoami())) return kept;
+    if (kept && (await serverAt(url, kept).whoami())) return kept;
   } catch (error) {
     if (codeOf(error) !== "unauthorized") throw error;
   }
-  const { token } = await new Server(url, adminToken).issueToken({ name: "local", projects: ["*"], role: "member" });
+  const { token } = await serverAt(url, adminToken).issueToken({ name: "local", projects: ["*"], role: "member" });
   return keep("member-token", token);
 }
 

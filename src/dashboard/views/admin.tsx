@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { connectLine } from "../../agents/claude-code/connect-line.ts";
 import type { TokenInfo } from "../../protocol/admin.ts";
-import { connectLine } from "../../protocol/connect-line.ts";
 import { Confirm, Copy, Dialog, Field, Form, splitList, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time } from "../parts/layout.tsx";
 import { useLive, useWorkspace } from "../workspace.ts";
@@ -19,7 +19,7 @@ function IssueToken({ close, onIssued }: { close(): void; onIssued(): void }): V
       projects: splitList(projects),
       expires_in_seconds: days ? Number(days) * 86_400 : null,
     };
-    setIssued(await api.client.request<Issued>("POST", "/admin/tokens", request));
+    setIssued(await api.server.json<Issued>("POST", "/admin/tokens", request));
     onIssued();
   }
   return (
@@ -69,8 +69,8 @@ function IssueToken({ close, onIssued }: { close(): void; onIssued(): void }): V
 }
 
 function Tokens(): VNode {
-  const { client } = useWorkspace().api;
-  const query = useLive(async () => (await client.request<{ tokens: TokenInfo[] }>("GET", "/admin/tokens")).tokens, []);
+  const { server } = useWorkspace().api;
+  const query = useLive(async () => (await server.json<{ tokens: TokenInfo[] }>("GET", "/admin/tokens")).tokens, []);
   const [issuing, setIssuing] = useState(false);
   const actions = (
     <button type="button" class="primary small" onClick={() => setIssuing(true)}>
@@ -100,7 +100,7 @@ function Tokens(): VNode {
                     label="Revoke"
                     target={name}
                     consequence="It stops working within ten seconds, everywhere."
-                    run={() => client.request("DELETE", `/admin/tokens/${id}`).then(query.reload)}
+                    run={() => server.json("DELETE", `/admin/tokens/${id}`).then(query.reload)}
                   />
                 </span>
               </li>

@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
-import type { Results } from "../../api.ts";
+import type { Result } from "../../client/types.ts";
 import { QUEUE_CHANGED } from "../../protocol/stream.ts";
 import { Confirm } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { useLive, useReloadAt, useWorkspace } from "../workspace.ts";
 
-type Claim = NonNullable<Results["check_paths"]["claims"]>[number];
+type Claim = NonNullable<Result<"check_paths">["claims"]>[number];
 
 const folderOf = ({ path }: Claim): string =>
   path.startsWith("lock:") ? "Named locks" : (/^[^*?{]*\/(?=.)/.exec(path)?.[0] ?? "Top folder");

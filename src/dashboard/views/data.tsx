@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { isRecord } from "../../protocol/text.ts";
-import { isDone, todoTitle } from "../../server/features/issues/todos.ts";
+import { isDone, todoTitle } from "../../protocol/todos.ts";
 import { Badge, Empty, Json, Loaded, Page, Panel, Some, Time } from "../parts/layout.tsx";
 import { link } from "../route.ts";
 import { useLive } from "../workspace.ts";

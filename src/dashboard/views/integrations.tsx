@@ -15,7 +15,7 @@ const PairingCode = ({ pairing }: { pairing: Pairing }): VNode => (
 );
 
 function Connect({ service: { kind, title, steps, fields }, close }: { service: Service; close(): void }): VNode {
-  const { client, path } = useWorkspace().api;
+  const { server, path } = useWorkspace().api;
   const [created, setCreated] = useState<CreatedIntegration>();
   return (
     <Dialog title={created ? `${title} is connected` : `Connect ${title}`} close={close}>
@@ -29,7 +29,7 @@ function Connect({ service: { kind, title, steps, fields }, close }: { service: 
         <Form
           submit={async (values) =>
             setCreated(
-              await client.request<CreatedIntegration>("POST", `/admin/integrations/${path}`, { kind, ...values }),
+              await server.json<CreatedIntegration>("POST", `/admin/integrations/${path}`, { kind, ...values }),
             )
           }
         >
@@ -73,7 +73,7 @@ function Connect({ service: { kind, title, steps, fields }, close }: { service: 
 }
 
 function IntegrationRow({ integration }: { integration: ListedIntegration }): VNode {
-  const { client, path } = useWorkspace().api;
+  const { server, path } = useWorkspace().api;
   const [pairing, setPairing] = useState<Pairing>();
   const { id, kind, bot, url, types, people, failing, given_up, last_error, last_error_at } = integration;
   return (
@@ -88,7 +88,7 @@ function IntegrationRow({ integration }: { integration: ListedIntegration }): VN
             <Form
               class="row"
               submit={async () =>
-                setPairing(await client.request<Pairing>("POST", `/admin/pairings/${path}`, { integration: id }))
+                setPairing(await server.json<Pairing>("POST", `/admin/pairings/${path}`, { integration: id }))
               }
             >
               <button type="submit" class="small">
@@ -100,7 +100,7 @@ function IntegrationRow({ integration }: { integration: ListedIntegration }): VN
             label="Remove"
             target={bot ?? kind}
             consequence="Nothing more is sent there or heard from there."
-            run={() => client.request("DELETE", `/admin/integrations/${path}/${id}`)}
+            run={() => server.json("DELETE", `/admin/integrations/${path}/${id}`)}
           />
         </div>
       </div>
@@ -111,7 +111,7 @@ function IntegrationRow({ integration }: { integration: ListedIntegration }): VN
             label="Unpair"
             target={person.name}
             consequence="They are no longer heard."
-            run={() => client.request("DELETE", `/admin/pairings/${path}/${person.id}`)}
+            run={() => server.json("DELETE", `/admin/pairings/${path}/${person.id}`)}
           />
         </div>
       ))}
@@ -133,8 +133,8 @@ function IntegrationRow({ integration }: { integration: ListedIntegration }): VN
 
 export function Integrations(): VNode {
   const query = useLive(
-    async ({ client, path }) =>
-      (await client.request<{ integrations: ListedIntegration[] }>("GET", `/admin/integrations/${path}`)).integrations,
+    async ({ server, path }) =>
+      (await server.json<{ integrations: ListedIntegration[] }>("GET", `/admin/integrations/${path}`)).integrations,
     ["integration"],
   );
   useReloadAt(
@@ -142,7 +142,7 @@ export function Integrations(): VNode {
     query.data?.flatMap(({ next_attempt_at }) => (next_attempt_at ? { expires_at: next_attempt_at } : [])),
   );
   const services = useLive(
-    async ({ client }) => (await client.request<{ services: Service[] }>("GET", "/admin/services")).services,
+    async ({ server }) => (await server.json<{ services: Service[] }>("GET", "/admin/services")).services,
     [],
   ).data;
   const [connecting, setConnecting] = useState<Service>();

@@ -1,20 +1,16 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Results } from "../../api.ts";
+import type { ProjectClient } from "../../client/connect.ts";
+import type { Result } from "../../client/types.ts";
 import { Confirm } from "../parts/controls.tsx";
 import { Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { here, link } from "../route.ts";
 import { useLive, useWorkspace } from "../workspace.ts";
 
-function Delete({ target, operation, args }: { target: string; operation: string; args: object }): VNode | null {
+function Delete({ target, run }: { target: string; run(api: ProjectClient): Promise<unknown> }): VNode | null {
   const { api, canWrite } = useWorkspace();
   return canWrite ? (
-    <Confirm
-      label="Delete"
-      target={target}
-      consequence="Sessions will no longer find it."
-      run={() => api.call(operation, args)}
-    />
+    <Confirm label="Delete" target={target} consequence="Sessions will no longer find it." run={() => run(api)} />
   ) : null;
 }
 
@@ -33,7 +29,7 @@ function Notes(): VNode {
                   <span class="chip">{kind}</span>
                   <span class="row push">
                     <Time at={at} as="ago" />
-                    <Delete target={`note ${id}`} operation="delete_note" args={{ id }} />
+                    <Delete target={`note ${id}`} run={(api) => api.call("delete_note", { id })} />
                   </span>
                 </div>
                 <p class="text">{text}</p>
@@ -94,7 +90,7 @@ function Context({ name }: { name: string }): VNode {
   const actions = (
     <>
       <small>version {query.data?.version}</small>
-      <Delete target={name} operation="delete_context" args={{ name }} />
+      <Delete target={name} run={(api) => api.call("delete_context", { name })} />
     </>
   );
   return (
@@ -113,7 +109,7 @@ function Context({ name }: { name: string }): VNode {
   );
 }
 
-function Hit({ hit: { kind, id, section, snippet, at } }: { hit: Results["search"]["hits"][number] }): VNode {
+function Hit({ hit: { kind, id, section, snippet, at } }: { hit: Result<"search">["hits"][number] }): VNode {
   const href =
     kind === "task"
       ? here({ task: String(id) })

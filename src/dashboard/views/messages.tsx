@@ -1,12 +1,12 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Message, Results } from "../../api.ts";
+import type { Message, Result } from "../../client/types.ts";
 import { Field, Form, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Json, Loaded, Page, Panel, Time, Who } from "../parts/layout.tsx";
 import { link } from "../route.ts";
 import { useLive, useWorkspace } from "../workspace.ts";
 
-type Shown = Message & { recipients?: Results["list_messages"]["messages"][number]["recipients"] };
+type Shown = Message & { recipients?: Result<"list_messages">["messages"][number]["recipients"] };
 
 function MessageRow({ message, reply }: { message: Shown; reply?: (() => void) | undefined }): VNode {
   const { id, from, to, body, sent_at, reply_to, data, options, recipients = [] } = message;
@@ -57,7 +57,7 @@ function Composer({
     ...sessions.map(({ session_id }) => session_id),
     ...new Set(sessions.flatMap(({ roles = [] }) => roles.map((role) => `role:${role}`))),
   ];
-  async function send({ to, body }: Values): Promise<void> {
+  async function send({ to = "", body = "" }: Values): Promise<void> {
     if (answering?.to === "human") await api.call("answer_question", { id: answering.id, body });
     else
       await api.call("send_message", {

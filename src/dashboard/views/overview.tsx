@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
-import type { Message, Results } from "../../api.ts";
-import { connectLine } from "../../protocol/connect-line.ts";
+import { connectLine } from "../../agents/claude-code/connect-line.ts";
+import type { Message, Result } from "../../client/types.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { Confirm, Copy } from "../parts/controls.tsx";
@@ -10,7 +10,7 @@ import { type Query, useLive, useReloadAt, useWorkspace } from "../workspace.ts"
 import { Questions } from "./questions.tsx";
 import type { Task, TaskGraph } from "./task-data.ts";
 
-type Session = Results["get_context"]["active_sessions"][number];
+type Session = Result<"get_context">["active_sessions"][number];
 
 const SHOWN_EVENTS = 14;
 const isNews = ({ type }: ProjectEvent): boolean => !/^(stream\.|claim\.renewed|message\.acknowledged)/.test(type);

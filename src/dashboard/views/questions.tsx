@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Message } from "../../api.ts";
+import type { Message } from "../../client/types.ts";
 import { Form } from "../parts/controls.tsx";
 import { Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { type Query, useLive, useWorkspace } from "../workspace.ts";
@@ -12,7 +12,7 @@ export const useQuestions = (): Query<Message[]> =>
 
 function Question({ question: { id, from, sent_at, body, options } }: { question: Message }): VNode {
   const { api, canWrite } = useWorkspace();
-  const answer = ({ body }: { body?: string }): Promise<unknown> => api.call("answer_question", { id, body });
+  const answer = ({ body = "" }: { body?: string }): Promise<unknown> => api.call("answer_question", { id, body });
   return (
     <li class="question">
       <div class="row">

@@ -1,7 +1,7 @@
-import type { Results } from "../../api.ts";
+import type { Result } from "../../client/types.ts";
 import { type Query, useLive } from "../workspace.ts";
 
-type Row = Results["read_task_graph"]["tasks"][number];
+type Row = Result<"read_task_graph">["tasks"][number];
 
 export interface Task extends Row {
   /** Worked out here, since a dependency's change makes no event for the tasks that wait on it. */
@@ -18,7 +18,7 @@ export interface TaskGraph {
 export function useTaskGraph(): Query<TaskGraph> {
   return useLive<TaskGraph>(
     async (api, previous, events = []) => {
-      const ids = [...new Set(events.map(({ data }) => data.id))];
+      const ids = [...new Set(events.map(({ data }) => String(data.id)))];
       const patching = previous && ids.length <= 1000;
       const rows = new Map<string, Row>(patching ? previous.byId : []);
       for (const page of await api.pages("read_task_graph", patching ? { ids } : {}))

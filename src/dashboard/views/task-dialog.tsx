@@ -72,7 +72,10 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
         ))}
       </ol>
       {canWrite && (
-        <Form class="row end" submit={({ status }) => api.call("update_task", { id: task.id, status })}>
+        <Form
+          class="row end"
+          submit={({ status }) => api.call("update_task", { id: task.id, status: status as WholeTask["status"] })}
+        >
           {movesFor(task, isAdmin).map(([label, status]) => (
             <button key={label} type="submit" name="status" value={status}>
               {label}

@@ -1,11 +1,13 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Results } from "../../api.ts";
+import type { Args, Result } from "../../client/types.ts";
 import { Field, Form, splitList, type Values } from "../parts/controls.tsx";
 import { useWorkspace } from "../workspace.ts";
 import { PRIORITIES } from "./task-data.ts";
 
-export type WholeTask = Results["list_tasks"]["tasks"][number];
+export type WholeTask = Result<"list_tasks">["tasks"][number];
+
+type TaskFields = Partial<Args<"add_tasks">["tasks"][number]>;
 
 const valuesOf = (task?: WholeTask): Values => ({
   title: task?.title ?? "",
@@ -26,10 +28,10 @@ const parsed = (name: string, text: string): string | string[] =>
       : text;
 
 /** Saves only the fields that were changed, so that it does not undo what a session did meanwhile. */
-export function TaskForm({ task, save }: { task?: WholeTask; save(fields: object): Promise<unknown> }): VNode {
+export function TaskForm({ task, save }: { task?: WholeTask; save(fields: TaskFields): Promise<unknown> }): VNode {
   const { isAdmin } = useWorkspace();
   const [start] = useState(() => valuesOf(task));
-  const changed = (values: Values): object =>
+  const changed = (values: Values): TaskFields =>
     Object.fromEntries(
       Object.entries(values).flatMap(([name, text]) => (text === start[name] ? [] : [[name, parsed(name, text)]])),
     );

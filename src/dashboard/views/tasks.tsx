@@ -106,7 +106,9 @@ export function Tasks({ tasks, layout }: { tasks: Query<TaskGraph>; layout: stri
       </Loaded>
       {adding && (
         <Dialog title="Add a task" close={() => setAdding(false)}>
-          <TaskForm save={(task) => api.call("add_tasks", { tasks: [task] }).then(() => setAdding(false))} />
+          <TaskForm
+            save={(task) => api.call("add_tasks", { tasks: [{ title: "", ...task }] }).then(() => setAdding(false))}
+          />
         </Dialog>
       )}
     </Page>

@@ -22,6 +22,8 @@ interface OperationMetadata {
   effect: "read" | "add" | "change";
   /** Whether a second identical call leaves things as the first did. */
   idempotent?: boolean;
+  /** Whether a repeat also gives an equivalent result and undoes nobody's work, so a retry needs no request_id. */
+  repeatable?: boolean;
   /** The least role. By default a reader may read and a member may write. */
   role?: Role;
   /** Whether it can be a step of `transact`. */

@@ -35,6 +35,7 @@ export const checkIn = operation({
   description:
     "All that a hook needs, in one round trip: sign on, check or claim files, end a turn, and look at mail without marking it read.",
   effect: "change",
+  repeatable: true,
   idempotent: true,
   ownsHandle: true,
   input: {

@@ -48,6 +48,7 @@ export const claimPaths = operation({
   description:
     "Before editing, claim files, folders, globs or lock:<name>, relative to the repository root. All or none; wait_seconds queues. Pass the fence to writes that must fail if you lose the claim.",
   effect: "change",
+  repeatable: true,
   idempotent: true,
   step: true,
   input: {

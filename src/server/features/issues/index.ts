@@ -2,13 +2,13 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
+import { inBatch, isDone, todoTitle } from "../../../protocol/todos.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { fenceArguments, jsonObject, nonNegativeInt, note, singleLine } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { Scope } from "../data/store.ts";
 import { checkFence } from "../fences/grants.ts";
-import { inBatch, isDone, todoTitle } from "./todos.ts";
 
 const ISSUE = /^\s*(?:issue:)?#?([\p{L}\p{N}][\p{L}\p{N}_./#-]*)\s*$/u;
 

@@ -68,6 +68,7 @@ export const readMessages = operation({
   description:
     "Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it.",
   effect: "change",
+  repeatable: true,
   idempotent: true,
   input: { ack: singleLine(200).optional(), ...waitArguments, thread: nonNegativeInt.optional(), ...pageArguments },
   output: mail.shape,

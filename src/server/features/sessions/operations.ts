@@ -59,6 +59,7 @@ export const heartbeat = operation({
   toolset: "sessions",
   description: "Tell others what you are doing, or stay signed on through long quiet work. Any call renews you too.",
   effect: "change",
+  repeatable: true,
   idempotent: true,
   input: { status: text(100).optional(), summary: text(500).optional() },
   output: { expires_at: timestamp },

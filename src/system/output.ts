@@ -1,4 +1,4 @@
-import type { Message } from "../api.ts";
+import type { Message } from "../client/types.ts";
 import { brief } from "../protocol/text.ts";
 
 /** Controls, and the marks that reorder text. Tab and newline are handled where they occur. */

@@ -2,17 +2,18 @@ import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
 import type { Saved } from "../../checkout/saved.ts";
+import { hookFile } from "../../checkout/saved.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { Failure } from "../../system/failure.ts";
 import { RELAY_SECONDS } from "../hooks/permission-relay.ts";
 import { JsonFile } from "../setup/json-file.ts";
+import { mcpUrl } from "../setup/mcp-entry.ts";
 import type { Plan } from "../setup/plan.ts";
-import { type Client, mcpUrl } from "../vendor.ts";
+import type { Vendor } from "../vendor.ts";
+import { claudeDialect } from "./dialect.ts";
 
 const DAY_SECONDS = 86_400;
 const ALLOW = "mcp__coord";
-
-export const hookFile = (home: string): string => join(home, "hook.cjs");
 
 /** Claude Code files a worktree's settings under the main checkout. */
 const mainRoot = ({ home, root }: Checkout): string =>
@@ -65,9 +66,10 @@ function writeSettings(plan: Plan, checkout: Checkout, saved: Saved | undefined)
   }
 }
 
-export const claude: Client = {
+export const claude: Vendor = {
   title: "Claude Code",
   folder: ".claude",
+  dialect: claudeDialect,
   next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
 
   add(plan, checkout, saved) {

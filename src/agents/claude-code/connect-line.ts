@@ -1,4 +1,4 @@
-import { projectPath } from "./project-name.ts";
+import { projectPath } from "../../protocol/project-name.ts";
 
 /** The command that connects Claude Code. Without a project, the token's only one is used, else `default`. */
 export function connectLine(origin: string, token: string, project?: string): string {

@@ -1,4 +1,4 @@
-import { brief, isRecord } from "../../../protocol/text.ts";
+import { brief, isRecord } from "./text.ts";
 
 /** The file-based coordinator marks a todo with `status: "completed"`. */
 export const isDone = (todo: unknown): boolean =>

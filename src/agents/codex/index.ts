@@ -2,8 +2,9 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { parse, TomlError } from "smol-toml";
 import { Failure } from "../../system/failure.ts";
+import { mcpUrl, SET_TOKEN } from "../setup/mcp-entry.ts";
 import type { Plan } from "../setup/plan.ts";
-import { type Client, mcpUrl, SET_TOKEN } from "../vendor.ts";
+import type { Vendor } from "../vendor.ts";
 
 const HEADING = /^\s*\[\s*["']?mcp_servers["']?\s*\.\s*["']?coord["']?\s*[\].]/;
 
@@ -56,7 +57,7 @@ function edit(plan: Plan, root: string, keys: Record<string, string> | undefined
   else plan.delete(path);
 }
 
-export const codex: Client = {
+export const codex: Vendor = {
   title: "Codex",
   folder: ".codex",
   next: SET_TOKEN,

@@ -1,0 +1,85 @@
+// Turns whatever went wrong on the way to a coordinator into an error that names the cause.
+import { CoordError, type ErrorBody } from "../protocol/errors.ts";
+import { OPERATION_TRAITS } from "../protocol/operations.ts";
+import { brief, isRecord } from "../protocol/text.ts";
+import type { HttpResponse } from "./transport.ts";
+
+/** A name that does not resolve, or a certificate that is not trusted, will be the same in a second. */
+const LASTING = /ENOTFOUND|CERT|ERR_SSL|ERR_TLS|EPROTO|bad port/;
+
+export function cannotReach(url: string, error: unknown): CoordError {
+  // fetch keeps the system's error code one level down.
+  const { code, message, cause } = Object(error) as { code?: unknown; message?: string; cause?: unknown };
+  if (cause) return cannotReach(url, cause);
+  const why = typeof code === "string" ? code : (message ?? String(error));
+  return new CoordError(
+    "unreachable",
+    `Cannot reach ${url} (${why}). Check the URL, and that the server is running.`,
+    LASTING.test(why) ? { retryable: false } : {},
+  );
+}
+
+/** Cloudflare answers these itself, with a page, before or instead of the Worker. */
+const CLOUDFLARE_LIMITS: Record<string, string> = {
+  1027: "The Cloudflare account has used its 100,000 free requests for today (error 1027). Calls work again at 00:00 UTC, or at once on the paid plan.",
+  1102: "Cloudflare ended this call for using more CPU or memory than the plan allows (error 1102). Ask for less at once, or move to the paid plan.",
+};
+
+/** The error that a response stands for. */
+export function failureIn(url: string, response: HttpResponse, text: string): CoordError {
+  const { error } = Object(parseJson(text)) as { error?: unknown };
+  if (isRecord(error) && typeof error.code === "string" && typeof error.message === "string") {
+    return CoordError.from(error as ErrorBody);
+  }
+  const { status } = response;
+  const final = { status, retryable: false };
+  const limit = CLOUDFLARE_LIMITS[/(?:error|code)[^\d]{0,40}(1027|1102)\b/i.exec(text.slice(0, 20_000))?.[1] ?? ""];
+  if (limit) return new CoordError("unavailable", limit, final);
+  if (status === 413) {
+    const advice = "Cloudflare takes 100 MB at most, and a proxy may take less.";
+    return new CoordError("too_large", `${url} refused the request as too large (HTTP 413). ${advice}`, final);
+  }
+  // A browser hides a redirect behind status 0.
+  if (status === 0 || (status >= 300 && status < 400)) {
+    const target = response.header("location")?.split("?")[0];
+    const where = target ? ` to ${brief(target, 200)}` : "";
+    return new CoordError("unreachable", `${url} redirects${where}. Give the server's own URL.`, final);
+  }
+  const title = /<title>([^<]+)</i.exec(text)?.[1];
+  const page = /^\s*</.test(text)
+    ? ` It sent an HTML page${title ? `, ${JSON.stringify(brief(title, 80))}` : ""}.`
+    : "";
+  const isDown = status >= 502 || status === 408 || status === 429;
+  const advice = isDown ? "A proxy may have lost the server: check the URL, and that it is running." : "Check the URL.";
+  return new CoordError(
+    "unreachable",
+    `${url} answered HTTP ${status}, but not as a Session Coordinator.${page} ${advice}`,
+    isDown ? { status } : final,
+  );
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+export const traitsOf = (name: string): { repeatable: boolean; args: string } | undefined =>
+  Object.hasOwn(OPERATION_TRAITS, name) ? OPERATION_TRAITS[name as keyof typeof OPERATION_TRAITS] : undefined;
+
+/** A server that does not know an operation or an argument that this client knows must be older than it. */
+export function explainOlderServer(error: unknown, operation: string): unknown {
+  const known = traitsOf(operation)?.args.split(" ");
+  if (!known || !(error instanceof CoordError)) return error;
+  const argument = /^Unknown argument (?:\S*\.)?(\w+)\. /.exec(error.message)?.[1];
+  const lacksOperation = error.message.startsWith(`There is no operation ${operation}.`);
+  if (!lacksOperation && !(argument && known.includes(argument))) return error;
+  const missing = lacksOperation ? `the operation ${operation}` : `the argument ${argument} of ${operation}`;
+  const message = `The server seems older than this client: it does not have ${missing}. Upgrade the server.`;
+  return new CoordError(error.code, lacksOperation ? message : `${message} It said: ${error.message}`, {
+    ...error.details,
+    unsupported: lacksOperation ? operation : argument,
+  });
+}

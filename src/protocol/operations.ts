@@ -1,0 +1,1454 @@
+// Generated from the catalog by `npm run docs`. Do not edit.
+// biome-ignore-all format: generated
+
+export interface Operations {
+  /** Call first. Returns your name, a briefing and the handle to pass on every later call. Repeat with that handle to resume; a subagent adds its own session_id. */
+  sign_on: {
+    args: {
+      session_id?: string | null | undefined;
+      machine?: string | null | undefined;
+      branch?: string | null | undefined;
+      /** What you are working on */
+      summary?: string | null | undefined;
+      roles?: ReadonlyArray<string> | null | undefined;
+      ttl_seconds?: number | null | undefined;
+      takeover?: boolean | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      session_id: string;
+      handle: string;
+      project: string;
+      machine: string | null;
+      expires_at: string;
+      /** Up to 10 of the others; get_context lists all */
+      active_sessions: Array<{
+        session_id: string;
+        machine?: string;
+        branch?: string;
+        summary?: string;
+        status?: string;
+        roles?: Array<string>;
+        /** The first 10 */
+        claims?: Array<string>;
+        /** Given when there are more */
+        claims_total?: number;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        expires_at: string;
+      }>;
+      /** Up to 5 that fit your roles */
+      ready_tasks: Array<{
+        id: string;
+        title: string;
+      }>;
+      /** What a resumed session still holds */
+      claims?: Array<string>;
+      tasks?: Array<{
+        id: string;
+        title: string;
+        status: string;
+      }>;
+      unread_messages: number;
+      /** The names of up to 10 */
+      contexts?: Array<string>;
+      /** The last note left at sign-off */
+      handover?: {
+        session_id: string;
+        note: string;
+        at: string;
+      };
+      notices?: Array<string>;
+    };
+  };
+  /** Call when you finish. Frees your name, claims and tasks. The note is shown to whoever signs on next. */
+  sign_off: {
+    args: {
+      note?: string | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      status: "signed off" | "no active session";
+      session?: {
+        session_id: string;
+        machine?: string;
+        branch?: string;
+        summary?: string;
+        status?: string;
+        roles?: Array<string>;
+        /** The first 10 */
+        claims?: Array<string>;
+        /** Given when there are more */
+        claims_total?: number;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        expires_at: string;
+      };
+      /** The paths that were freed */
+      released?: Array<string>;
+      unfinished?: Array<{
+        kind: "task" | "todo";
+        id?: string;
+        title: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
+  /** Tell others what you are doing, or stay signed on through long quiet work. Any call renews you too. */
+  heartbeat: {
+    args: {
+      status?: string | null | undefined;
+      summary?: string | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      expires_at: string;
+      notices?: Array<string>;
+    };
+  };
+  /** See who is signed on and what each is working on and holding. */
+  get_context: {
+    args: {
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      project: string;
+      current_session: {
+        session_id: string;
+        machine?: string;
+        branch?: string;
+        summary?: string;
+        status?: string;
+        roles?: Array<string>;
+        /** The first 10 */
+        claims?: Array<string>;
+        /** Given when there are more */
+        claims_total?: number;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        expires_at: string;
+      } | null;
+      instances: Record<string, "taken" | "available">;
+      active_sessions: Array<{
+        session_id: string;
+        machine?: string;
+        branch?: string;
+        summary?: string;
+        status?: string;
+        roles?: Array<string>;
+        /** The first 10 */
+        claims?: Array<string>;
+        /** Given when there are more */
+        claims_total?: number;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        expires_at: string;
+      }>;
+      /** Null when every slot is taken */
+      first_available: string | null;
+      instructions: string;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** One session, live or not, with all that it holds. */
+  get_session: {
+    args: {
+      session_id: string;
+      handle?: string | null | undefined;
+    };
+    result: {
+      session_id: string;
+      machine?: string;
+      branch?: string;
+      summary?: string;
+      status?: string;
+      roles?: Array<string>;
+      claims: Array<string>;
+      /** Given when there are more */
+      claims_total?: number;
+      tasks: Array<{
+        id: string;
+        title: string;
+        status: string;
+      }>;
+      expires_at: string;
+      state: "live" | "signed_off" | "expired" | "ended";
+      unfinished: Array<{
+        kind: "task" | "todo";
+        id?: string;
+        title: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
+  /** End someone else's session and free what it holds. Its next call is told. */
+  end_session: {
+    args: {
+      session_id: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      ended: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** Set how many sessions may be live at once; 0 is no limit. With no argument, read the setting. */
+  configure_project: {
+    args: {
+      max_sessions?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      max_sessions: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Save any JSON under a scope (such as issue:54 or session:claude_1) and key. Pass the if_version you read to avoid overwriting another's change; 0 means must not exist. */
+  store_data: {
+    args: {
+      scope: string;
+      key: string;
+      value: unknown;
+      if_version?: number | null | undefined;
+      ttl_seconds?: number | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Read a key. With wait_seconds, wait for it to exist, or to change from after_version. */
+  retrieve_data: {
+    args: {
+      scope: string;
+      key: string;
+      wait_seconds?: number | null | undefined;
+      after_version?: number | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      found: boolean;
+      value: unknown;
+      /** 0 when not found */
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Remove one key. */
+  delete_data: {
+    args: {
+      scope: string;
+      key: string;
+      if_version?: number | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** Remove a scope and all its keys. */
+  delete_scope: {
+    args: {
+      scope: string;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** List the keys of a scope. */
+  list_keys: {
+    args: {
+      scope: string;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      keys: Array<string>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** List scopes, or those matching a pattern with * and ?, such as issue:*. */
+  list_scopes: {
+    args: {
+      pattern?: string | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      scopes: Array<string>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** The keys of a scope with their values. */
+  read_scope: {
+    args: {
+      scope: string;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      entries: Array<{
+        key: string;
+        value: unknown;
+        version: number;
+        updated_at: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Add one item to a list atomically. A missing key starts empty. */
+  append_to_array: {
+    args: {
+      scope: string;
+      key: string;
+      value: unknown;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      array_length: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Add to a number atomically. A missing key starts at 0. */
+  increment: {
+    args: {
+      scope: string;
+      key: string;
+      amount?: number | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      new_value: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Write several keys of one scope at once, from an object of key to value. Other keys stay. */
+  bulk_update: {
+    args: {
+      scope: string;
+      updates: Record<string, unknown>;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      keys_updated: number;
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Run several data, issue, claim, task or send_message calls as one: all happen or none. Also saves round trips. */
+  transact: {
+    args: {
+      steps: ReadonlyArray<{
+        /** Tool name */
+        op: string;
+        args?: Record<string, unknown> | null | undefined;
+      }>;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      results: Array<Record<string, unknown>>;
+      notices?: Array<string>;
+    };
+  };
+  /** Mark an issue's todos of one batch complete, advance current_batch and record the commit, in one call. */
+  complete_batch: {
+    args: {
+      issue: string | number;
+      batch: number;
+      commit_hash?: string | null | undefined;
+      status?: "in_progress" | "paused" | "blocked" | "complete" | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      batch_completed: number;
+      next_batch: number;
+      todos_updated: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Record a commit on an issue, once per hash. */
+  add_commit: {
+    args: {
+      issue: string | number;
+      commit_hash: string;
+      batch?: number | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      commits_total: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Set an issue's status, with notes on why. */
+  update_status: {
+    args: {
+      issue: string | number;
+      status: "in_progress" | "paused" | "blocked" | "complete";
+      notes?: string | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      status: "in_progress" | "paused" | "blocked" | "complete";
+      notices?: Array<string>;
+    };
+  };
+  /** Read everything saved for an issue (scope issue:<issue>). Call when you start or resume it. */
+  load_issue_state: {
+    args: {
+      issue: string | number;
+      handle?: string | null | undefined;
+    };
+    result: {
+      state: Record<string, unknown>;
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Write the given keys of an issue, such as todos: [{task, batch, complete}]. Pass the loaded version as if_version to be refused if another session changed those keys. */
+  save_issue_state: {
+    args: {
+      issue: string | number;
+      state: Record<string, unknown>;
+      if_version?: number | null | undefined;
+      fence?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      keys_saved: number;
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Before editing, claim files, folders, globs or lock:<name>, relative to the repository root. All or none; wait_seconds queues. Pass the fence to writes that must fail if you lose the claim. */
+  claim_paths: {
+    args: {
+      paths: ReadonlyArray<string>;
+      reason?: string | null | undefined;
+      mode?: "exclusive" | "shared" | null | undefined;
+      ttl_seconds?: number | null | undefined;
+      wait_seconds?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      fence: number;
+      claims: Array<{
+        path: string;
+        session_id: string;
+        mode: "exclusive" | "shared";
+        reason?: string;
+        expires_at: string;
+      }>;
+      /** The newest 5 about these paths, in brief; search with note_id gives one whole */
+      notes?: Array<{
+        id: number;
+        kind: string;
+        author: string;
+        text: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
+  /** Release claims as soon as you are done; with no paths, all of yours. The note tells the next session what changed. */
+  release_paths: {
+    args: {
+      paths?: ReadonlyArray<string> | null | undefined;
+      note?: string | null | undefined;
+      /** Admins only */
+      force?: boolean | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      released: Array<string>;
+      notices?: Array<string>;
+    };
+  };
+  /** See who else holds some paths and who last finished there, without claiming. With no paths, list all claims. */
+  check_paths: {
+    args: {
+      paths?: ReadonlyArray<string> | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      /** The first 50 */
+      conflicts: Array<{
+        path: string;
+        held_path: string;
+        session_id: string;
+        reason: string | null;
+        expires_at: string;
+        mode: "exclusive" | "shared";
+        /** The session does not hold it yet, but is ahead in the queue */
+        waiting?: boolean;
+      }>;
+      last_finished?: Array<{
+        path: string;
+        session_id: string;
+        note?: string;
+        at: string;
+      }>;
+      /** With no paths */
+      claims?: Array<{
+        path: string;
+        session_id: string;
+        mode: "exclusive" | "shared";
+        reason?: string;
+        expires_at: string;
+      }>;
+      waiting?: Array<{
+        session_id: string;
+        paths: Array<string>;
+        mode: "exclusive" | "shared";
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Queue work for any session. depends_on may name ids in the same call. A task's paths are claimed with it. */
+  add_tasks: {
+    args: {
+      tasks: ReadonlyArray<{
+        id?: string | null | undefined;
+        title: string;
+        description?: string | null | undefined;
+        depends_on?: ReadonlyArray<string> | null | undefined;
+        priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
+        /** Roles */
+        requires?: ReadonlyArray<string> | null | undefined;
+        paths?: ReadonlyArray<string> | null | undefined;
+        contexts?: ReadonlyArray<string> | null | undefined;
+      }>;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      ids: Array<string>;
+      notices?: Array<string>;
+    };
+  };
+  /** List tasks, oldest first, with counts by status. With id, read one whole task and its history. */
+  list_tasks: {
+    args: {
+      status?: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled" | null | undefined;
+      id?: string | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      tasks: Array<{
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        priority: "urgent" | "high" | "normal" | "low";
+        holder?: string;
+        requires?: Array<string>;
+        /** Dependencies that are not done */
+        waiting_on?: Array<string>;
+        /** Says so when it waits on a failed or cancelled task */
+        stuck?: string;
+        description?: string;
+        depends_on?: Array<string>;
+        paths?: Array<string>;
+        contexts?: Array<string>;
+        /** The outputs of its dependencies, by id */
+        inputs?: Record<string, unknown>;
+        output?: unknown;
+        notes?: Array<{
+          at: string;
+          actor: string;
+          status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+          note?: string;
+        }>;
+        history?: Array<{
+          at: string;
+          actor: string;
+          status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+          note?: string;
+        }>;
+      }>;
+      counts: Record<"waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled", number>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Take the most urgent ready task that fits your roles and whose paths are free, or one by id. Claims its paths and gives its dependencies' outputs. */
+  claim_task: {
+    args: {
+      id?: string | null | undefined;
+      wait_seconds?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      task: {
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        priority: "urgent" | "high" | "normal" | "low";
+        holder?: string;
+        requires?: Array<string>;
+        /** Dependencies that are not done */
+        waiting_on?: Array<string>;
+        /** Says so when it waits on a failed or cancelled task */
+        stuck?: string;
+        description?: string;
+        depends_on?: Array<string>;
+        paths?: Array<string>;
+        contexts?: Array<string>;
+        /** The outputs of its dependencies, by id */
+        inputs?: Record<string, unknown>;
+        output?: unknown;
+        notes?: Array<{
+          at: string;
+          actor: string;
+          status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+          note?: string;
+        }>;
+        history?: Array<{
+          at: string;
+          actor: string;
+          status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+          note?: string;
+        }>;
+      } | null;
+      fence?: number;
+      /** The newest 5 about these paths, in brief; search with note_id gives one whole */
+      notes?: Array<{
+        id: number;
+        kind: string;
+        author: string;
+        text: string;
+      }>;
+      /** Those that the task names */
+      contexts?: Array<{
+        name: string;
+        summary: string;
+        version?: number;
+        outline?: Array<{
+          name: string;
+          /** Characters */
+          size: number;
+        }>;
+      }>;
+      /** Why there is no task */
+      reason?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Finish, hand back (ready), retry (ready), annotate or edit a task. output goes to the tasks that depend on it. claim_next takes your next task in the same call. */
+  update_task: {
+    args: {
+      id: string;
+      status?: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled" | null | undefined;
+      output?: unknown;
+      note?: string | null | undefined;
+      fence?: number | null | undefined;
+      claim_next?: boolean | null | undefined;
+      title?: string | null | undefined;
+      description?: string | null | undefined;
+      depends_on?: ReadonlyArray<string> | null | undefined;
+      priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
+      /** Roles */
+      requires?: ReadonlyArray<string> | null | undefined;
+      paths?: ReadonlyArray<string> | null | undefined;
+      contexts?: ReadonlyArray<string> | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      task: {
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        priority: "urgent" | "high" | "normal" | "low";
+        holder?: string;
+        requires?: Array<string>;
+        /** Dependencies that are not done */
+        waiting_on?: Array<string>;
+        /** Says so when it waits on a failed or cancelled task */
+        stuck?: string;
+      };
+      unblocked: Array<string>;
+      /** With claim_next: what claim_task would give */
+      next?: {
+        task: {
+          id: string;
+          title: string;
+          status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+          priority: "urgent" | "high" | "normal" | "low";
+          holder?: string;
+          requires?: Array<string>;
+          /** Dependencies that are not done */
+          waiting_on?: Array<string>;
+          /** Says so when it waits on a failed or cancelled task */
+          stuck?: string;
+          description?: string;
+          depends_on?: Array<string>;
+          paths?: Array<string>;
+          contexts?: Array<string>;
+          /** The outputs of its dependencies, by id */
+          inputs?: Record<string, unknown>;
+          output?: unknown;
+          notes?: Array<{
+            at: string;
+            actor: string;
+            status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+            note?: string;
+          }>;
+          history?: Array<{
+            at: string;
+            actor: string;
+            status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+            note?: string;
+          }>;
+        } | null;
+        fence?: number;
+        /** The newest 5 about these paths, in brief; search with note_id gives one whole */
+        notes?: Array<{
+          id: number;
+          kind: string;
+          author: string;
+          text: string;
+        }>;
+        /** Those that the task names */
+        contexts?: Array<{
+          name: string;
+          summary: string;
+          version?: number;
+          outline?: Array<{
+            name: string;
+            /** Characters */
+            size: number;
+          }>;
+        }>;
+        /** Why there is no task */
+        reason?: string;
+      };
+      /** When status: in_progress claimed the task */
+      fence?: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Tasks with their dependencies, for drawing: all of them, or those named. */
+  read_task_graph: {
+    args: {
+      ids?: ReadonlyArray<string> | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      tasks: Array<{
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        priority: "urgent" | "high" | "normal" | "low";
+        holder?: string;
+        requires?: Array<string>;
+        /** Dependencies that are not done */
+        waiting_on?: Array<string>;
+        /** Says so when it waits on a failed or cancelled task */
+        stuck?: string;
+        depends_on: Array<string>;
+        /** The latest, for a blocked or failed task */
+        note?: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human. */
+  send_message: {
+    args: {
+      to: string;
+      body: string;
+      data?: unknown;
+      options?: ReadonlyArray<string> | null | undefined;
+      reply_to?: number | null | undefined;
+      wait_seconds?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      id: number;
+      recipients: Array<{
+        to: string;
+        state: "queued" | "delivered" | "acknowledged";
+      }>;
+      /** With wait_seconds. It also stays in the inbox until acknowledged */
+      reply?: {
+        id: number;
+        from: string;
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+      } | null;
+      caution?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it. */
+  read_messages: {
+    args: {
+      ack?: string | null | undefined;
+      wait_seconds?: number | null | undefined;
+      thread?: number | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      messages: Array<{
+        id: number;
+        from: string;
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+        redelivered?: boolean;
+        recipients?: Array<{
+          to: string;
+          state: "queued" | "delivered" | "acknowledged";
+        }>;
+      }>;
+      /** Pass it to a later call to acknowledge these */
+      ack: string | null;
+      caution?: string;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** All messages, newest first, with their states. With inbox, what waits there, oldest first: human gives the open questions. It acknowledges nothing. */
+  list_messages: {
+    args: {
+      inbox?: string | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      messages: Array<{
+        id: number;
+        from: string;
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+        recipients: Array<{
+          to: string;
+          state: "queued" | "delivered" | "acknowledged";
+        }>;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin. */
+  answer_question: {
+    args: {
+      id: number;
+      body: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      id: number;
+      recipients: Array<{
+        to: string;
+        state: "queued" | "delivered" | "acknowledged";
+      }>;
+      notices?: Array<string>;
+    };
+  };
+  /** Take back a question that needs no answer any more, and acknowledge its answer if it has one. For the token that asked, or an admin. */
+  close_question: {
+    args: {
+      id: number;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      /** Whether it was still open */
+      closed: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** See or wait for what has happened since the seq of your last result; with no since, the latest. types filters, such as task or session.expired. */
+  get_changes: {
+    args: {
+      since?: number | null | undefined;
+      types?: ReadonlyArray<string> | null | undefined;
+      wait_seconds?: number | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      events: Array<{
+        seq: number;
+        type: string;
+        at: string;
+        actor: string;
+        data: Record<string, unknown>;
+      }>;
+      /** Pass it as since to go on */
+      seq: number;
+      /** Some events after since are no longer kept */
+      truncated: boolean;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Publish a plan, schema or API once, as named sections of text, instead of pasting it into messages. Sections merge by name; null removes one. */
+  share_context: {
+    args: {
+      name: string;
+      summary?: string | null | undefined;
+      sections: Record<string, unknown>;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      version: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Get a context's summary and outline, then only the sections you need (* for all). since_version gives just what changed. With no name, list the contexts. */
+  read_context: {
+    args: {
+      name?: string | null | undefined;
+      sections?: ReadonlyArray<string> | null | undefined;
+      since_version?: number | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      version?: number;
+      /** With since_version, only if it changed */
+      summary?: string;
+      /** When no sections were asked for */
+      outline?: Array<{
+        name: string;
+        /** Characters */
+        size: number;
+      }>;
+      sections?: Record<string, unknown>;
+      /** With since_version */
+      removed?: Array<string>;
+      /** How to get the rest */
+      more?: string;
+      /** With no name */
+      contexts?: Array<{
+        name: string;
+        summary: string;
+        version: number;
+        updated_by: string;
+        updated_at: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Record a finding or decision so that nobody has to work it out again. With paths, whoever claims them is shown it. notify also mails it, to send_message's addresses. */
+  add_note: {
+    args: {
+      text: string;
+      /** Such as finding (default) or decision */
+      kind?: string | null | undefined;
+      tags?: ReadonlyArray<string> | null | undefined;
+      paths?: ReadonlyArray<string> | null | undefined;
+      notify?: ReadonlyArray<string> | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      id: number;
+      notices?: Array<string>;
+    };
+  };
+  /** Whole notes, newest first. */
+  list_notes: {
+    args: {
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      notes: Array<{
+        id: number;
+        kind: string;
+        author: string;
+        at: string;
+        tags: Array<string>;
+        paths: Array<string>;
+        text: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Remove a note. */
+  delete_note: {
+    args: {
+      id: number;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** Remove a context and all its sections. */
+  delete_context: {
+    args: {
+      name: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** Search notes, contexts, tasks and messages before working something out yourself. Best first; newest first with no query. note_id reads one note whole. */
+  search: {
+    args: {
+      query?: string | null | undefined;
+      kinds?: ReadonlyArray<"note" | "context" | "task" | "message"> | null | undefined;
+      /** A time, or an event's seq */
+      since?: string | null | undefined;
+      note_id?: number | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      hits: Array<{
+        kind: "note" | "context" | "task" | "message";
+        /** For a context, its name */
+        id: string | number;
+        snippet: string;
+        section?: string;
+        at: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Join a group conversation, or start one in the given mode. Speak with send_message to room:<name>. */
+  join_room: {
+    args: {
+      room: string;
+      mode?: "free" | "round_robin" | "moderated" | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      room: string;
+      mode: "free" | "round_robin" | "moderated";
+      members: Array<string>;
+      /** Who may speak */
+      turn?: string;
+      moderator?: string;
+      /** The latest, oldest first; next_cursor goes further back */
+      history: Array<{
+        id: number;
+        from: string;
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+      }>;
+      caution?: string;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Leave a room. Your turn passes on. */
+  leave_room: {
+    args: {
+      room: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      room: string;
+      mode: "free" | "round_robin" | "moderated";
+      members: Array<string>;
+      /** Who may speak */
+      turn?: string;
+      moderator?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Read a room's members, turn and history. With no room, list the rooms. */
+  read_room: {
+    args: {
+      room?: string | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      room?: string;
+      mode?: "free" | "round_robin" | "moderated";
+      members?: Array<string>;
+      /** Who may speak */
+      turn?: string;
+      moderator?: string;
+      /** The latest, oldest first; next_cursor goes further back */
+      history?: Array<{
+        id: number;
+        from: string;
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+      }>;
+      caution?: string;
+      next_cursor?: string;
+      rooms?: Array<{
+        room: string;
+        mode: "free" | "round_robin" | "moderated";
+        members: Array<string>;
+        /** Who may speak */
+        turn?: string;
+        moderator?: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
+  /** As the creator of a moderated room, let one member speak until you give the floor to another. */
+  give_floor: {
+    args: {
+      room: string;
+      session_id: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      room: string;
+      mode: "free" | "round_robin" | "moderated";
+      members: Array<string>;
+      /** Who may speak */
+      turn?: string;
+      moderator?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Send a message or add a task later: once (at), at intervals (every) or by cron. Setting a name again replaces it. */
+  set_schedule: {
+    args: {
+      name: string;
+      /** Once: an ISO time */
+      at?: string | null | undefined;
+      /** Seconds, or such as 15m, 2h, 1d */
+      every?: string | number | null | undefined;
+      cron?: string | null | undefined;
+      /** Such as Europe/Berlin; default UTC */
+      timezone?: string | null | undefined;
+      message?: {
+        to: string;
+        body: string;
+        data?: unknown;
+        options?: ReadonlyArray<string> | null | undefined;
+      } | null | undefined;
+      task?: {
+        id?: string | null | undefined;
+        title: string;
+        description?: string | null | undefined;
+        depends_on?: ReadonlyArray<string> | null | undefined;
+        priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
+        /** Roles */
+        requires?: ReadonlyArray<string> | null | undefined;
+        paths?: ReadonlyArray<string> | null | undefined;
+        contexts?: ReadonlyArray<string> | null | undefined;
+      } | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      next_run: string;
+      notices?: Array<string>;
+    };
+  };
+  /** Stop a schedule. */
+  delete_schedule: {
+    args: {
+      name: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** List schedules, with when each runs next and why its last run failed, if it did. */
+  list_schedules: {
+    args: {
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      schedules: Array<{
+        /** Once: an ISO time */
+        at?: string;
+        /** Seconds, or such as 15m, 2h, 1d */
+        every?: string | number;
+        cron?: string;
+        /** Such as Europe/Berlin; default UTC */
+        timezone?: string;
+        name: string;
+        message?: Record<string, unknown>;
+        task?: Record<string, unknown>;
+        created_by: string;
+        next_run: string | null;
+        last_run?: string;
+        last_error?: string;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** All that a hook needs, in one round trip: sign on, check or claim files, end a turn, and look at mail without marking it read. */
+  check_in: {
+    args: {
+      /** Sign on if the handle has no live session; with again, in any case */
+      sign_on?: {
+        machine?: string | null | undefined;
+        branch?: string | null | undefined;
+        again?: boolean | null | undefined;
+      } | null | undefined;
+      /** Exact files: no character is a wildcard */
+      files?: ReadonlyArray<string> | null | undefined;
+      /** Claim the files for ten minutes if all are free */
+      claim?: boolean | null | undefined;
+      /** Release the claims made that way */
+      end_turn?: boolean | null | undefined;
+      /** Give mail past this position, and take the session's notices */
+      mail_after?: number | null | undefined;
+      limit?: number | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      session_id: string | null;
+      briefing?: {
+        session_id: string;
+        handle: string;
+        project: string;
+        machine: string | null;
+        expires_at: string;
+        /** Up to 10 of the others; get_context lists all */
+        active_sessions: Array<{
+          session_id: string;
+          machine?: string;
+          branch?: string;
+          summary?: string;
+          status?: string;
+          roles?: Array<string>;
+          /** The first 10 */
+          claims?: Array<string>;
+          /** Given when there are more */
+          claims_total?: number;
+          tasks?: Array<{
+            id: string;
+            title: string;
+            status: string;
+          }>;
+          expires_at: string;
+        }>;
+        /** Up to 5 that fit your roles */
+        ready_tasks: Array<{
+          id: string;
+          title: string;
+        }>;
+        /** What a resumed session still holds */
+        claims?: Array<string>;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        unread_messages: number;
+        /** The names of up to 10 */
+        contexts?: Array<string>;
+        /** The last note left at sign-off */
+        handover?: {
+          session_id: string;
+          note: string;
+          at: string;
+        };
+      };
+      conflicts: Array<{
+        path: string;
+        held_path: string;
+        session_id: string;
+        reason: string | null;
+        expires_at: string;
+        mode: "exclusive" | "shared";
+        /** The session does not hold it yet, but is ahead in the queue */
+        waiting?: boolean;
+        message: string;
+      }>;
+      mail?: {
+        messages: Array<{
+          id: number;
+          from: string;
+          to: string;
+          body: string;
+          sent_at: string;
+          reply_to?: number;
+          data?: unknown;
+          options?: Array<string>;
+          redelivered?: boolean;
+          recipients?: Array<{
+            to: string;
+            state: "queued" | "delivered" | "acknowledged";
+          }>;
+        }>;
+        /** Pass it to a later call to acknowledge these */
+        ack: string | null;
+        caution?: string;
+        next_cursor?: string;
+        through: number;
+        whole_inbox: boolean;
+      };
+      news: Array<string>;
+      /** The newest 5 about these paths, in brief; search with note_id gives one whole */
+      notes?: Array<{
+        id: number;
+        kind: string;
+        author: string;
+        text: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
+}
+
+/** Whether a call can be sent twice without a request_id, and the names of its arguments at any depth. */
+export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; args: string }> = {
+  sign_on: { repeatable: false, args: "session_id machine branch summary roles ttl_seconds takeover request_id handle" },
+  sign_off: { repeatable: false, args: "note request_id handle" },
+  heartbeat: { repeatable: true, args: "status summary request_id handle" },
+  get_context: { repeatable: true, args: "limit cursor handle" },
+  get_session: { repeatable: true, args: "session_id handle" },
+  end_session: { repeatable: false, args: "session_id request_id handle" },
+  configure_project: { repeatable: false, args: "max_sessions request_id handle" },
+  store_data: { repeatable: false, args: "scope key value if_version ttl_seconds fence request_id handle" },
+  retrieve_data: { repeatable: true, args: "scope key wait_seconds after_version handle" },
+  delete_data: { repeatable: false, args: "scope key if_version fence request_id handle" },
+  delete_scope: { repeatable: false, args: "scope fence request_id handle" },
+  list_keys: { repeatable: true, args: "scope limit cursor handle" },
+  list_scopes: { repeatable: true, args: "pattern limit cursor handle" },
+  read_scope: { repeatable: true, args: "scope limit cursor handle" },
+  append_to_array: { repeatable: false, args: "scope key value fence request_id handle" },
+  increment: { repeatable: false, args: "scope key amount fence request_id handle" },
+  bulk_update: { repeatable: false, args: "scope updates fence request_id handle" },
+  transact: { repeatable: false, args: "steps op args request_id handle" },
+  complete_batch: { repeatable: false, args: "issue batch commit_hash status fence request_id handle" },
+  add_commit: { repeatable: false, args: "issue commit_hash batch fence request_id handle" },
+  update_status: { repeatable: false, args: "issue status notes fence request_id handle" },
+  load_issue_state: { repeatable: true, args: "issue handle" },
+  save_issue_state: { repeatable: false, args: "issue state if_version fence request_id handle" },
+  claim_paths: { repeatable: true, args: "paths reason mode ttl_seconds wait_seconds request_id handle" },
+  release_paths: { repeatable: false, args: "paths note force request_id handle" },
+  check_paths: { repeatable: true, args: "paths limit cursor handle" },
+  add_tasks: { repeatable: false, args: "tasks id title description depends_on priority requires paths contexts request_id handle" },
+  list_tasks: { repeatable: true, args: "status id limit cursor handle" },
+  claim_task: { repeatable: false, args: "id wait_seconds request_id handle" },
+  update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on priority requires paths contexts request_id handle" },
+  read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
+  send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
+  read_messages: { repeatable: true, args: "ack wait_seconds thread limit cursor request_id handle" },
+  list_messages: { repeatable: true, args: "inbox limit cursor handle" },
+  answer_question: { repeatable: false, args: "id body request_id handle" },
+  close_question: { repeatable: false, args: "id request_id handle" },
+  get_changes: { repeatable: true, args: "since types wait_seconds limit cursor handle" },
+  share_context: { repeatable: false, args: "name summary sections request_id handle" },
+  read_context: { repeatable: true, args: "name sections since_version limit cursor handle" },
+  add_note: { repeatable: false, args: "text kind tags paths notify request_id handle" },
+  list_notes: { repeatable: true, args: "limit cursor handle" },
+  delete_note: { repeatable: false, args: "id request_id handle" },
+  delete_context: { repeatable: false, args: "name request_id handle" },
+  search: { repeatable: true, args: "query kinds since note_id limit cursor handle" },
+  join_room: { repeatable: false, args: "room mode request_id handle" },
+  leave_room: { repeatable: false, args: "room request_id handle" },
+  read_room: { repeatable: true, args: "room limit cursor handle" },
+  give_floor: { repeatable: false, args: "room session_id request_id handle" },
+  set_schedule: { repeatable: false, args: "name at every cron timezone message to body data options task id title description depends_on priority requires paths contexts request_id handle" },
+  delete_schedule: { repeatable: false, args: "name request_id handle" },
+  list_schedules: { repeatable: true, args: "limit cursor handle" },
+  check_in: { repeatable: true, args: "sign_on machine branch again files claim end_turn mail_after limit request_id handle" },
+};
