@@ -1,5 +1,4 @@
 // Builds dist/: the Worker that every way of hosting runs, the `coord` command, the hook and the client.
-import { execFileSync } from "node:child_process";
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { build } from "esbuild";
@@ -81,9 +80,3 @@ await bundle({
   platform: "neutral",
   target: "es2022",
 });
-
-// `npm run docs` builds before it brings the client's types up to date, when they may not compile yet.
-if (!process.argv.includes("--no-types")) {
-  const tsc = ["node_modules/typescript/bin/tsc", "-p", "tsconfig.client.json"];
-  execFileSync(process.execPath, tsc, { stdio: "inherit" });
-}

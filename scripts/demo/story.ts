@@ -16,7 +16,7 @@ const TASKS: Args<"add_tasks">["tasks"] = [
     id: "wire",
     title: "Connect the form to the API",
     depends_on: ["form", "cart", "pay"],
-    paths: ["../../src/client/types.ts"],
+    paths: ["web/api.ts"],
   },
   { id: "e2e", title: "End-to-end purchase test", depends_on: ["wire", "receipt"], paths: ["test/e2e"] },
   {

@@ -1,6 +1,9 @@
 import { CoordError } from "./errors.ts";
 
-const SEGMENT = /^[\p{L}\p{N}\p{M}._~+@ -]+$/u;
+/** ASCII is tried first, since building the Unicode classes costs a hook a few milliseconds. */
+const isValidSegment = (text: string): boolean =>
+  /^[\w.~+@ -]+$/.test(text) || new RegExp(UNICODE_SEGMENT, "u").test(text);
+const UNICODE_SEGMENT = "^[\\p{L}\\p{N}\\p{M}._~+@ -]+$";
 const REMOTE_PREFIX = /^(?:[a-z+]+:\/\/[^/]*\/|[^/:]+:\/?)/;
 
 function normalize(input: string, isSegment: (segment: string) => boolean): string {
@@ -21,11 +24,11 @@ function normalize(input: string, isSegment: (segment: string) => boolean): stri
 }
 
 /** The one spelling of a project, from a name or a git remote URL. */
-export const projectName = (input: string): string => normalize(input, (part) => SEGMENT.test(part));
+export const projectName = (input: string): string => normalize(input, isValidSegment);
 
 /** The same for a token's pattern, where `*` stands for anything. */
 export const projectPattern = (input: string): string =>
-  normalize(input, (part) => SEGMENT.test(part.replaceAll("*", "x")));
+  normalize(input, (part) => isValidSegment(part.replaceAll("*", "x")));
 
 /** A project as part of a URL's path. */
 export const projectPath = (project: string): string => project.split("/").map(encodeURIComponent).join("/");

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from "node:http";
+import { Readable } from "node:stream";
 import type { Transport } from "../client/transport.ts";
 import { VERSION } from "../protocol/version.ts";
 
 /** Uses node:http, because loading fetch would double the run time of a hook. */
 export const httpTransport: Transport = async ({ url, method, headers, body, signal }) => {
   const { request } = url.startsWith("https:") ? await import("node:https") : await import("node:http");
-  const { Readable } = await import("node:stream");
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     // Cloudflare may challenge a request that has no User-Agent.
     const outgoing = request(
