@@ -1,4 +1,5 @@
 import { CoordError } from "../../protocol/errors.ts";
+import type { Cost } from "./cost.ts";
 
 type Param = string | number | null;
 
@@ -15,6 +16,8 @@ interface Cursor extends Iterable<unknown> {
 /** SQLite with typed rows, and a meter of the rows that Cloudflare bills. */
 export class Database {
   readonly usage = { read: 0, written: 0 };
+  /** The budget of the transaction in progress, which pays for every statement. */
+  cost: Cost | undefined;
   readonly #sql: Sql;
 
   constructor(sql: Sql) {
@@ -24,7 +27,8 @@ export class Database {
   all<Row>(query: string, ...params: Param[]): Row[] {
     const cursor = this.#sql.exec(query, ...params);
     const rows = cursor.toArray();
-    this.#meter(cursor);
+    this.#meter(cursor, params);
+    for (const row of rows) this.#payFor(row);
     return rows as Row[];
   }
 
@@ -32,9 +36,9 @@ export class Database {
   *each<Row>(query: string, ...params: Param[]): Generator<Row> {
     const cursor = this.#sql.exec(query, ...params);
     try {
-      for (const row of cursor) yield row as Row;
+      for (const row of cursor) yield this.#payFor(row) as Row;
     } finally {
-      this.#meter(cursor);
+      this.#meter(cursor, params);
     }
   }
 
@@ -72,10 +76,26 @@ export class Database {
     this.put("meta", { key, value: JSON.stringify(value) });
   }
 
-  #meter(cursor: Cursor): void {
-    this.usage.read += cursor.rowsRead;
-    this.usage.written += cursor.rowsWritten;
+  #meter({ rowsRead, rowsWritten }: Cursor, params: Param[]): void {
+    this.usage.read += rowsRead;
+    this.usage.written += rowsWritten;
+    this.cost?.spend("statements", 1);
+    this.cost?.spend("rows_read", rowsRead);
+    this.cost?.spend("rows_written", rowsWritten);
+    this.cost?.spend("characters", charactersIn(params));
   }
+
+  #payFor(row: unknown): unknown {
+    this.cost?.spend("rows_returned", 1);
+    this.cost?.spend("characters", charactersIn(Object.values(row as object)));
+    return row;
+  }
+}
+
+function charactersIn(values: readonly unknown[]): number {
+  let count = 0;
+  for (const value of values) if (typeof value === "string") count += value.length;
+  return count;
 }
 
 /** Brings the schema up to the last of `migrations`. Call it inside a transaction. */

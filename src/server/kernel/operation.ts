@@ -39,6 +39,8 @@ type Shaped<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
 interface Definition<Input extends z.ZodRawShape, Output extends z.ZodRawShape> extends OperationMetadata {
   input: Input;
   output: Output;
+  /** Whether a call only frees things. Such a call is never refused for its cost. */
+  frees?(args: Shaped<Input>): boolean;
   run(args: Shaped<Input>, call: CallContext): NoInfer<Shaped<Output>>;
   /** For a write that then waits: later runs call this with the first result, so the write is not repeated. */
   resume?(first: NoInfer<Shaped<Output>>, call: CallContext): NoInfer<Shaped<Output>>;
@@ -60,6 +62,10 @@ export function operation<Input extends z.ZodRawShape, Output extends z.ZodRawSh
 ): Operation<Shaped<Output>> {
   return {
     ...(definition as unknown as Operation<Shaped<Output>>),
+    run(given, call) {
+      const args = given as Shaped<Input>;
+      return definition.frees?.(args) ? call.cost.exempt(() => definition.run(args, call)) : definition.run(args, call);
+    },
     role: definition.role ?? (definition.effect === "read" ? "reader" : "member"),
     input: z.object({
       ...definition.input,

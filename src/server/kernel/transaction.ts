@@ -1,4 +1,5 @@
 import type { EventType } from "../../protocol/event-types.ts";
+import type { Cost } from "./cost.ts";
 import type { Database } from "./database.ts";
 
 export interface Session {
@@ -9,6 +10,7 @@ export interface Session {
 /** One synchronous transaction on a project. All of it happens, or none. */
 export interface Transaction {
   readonly db: Database;
+  readonly cost: Cost;
   readonly now: number;
   readonly project: string;
   readonly features: readonly SessionHooks[];

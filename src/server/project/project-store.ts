@@ -1,6 +1,7 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { earliest, pruneTime } from "../../protocol/time.ts";
 import { appendEvent, revision } from "../features/events/log.ts";
+import { Cost } from "../kernel/cost.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import { FEATURES } from "./catalog.ts";
@@ -39,6 +40,7 @@ export class ProjectStore {
     let deadline = this.deadline;
     const tx: Transaction = {
       db: this.db,
+      cost: new Cost(),
       now,
       project: this.name,
       features: FEATURES,
@@ -66,7 +68,13 @@ export class ProjectStore {
         deadline = Math.min(deadline, time);
       },
     };
-    const result = this.#storage.transactionSync(() => work(tx));
+    let result: Result;
+    this.db.cost = tx.cost;
+    try {
+      result = this.#storage.transactionSync(() => work(tx));
+    } finally {
+      this.db.cost = undefined;
+    }
     this.revision += events.length;
     this.deadline = deadline;
     for (const event of events) this.unpublishedEvents.push(event);
@@ -79,7 +87,7 @@ export class ProjectStore {
     this.transact(
       "server",
       (tx) => {
-        for (const feature of FEATURES) feature.sweep?.(tx);
+        for (const feature of FEATURES) tx.cost.exempt(() => feature.sweep?.(tx));
       },
       now,
     );

@@ -116,6 +116,7 @@ export const releasePaths = operation({
     force: z.boolean().optional().describe("Admins only"),
   },
   output: { released: strings },
+  frees: () => true,
   run({ paths, note, force }, call) {
     if (paths?.length === 0)
       throw new CoordError("invalid_argument", "paths is empty. To release all your claims, leave it out.");

@@ -54,6 +54,7 @@ export const deleteData = operation({
   step: true,
   input: { scope, key, if_version: nonNegativeInt.optional(), ...fenceArguments },
   output: { deleted: z.boolean() },
+  frees: () => true,
   run({ scope, key, if_version, fence }, call) {
     checkFence(call, fence);
     const data = new Scope(call, scope);
@@ -73,6 +74,7 @@ export const deleteScope = operation({
   step: true,
   input: { scope, ...fenceArguments },
   output: { deleted: z.boolean() },
+  frees: () => true,
   run({ scope, fence }, call) {
     checkFence(call, fence);
     const { db, now } = call;

@@ -125,6 +125,7 @@ export const deleteNote = operation({
   idempotent: true,
   input: { id: nonNegativeInt },
   output: { deleted: z.boolean() },
+  frees: () => true,
   run({ id }, call) {
     const { db } = call;
     const row = findNote(db, id);

@@ -126,6 +126,7 @@ export const deleteContext = operation({
   idempotent: true,
   input: { name: contextName },
   output: { deleted: z.boolean() },
+  frees: () => true,
   run({ name }, call) {
     const { db } = call;
     const old = findContext(db, name);

@@ -39,6 +39,7 @@ export const signOff = operation({
     released: strings.optional().describe("The paths that were freed"),
     unfinished: unfinished.optional(),
   },
+  frees: () => true,
   run({ note }, call) {
     if (!call.session) return { status: "no active session" as const };
     const row = knownSession(call.db, call.session.name);
@@ -146,6 +147,7 @@ export const endSessionAsAdmin = operation({
   role: "admin",
   input: { session_id: simpleName },
   output: { ended: z.boolean() },
+  frees: () => true,
   run({ session_id }, call) {
     const row = knownSession(call.db, session_id);
     if (row.state === "live") endSession(call, row, { reason: "ended" });

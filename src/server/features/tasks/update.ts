@@ -85,6 +85,8 @@ export const updateTask = operation({
     next: claimResult.optional().describe("With claim_next: what claim_task would give"),
     fence: nonNegativeInt.optional().describe("When status: in_progress claimed the task"),
   },
+  frees: ({ status, claim_next, paths, depends_on }) =>
+    status !== undefined && isFinished(status) && !claim_next && !paths && !depends_on,
   run({ id, status: wanted, output, note, fence, claim_next, depends_on, ...fields }, call) {
     const { db } = call;
     if (claim_next) requireSession(call);
