@@ -20,6 +20,10 @@ export const LIMITS = {
   waitSeconds: 50,
   /** Clients move longer results to a file, so pages stop short of it. */
   pageChars: 36_000,
+  /** The JSON of a result under `?results=brief`. What MCP puts around it keeps the whole under 40,000. */
+  briefChars: 38_500,
+  /** The items of a page under `?results=brief`, which leaves room for its other fields and for notices. */
+  briefPageChars: 30_000,
 } as const;
 
 function sizeName(bytes: number): string {

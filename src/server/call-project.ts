@@ -21,7 +21,7 @@ export interface Caller {
   waitUntil(work: Promise<unknown>): void;
 }
 
-type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices"> & { signal?: AbortSignal };
+type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices" | "brief"> & { signal?: AbortSignal };
 
 export const asksToWait = (args: unknown): boolean => isRecord(args) && Boolean(args.wait_seconds);
 

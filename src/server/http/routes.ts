@@ -27,7 +27,8 @@ export const ROUTES: readonly Route[] = [
     method: "post",
     path: "/mcp/{project}",
     role: "reader",
-    summary: "MCP over Streamable HTTP; `?toolsets=` chooses the tools",
+    summary:
+      "MCP over Streamable HTTP; `?toolsets=` chooses the tools, and `?results=brief` keeps results under 40,000 characters",
   },
   {
     method: "post",

@@ -1,11 +1,14 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
+import { quotedSize } from "../../protocol/result-size.ts";
 
 const MAX_PAGE = 1000;
 
 export interface PageArguments {
   limit?: number | undefined;
   cursor?: string | undefined;
+  /** Set by the server under `?results=brief`: the page must fit a model, whatever its limit. */
+  brief?: boolean | undefined;
 }
 
 interface PageSource<Row, Item> {
@@ -18,16 +21,18 @@ interface PageSource<Row, Item> {
 
 /** Takes rows until the limit. With no limit given, it also stops at a size that suits a model's context. */
 export function page<Row, Item>(
-  { limit }: PageArguments,
+  { limit, brief }: PageArguments,
   { rows, show, cursorOf, defaultLimit = 100, maxChars }: PageSource<Row, Item>,
 ): { items: Item[]; more: { next_cursor?: string } } {
   const most = Math.min(limit ?? defaultLimit, MAX_PAGE);
   let charsLeft = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
+  if (brief) charsLeft = Math.min(charsLeft, LIMITS.briefPageChars);
+  const sizeOf = (json: string): number => (brief ? quotedSize(json) : json.length + 1);
   const items: Item[] = [];
   let last: Row | undefined;
   for (const row of rows) {
     const item = items.length < most ? show(row) : undefined;
-    charsLeft -= item === undefined ? Infinity : JSON.stringify(item).length + 1;
+    charsLeft -= item === undefined ? Infinity : sizeOf(JSON.stringify(item));
     if (last !== undefined && charsLeft < 0) return { items, more: { next_cursor: String(cursorOf(last)) } };
     items.push(item as Item);
     last = row;

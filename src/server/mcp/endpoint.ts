@@ -52,5 +52,5 @@ export async function serveMcp(request: Request, body: unknown, connection: Conn
   });
   // A 2025-era client echoes this, which gives it a handle without the model's help.
   if (message.method === "initialize" && response.ok) response.headers.set("mcp-session-id", `h${randomHex(16)}`);
-  return response;
+  return connection.brief ? response : connection.large.fillIn(response);
 }

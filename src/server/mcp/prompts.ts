@@ -46,9 +46,14 @@ async function signOff(caller: Caller): Promise<string[]> {
   ];
 }
 
-export async function getPrompt(caller: Caller, name: string, handle: string | undefined): Promise<GetPromptResult> {
+export async function getPrompt(
+  caller: Caller,
+  name: string,
+  handle: string | undefined,
+  fit: (lines: string[]) => string[] | Promise<string[]>,
+): Promise<GetPromptResult> {
   const write = name === "startup" ? startup : name === "sign-off" ? signOff : undefined;
   if (!write) throw new ProtocolError(ProtocolErrorCode.InvalidParams, "No such prompt. There are: startup, sign-off.");
-  const lines = await write({ ...caller, handle: handle || caller.handle });
+  const lines = await fit(await write({ ...caller, handle: handle || caller.handle }));
   return { messages: [{ role: "user", content: { type: "text", text: lines.join("\n") } }] };
 }

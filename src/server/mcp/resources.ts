@@ -5,12 +5,15 @@ import {
   type ResourceTemplateType,
 } from "@modelcontextprotocol/server";
 import { CoordError } from "../../protocol/errors.ts";
+import { brief } from "../../protocol/text.ts";
 import { type Caller, callProject } from "../call-project.ts";
 import type { readScope } from "../features/data/reads.ts";
 import type { getContext, getSession } from "../features/sessions/operations.ts";
 import type { Fields, ResultOf } from "../kernel/operation.ts";
 
 const mimeType = "application/json";
+/** Longer than the URI of any session. An answer repeats the URI, so it needs a bound. */
+const MAX_URI = 800;
 
 export const RESOURCES: Resource[] = [
   { uri: "session://context", name: "context", description: "Who is signed on, with their claims and tasks", mimeType },
@@ -81,9 +84,14 @@ async function readState(caller: Caller, name: string): Promise<Fields> {
   };
 }
 
-export async function readResource(caller: Caller, uri: string): Promise<ReadResourceResult> {
+export async function readResource(
+  caller: Caller,
+  uri: string,
+  fit: (json: string) => string | Promise<string>,
+): Promise<ReadResourceResult> {
+  if (uri.length > MAX_URI) throw new ResourceNotFoundError(brief(uri, MAX_URI));
   const name = /^session:\/\/state\/((?:[^/%]|%[0-9a-f]{2})+)$/i.exec(uri)?.[1];
   if (!name && uri !== "session://context") throw new ResourceNotFoundError(uri);
   const value = name ? await readState(caller, decodeURIComponent(name)) : await readPresence(caller);
-  return { contents: [{ uri, mimeType, text: JSON.stringify(value) }] };
+  return { contents: [{ uri, mimeType, text: await fit(JSON.stringify(value)) }] };
 }

@@ -7,7 +7,9 @@ import type { Toolset } from "../kernel/operation.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
 import { findOperation } from "../project/catalog.ts";
+import { fitJson, fitPrompt, fittingFor, partCursorOf, readPartOf, withCursor } from "./brief.ts";
 import { INSTRUCTIONS } from "./instructions.ts";
+import type { LargeResults } from "./large-results.ts";
 import { getPrompt, PROMPTS } from "./prompts.ts";
 import { RESOURCE_TEMPLATES, RESOURCES, readResource } from "./resources.ts";
 import { listTools } from "./tools.ts";
@@ -16,6 +18,9 @@ import { listTools } from "./tools.ts";
 export interface Connection {
   caller: Caller;
   toolsets: readonly Toolset[];
+  /** Whether the URL has `?results=brief`. */
+  brief: boolean;
+  large: LargeResults;
 }
 
 const INFO = { name: "coord", title: "Session Coordinator", version: VERSION };
@@ -36,7 +41,7 @@ export const legacyCallId = ({ token }: Caller, mcpSession: string, requestId: u
   sha256(JSON.stringify([token.id, mcpSession, requestId]));
 
 async function callTool(
-  caller: Caller,
+  { caller, toolsets, brief, large }: Connection,
   name: string,
   args: unknown,
   options: Parameters<typeof callProject>[3],
@@ -45,8 +50,13 @@ async function callTool(
     if (findOperation(name).toolset === null) {
       throw new CoordError("forbidden", `${name} is not a tool. A person can run it with: coord call ${name}`);
     }
-    const text = await callProject(caller, name, args, options);
-    return { content: [{ type: "text", text }], structuredContent: JSON.parse(text) };
+    if (!brief) return large.resultOf(await callProject(caller, name, args, options));
+    const operation = findOperation(name);
+    const cursor = partCursorOf(operation, args);
+    const text = cursor
+      ? await readPartOf(caller, cursor)
+      : await callProject(caller, name, args, { ...options, brief: fittingFor(caller, toolsets, operation, args) });
+    return { content: [{ type: "text", text }] };
   } catch (error) {
     return { content: [{ type: "text", text: JSON.stringify({ error: errorBody(error) }) }], isError: true };
   }
@@ -60,19 +70,27 @@ function asProtocolError(error: unknown): never {
 }
 
 /** The SDK wants a new server for each request, so this does no work beyond attaching handlers. */
-export function createServer({ caller, toolsets }: Connection, mcpSession: string | null): Server {
+export function createServer(connection: Connection, mcpSession: string | null): Server {
+  const { caller, toolsets, brief } = connection;
   const server = new Server(INFO, OPTIONS);
   server.setRequestHandler("tools/call", ({ params: { name, arguments: args = {} } }, { mcpReq }) => {
     const callId = mcpSession && asksToWait(args) ? legacyCallId(caller, mcpSession, mcpReq.id) : undefined;
-    return callTool(caller, name, args, { signal: mcpReq.signal, callId });
+    return callTool(connection, name, args, { signal: mcpReq.signal, callId });
   });
-  server.setRequestHandler("tools/list", () => ({ tools: listTools(caller.token.role, toolsets) }));
+  server.setRequestHandler("tools/list", () => {
+    const tools = listTools(caller.token.role, toolsets);
+    return { tools: brief ? tools.map(withCursor) : tools };
+  });
   server.setRequestHandler("resources/list", () => ({ resources: RESOURCES }));
   server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: RESOURCE_TEMPLATES }));
-  server.setRequestHandler("resources/read", ({ params }) => readResource(caller, params.uri).catch(asProtocolError));
+  server.setRequestHandler("resources/read", ({ params }) =>
+    readResource(caller, params.uri, (text) => (brief ? fitJson(caller, toolsets, text) : text)).catch(asProtocolError),
+  );
   server.setRequestHandler("prompts/list", () => ({ prompts: PROMPTS }));
   server.setRequestHandler("prompts/get", ({ params }) =>
-    getPrompt(caller, params.name, params.arguments?.handle).catch(asProtocolError),
+    getPrompt(caller, params.name, params.arguments?.handle, (lines) =>
+      brief ? fitPrompt(caller, toolsets, lines) : lines,
+    ).catch(asProtocolError),
   );
   return server;
 }

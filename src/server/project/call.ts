@@ -2,6 +2,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { SECOND } from "../../protocol/time.ts";
+import type { Fitting } from "../features/long-results/index.ts";
 import { endedInvoluntarily, needsRenewal, renew, sessionExpiredError } from "../features/sessions/lease.ts";
 import {
   asSession,
@@ -33,6 +34,8 @@ export interface CallRequest {
   /** Names a waiting call, so that it can be cancelled. */
   callId?: string | undefined;
   keepNotices?: boolean | undefined;
+  /** Set under `?results=brief`. */
+  brief?: Fitting | undefined;
 }
 
 export interface Wait {
@@ -66,6 +69,7 @@ export class Call {
     this.#operation = findOperation(request.operation);
     requireRole(request.token, this.#operation.role, request.operation);
     this.#args = argumentsOf(this.#operation, JSON.parse(request.args));
+    if (request.brief && "cursor" in this.#operation.input.shape) this.#args.brief = true;
     const args = this.#args as { handle?: string; request_id?: string; wait_seconds?: number };
     this.#handle = args.handle ?? (request.handle && parseArguments(handleField, request.handle, "The handle header"));
     this.#handleKey = this.#handle && handleKey(request.token, this.#handle);

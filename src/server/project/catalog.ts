@@ -6,6 +6,7 @@ import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
 import { issues } from "../features/issues/index.ts";
 import { knowledge } from "../features/knowledge/index.ts";
+import { longResults } from "../features/long-results/store.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
 import { schedules } from "../features/schedules/index.ts";
@@ -34,6 +35,7 @@ export const FEATURES: readonly Feature[] = [
   checkInFeature,
   integrations,
   receipts,
+  longResults,
 ];
 
 export const OPERATIONS: readonly Operation[] = FEATURES.flatMap((feature) => feature.operations);

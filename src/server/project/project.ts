@@ -3,10 +3,12 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { type DirectoryBinding, directoryStub } from "../directory/directory.ts";
+import { type Fitting, readPart } from "../features/long-results/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
+import { fitOutcome } from "./brief.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { ProjectStore } from "./project-store.ts";
@@ -63,10 +65,30 @@ export class Project extends DurableObject<ProjectEnv> {
       const outcome = this.#waits.run(new Call(this.store, request));
       this.#afterCommit();
       if (!this.#registered) await this.#registerInDirectory();
-      return await outcome;
+      return request.brief ? this.#fit(request.token.id, await outcome, request.brief) : await outcome;
     } catch (error) {
       return { error: errorBody(error) };
     }
+  }
+
+  /** Fits a resource or a prompt to `?results=brief`. */
+  fit(tokenId: string, text: string, fitting: Fitting): Outcome<string> {
+    return this.#fit(tokenId, { value: text }, fitting);
+  }
+
+  /** Reads on in a result that was too long for `?results=brief`. */
+  readPart(tokenId: string, cursor: string): Promise<Outcome<string>> {
+    return toOutcome(() => {
+      this.#rateLimit.count(tokenId, Date.now());
+      this.#sweepOverdue();
+      return readPart(this.store.db, tokenId, cursor);
+    });
+  }
+
+  #fit(tokenId: string, outcome: Outcome<string>, fitting: Fitting): Outcome<string> {
+    const fitted = fitOutcome(() => this.store, tokenId, outcome, fitting);
+    if (fitted !== outcome) this.#afterCommit();
+    return fitted;
   }
 
   cancel(callId: string): void {

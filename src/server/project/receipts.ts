@@ -25,7 +25,7 @@ export class Receipt {
 
   /** `owner` keeps apart callers that happen to choose the same id. */
   constructor(owner: string, id: string, operation: Operation, args: Fields) {
-    const { handle: _handle, request_id: _id, wait_seconds: _wait, ...meaning } = args;
+    const { handle: _handle, request_id: _id, wait_seconds: _wait, brief: _brief, ...meaning } = args;
     this.#key = `${owner} ${id}`;
     this.#fingerprint = sha256(`${operation.name} ${canonicalJson(meaning)}`);
   }

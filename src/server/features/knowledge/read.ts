@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
-import { brief, byLikeness, cut, listed } from "../../../protocol/text.ts";
+import { fittingPrefix } from "../../../protocol/result-size.ts";
+import { brief, byLikeness, listed } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import { jsonObject, nextCursor, nonNegativeInt, pageArguments, strings, timestamp } from "../../kernel/fields.ts";
@@ -78,15 +79,6 @@ function chooseSections(
   );
 }
 
-/** The longest start of `text` whose JSON fits. */
-function longestFittingPrefix(text: string, charsLeft: number): string {
-  let part = cut(text, charsLeft);
-  for (let size = JSON.stringify(part).length; size > charsLeft; size = JSON.stringify(part).length) {
-    part = cut(part, Math.floor((part.length * charsLeft) / size) - 1);
-  }
-  return part;
-}
-
 function readSections(
   db: Database,
   context: ContextRow,
@@ -123,7 +115,7 @@ function readSections(
       continue;
     }
     // A section is cut only when it could not fit a result by itself.
-    const part = index === start ? longestFittingPrefix(rest, charsLeft) : "";
+    const part = index === start ? fittingPrefix(rest, charsLeft) : "";
     if (part) sections.push([name, part]);
     const what = part ? `Section ${name} goes on` : "More sections follow";
     return done({

@@ -63,7 +63,7 @@ export const search = operation({
     const limit = Math.min(paging.limit ?? 10, 100);
     const rows = findHits(db, { terms, kinds, ...parseSince(since || undefined) }, offset + limit + 1).slice(offset);
     const { items, more } = page(
-      { limit },
+      { ...paging, limit },
       { rows, show, cursorOf: (row) => offset + rows.indexOf(row) + 1, maxChars: LIMITS.pageChars },
     );
     return { hits: items, ...more };

@@ -3,6 +3,7 @@ import claimsAndTasks from "./002-claims-and-tasks.ts";
 import messagesAndRooms from "./003-messages-and-rooms.ts";
 import knowledge from "./004-knowledge.ts";
 import integrationsAndSchedules from "./005-integrations-and-schedules.ts";
+import longResults from "./006-long-results.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -11,4 +12,5 @@ export const MIGRATIONS: readonly string[] = [
   messagesAndRooms,
   knowledge,
   integrationsAndSchedules,
+  longResults,
 ];
