@@ -9,6 +9,7 @@ interface Sql {
 
 interface Cursor extends Iterable<unknown> {
   toArray(): unknown[];
+  one(): unknown;
   readonly rowsRead: number;
   readonly rowsWritten: number;
 }
@@ -19,6 +20,8 @@ export class Database {
   /** The budget of the transaction in progress, which pays for every statement. */
   cost: Cost | undefined;
   readonly #sql: Sql;
+  /** The unfinished cursors of the innermost `closingCursors`. */
+  #open = new Set<Cursor>();
 
   constructor(sql: Sql) {
     this.#sql = sql;
@@ -35,10 +38,30 @@ export class Database {
   /** Reads rows only as they are asked for. Do not write to the table while iterating. */
   *each<Row>(query: string, ...params: Param[]): Generator<Row> {
     const cursor = this.#sql.exec(query, ...params);
+    const open = this.#open.add(cursor);
     try {
-      for (const row of cursor) yield this.#payFor(row) as Row;
+      for (const row of cursor) {
+        yield this.#payFor(row) as Row;
+        if (!open.has(cursor)) throw new Error(`Rows were read after their transaction ended: ${query}`);
+      }
+      open.delete(cursor);
     } finally {
+      if (open.delete(cursor)) close(cursor);
       this.#meter(cursor, params);
+    }
+  }
+
+  /** Runs a transaction's work, then closes the cursor of any `each` that it neither finished nor left. */
+  closingCursors<Result>(work: () => Result): Result {
+    const outer = this.#open;
+    const open = new Set<Cursor>();
+    this.#open = open;
+    try {
+      return work();
+    } finally {
+      this.#open = outer;
+      for (const cursor of open) close(cursor);
+      open.clear();
     }
   }
 
@@ -90,6 +113,20 @@ export class Database {
     this.cost?.spend("characters", charactersIn(Object.values(row as object)));
     return row;
   }
+}
+
+/**
+ * An unfinished cursor blocks DROP TABLE until it is garbage collected, and the runtime has no method to close one.
+ * But `one()` ends the query when it finds rows to spare, so the rest of the table is not read.
+ */
+function close(cursor: Cursor): void {
+  try {
+    cursor.one();
+  } catch {
+    // It throws unless exactly one row was left.
+  }
+  // Should a runtime ever keep the query going, reading to its end closes it too.
+  for (const _ of cursor);
 }
 
 function charactersIn(values: readonly unknown[]): number {

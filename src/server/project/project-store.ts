@@ -71,7 +71,7 @@ export class ProjectStore {
     let result: Result;
     this.db.cost = tx.cost;
     try {
-      result = this.#storage.transactionSync(() => work(tx));
+      result = this.#storage.transactionSync(() => this.db.closingCursors(() => work(tx)));
     } finally {
       this.db.cost = undefined;
     }

@@ -14,6 +14,7 @@ import { KiB } from "../../protocol/limits.ts";
 import { brief, cut } from "../../protocol/text.ts";
 import { addNotice, liveSessions } from "../features/sessions/store.ts";
 import { type Database, migrate } from "../kernel/database.ts";
+import { errorBody } from "../kernel/outcome.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 import type { ProjectStore } from "./project-store.ts";
@@ -67,7 +68,12 @@ class Spool {
 
   discard(): void {
     Spool.#inUse.delete(this.#id);
-    this.#db.run("DELETE FROM spool WHERE id = ?", this.#id);
+    try {
+      this.#db.run("DELETE FROM spool WHERE id = ?", this.#id);
+    } catch (error) {
+      // The transfer's own outcome matters more, and the next transfer removes what is left.
+      console.error(error);
+    }
   }
 }
 
@@ -135,6 +141,27 @@ function restore(db: Database, { version }: Header, lines: Iterable<string>): vo
   migrate(db, MIGRATIONS);
 }
 
+async function* uploadedLines(body: ReadableStream<Uint8Array>): AsyncGenerator<string> {
+  try {
+    yield* linesOf(body.values({ preventCancel: true }), MAX_LINE);
+  } catch (error) {
+    throw error instanceof CoordError ? error : damaged("it broke off, or is not UTF-8 or UTF-16 text");
+  }
+}
+
+/** What rows with wrong contents cause: SQLite refuses them, or the code that opens the project cannot parse them. */
+const BAD_CONTENTS = /^(Syntax|Type|Range)Error|SQLITE_(CONSTRAINT|MISMATCH|TOOBIG)|malformed JSON/;
+
+/** Blames the file only for what its contents can cause, since someone told so may overwrite their only good copy. */
+function importFailure(error: unknown): CoordError {
+  if (error instanceof CoordError) return error;
+  const cause = brief(String(error), 100);
+  if (BAD_CONTENTS.test(String(error))) return damaged(`its rows cannot be restored (${cause})`);
+  const body = errorBody(error);
+  const message = `The server's storage failed during the import (${cause}). Keep the file: it is not at fault. ${body.message}`;
+  return CoordError.from({ ...body, message });
+}
+
 /**
  * Reads and checks the whole file before anything changes. `commit` runs the replacement in one transaction, and may
  * refuse it.
@@ -148,20 +175,17 @@ export async function importProject(
   const reader = new ExportReader(createHash("sha256"));
   try {
     try {
-      for await (const line of linesOf(body.values({ preventCancel: true }), MAX_LINE))
-        spool.write(reader.read(line) ?? "");
+      for await (const line of uploadedLines(body)) spool.write(reader.read(line) ?? "");
     } catch (error) {
       // A sender that is still uploading would see a broken connection rather than the reason.
       await body.pipeTo(new WritableStream()).catch(() => {});
-      throw error instanceof CoordError ? error : damaged("it broke off, or is not UTF-8 or UTF-16 text");
+      throw error;
     }
     const header = reader.finish();
-    try {
-      commit(() => restore(db, header, spool.lines()));
-    } catch (error) {
-      throw error instanceof CoordError ? error : damaged(`its rows cannot be restored (${brief(String(error), 100)})`);
-    }
+    commit(() => restore(db, header, spool.lines()));
     return header;
+  } catch (error) {
+    throw importFailure(error);
   } finally {
     spool.discard();
   }
@@ -172,8 +196,10 @@ export function markReplaced(restored: ProjectStore, oldRevision: number): void 
   restored.revision = Math.max(restored.revision, oldRevision);
   restored.transact("server", (tx) => {
     tx.emit("project.replaced", {});
-    for (const { name } of [...liveSessions(tx.db)]) {
-      addNotice(tx, name, "An admin restored this project from a copy. Call get_context to see what you still hold.");
-    }
+    const notice = "An admin restored this project from a copy. Call get_context to see what you still hold.";
+    // A restore cannot be split into smaller calls, so no number of sessions may get it refused.
+    tx.cost.exempt(() => {
+      for (const { name } of [...liveSessions(tx.db)]) addNotice(tx, name, notice);
+    });
   });
 }
