@@ -15,6 +15,8 @@ export const LIMITS = {
   steps: 100,
   tasks: 1000,
   paths: 1000,
+  /** In all the lists of one call's arguments together, not counting those inside a user's own values. */
+  listItems: 150_000,
   inbox: 10_000,
   callsPerMinute: 6000,
   waitSeconds: 50,

@@ -49,6 +49,8 @@ export function byLikeness(typed: string, names: readonly string[]): string[] {
 
 /** `*` and `?` matching without a regular expression, whose backtracking a pattern could blow up. */
 export function matchesWildcard(pattern: string, text: string): boolean {
+  if (pattern === "*") return true;
+  if (!/[*?]/.test(pattern)) return pattern === text;
   const wanted = [...pattern];
   const given = [...text];
   let p = 0;

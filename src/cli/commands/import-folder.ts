@@ -30,10 +30,14 @@ function merge(entries: Entry[]): { scopes: Scopes; clashes: Clash[] } {
   return { scopes, clashes };
 }
 
+/** Well within the work that the server does for one call. */
+const BATCH_KEYS = 10_000;
+
 /** As few transactions as the limits allow, which is one for all but very large folders. Checks every entry. */
 function inBatches(entries: Entry[]): Map<string, [string, unknown][]>[] {
   const batches: Map<string, [string, unknown][]>[] = [];
   let room = 0;
+  let keysLeft = 0;
   for (const { scope, key, value } of entries) {
     if (
       [scope, key].some(
@@ -47,12 +51,14 @@ function inBatches(entries: Entry[]): Map<string, [string, unknown][]>[] {
     }
     const size = byteLength(encodeValue(`${key} in ${scope}`, value) + key + scope) + 100;
     let batch = batches.at(-1);
-    if (!batch || size > room || (batch.size === LIMITS.steps && !batch.has(scope))) {
+    if (!batch || size > room || keysLeft === 0 || (batch.size === LIMITS.steps && !batch.has(scope))) {
       batch = new Map();
       batches.push(batch);
       room = 3 * MiB;
+      keysLeft = BATCH_KEYS;
     }
     room -= size;
+    keysLeft--;
     const updates = batch.get(scope) ?? [];
     updates.push([key, value]);
     batch.set(scope, updates);

@@ -121,7 +121,9 @@ export class Outbox {
       : undefined;
     const integration = destination && findIntegration(db, destination.integration);
     if (!destination || !integration) return false;
-    const next = firstJob(db, id) ?? host.transact("server", () => this.#refill(integration, destination));
+    const next =
+      firstJob(db, id) ??
+      host.transact("server", ({ cost }) => cost.exempt(() => this.#refill(integration, destination)));
     if (!next) return false;
 
     let remember: (() => void) | undefined;

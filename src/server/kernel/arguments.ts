@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../protocol/errors.ts";
+import { LIMITS } from "../../protocol/limits.ts";
 import { brief, byLikeness, isRecord } from "../../protocol/text.ts";
 import { jsonObject } from "./fields.ts";
 
@@ -27,7 +28,22 @@ function requireObject(value: unknown, path: string): Record<string, unknown> {
   throw new CoordError("invalid_argument", `${path || "The arguments"} must be a JSON object, not ${kindOf(value)}.`);
 }
 
-function coerceObject(shape: z.ZodRawShape, value: unknown, path: string): Record<string, unknown> {
+/** The list items seen so far. Checking each takes time, and comes before the call's budget can count it. */
+interface Tally {
+  items: number;
+}
+
+function countItems(tally: Tally, count: number, path: string): void {
+  tally.items += count;
+  if (tally.items <= LIMITS.listItems) return;
+  throw new CoordError(
+    "too_large",
+    `${path} takes this call's lists over the limit of ${LIMITS.listItems} items in all. Send less at once.`,
+    { limit: LIMITS.listItems },
+  );
+}
+
+function coerceObject(shape: z.ZodRawShape, value: unknown, path: string, tally: Tally): Record<string, unknown> {
   const coerced: Record<string, unknown> = {};
   for (const [key, item] of Object.entries(requireObject(value, path))) {
     const field = Object.hasOwn(shape, key) ? shape[key] : undefined;
@@ -40,7 +56,7 @@ function coerceObject(shape: z.ZodRawShape, value: unknown, path: string): Recor
     }
     const optional = field instanceof z.ZodOptional || field instanceof z.ZodDefault;
     if (optional && (item === null || (item === "" && !acceptsEmpty(field)))) continue;
-    coerced[key] = coerce(field, item, childPath(path, key));
+    coerced[key] = coerce(field, item, childPath(path, key), tally);
   }
   for (const key in shape) {
     // z.unknown() alone would let a missing value through.
@@ -55,15 +71,17 @@ function acceptsEmpty(field: z.ZodOptional | z.ZodDefault): boolean {
 }
 
 /** Reads a loosely typed value as its schema means it. Fields that take any JSON are passed through unchanged. */
-function coerce(schema: z.core.$ZodType, value: unknown, path: string): unknown {
+function coerce(schema: z.core.$ZodType, value: unknown, path: string, tally: Tally): unknown {
   if (schema instanceof z.ZodString) return typeof value === "number" ? String(value) : value;
-  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) return coerce(schema.unwrap(), value, path);
-  if (schema instanceof z.ZodObject) return coerceObject(schema.shape, value, path);
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault)
+    return coerce(schema.unwrap(), value, path, tally);
+  if (schema instanceof z.ZodObject) return coerceObject(schema.shape, value, path, tally);
   if (schema === jsonObject) return requireObject(value, path);
   if (schema instanceof z.ZodArray) {
     const list = unquote(value);
+    if (Array.isArray(list)) countItems(tally, list.length, path);
     return (Array.isArray(list) ? list : [list]).map((item, index) =>
-      coerce(schema.element, item, childPath(path, index)),
+      coerce(schema.element, item, childPath(path, index), tally),
     );
   }
   if (typeof value !== "string") return value;
@@ -106,7 +124,7 @@ function issueToError(issue: z.core.$ZodIssue): CoordError {
 
 /** Validates `value`, forgiving loose types but no unknown name. `path` prefixes names in errors. */
 export function parseArguments<Schema extends z.ZodType>(schema: Schema, value: unknown, path = ""): z.output<Schema> {
-  const parsed = schema.safeParse(coerce(schema, value, path), { reportInput: true });
+  const parsed = schema.safeParse(coerce(schema, value, path, { items: 0 }), { reportInput: true });
   if (parsed.success) return parsed.data;
   const issue = parsed.error.issues[0] as z.core.$ZodIssue;
   throw issueToError(path ? { ...issue, path: [path, ...issue.path] } : issue);

@@ -9,6 +9,9 @@ const KINDS = {
   rows_returned: { price: 1500, unit: "rows fetched", advice: "Ask for less at once." },
   rows_read: { price: 200, unit: "rows scanned", advice: "Ask for less at once." },
   characters: { price: 5, unit: "characters read or written", advice: SPLIT },
+  indexed_characters: { price: 20, unit: "characters indexed or searched", advice: SPLIT },
+  parsed_characters: { price: 40, unit: "characters of stored lists", advice: SPLIT },
+  listed_paths: { price: 3000, unit: "paths in tasks", advice: SPLIT },
   path_steps: { price: 50, unit: "steps of comparing paths", advice: "Use fewer or simpler globs in one call." },
 } as const;
 
@@ -39,6 +42,11 @@ export class Cost {
   /** Refuses before the work starts, when at least this much of it lies ahead. It spends nothing otherwise. */
   expect(kind: CostKind, amount: number): void {
     if (KINDS[kind].price * amount > this.#left) this.spend(kind, amount);
+  }
+
+  /** A list ends its page at this point, so that reading goes on by cursor and is not refused. */
+  get halfSpent(): boolean {
+    return this.#left < BUDGET / 2;
   }
 
   /** Runs work that must never be refused, because it only frees what earlier calls paid for. */

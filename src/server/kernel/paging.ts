@@ -1,6 +1,7 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { quotedSize } from "../../protocol/result-size.ts";
+import type { Cost } from "./cost.ts";
 
 const MAX_PAGE = 1000;
 
@@ -17,12 +18,14 @@ interface PageSource<Row, Item> {
   cursorOf(row: Row): string | number;
   defaultLimit?: number;
   maxChars?: number;
+  /** For items that take much work to show: the page then also ends before the call would be refused. */
+  cost?: Cost;
 }
 
 /** Takes rows until the limit. With no limit given, it also stops at a size that suits a model's context. */
 export function page<Row, Item>(
   { limit, brief }: PageArguments,
-  { rows, show, cursorOf, defaultLimit = 100, maxChars }: PageSource<Row, Item>,
+  { rows, show, cursorOf, defaultLimit = 100, maxChars, cost }: PageSource<Row, Item>,
 ): { items: Item[]; more: { next_cursor?: string } } {
   const most = Math.min(limit ?? defaultLimit, MAX_PAGE);
   let charsLeft = maxChars ?? (limit === undefined ? LIMITS.pageChars : LIMITS.valueBytes);
@@ -31,7 +34,8 @@ export function page<Row, Item>(
   const items: Item[] = [];
   let last: Row | undefined;
   for (const row of rows) {
-    const item = items.length < most ? show(row) : undefined;
+    const full = items.length >= most || (items.length > 0 && cost?.halfSpent);
+    const item = full ? undefined : show(row);
     charsLeft -= item === undefined ? Infinity : sizeOf(JSON.stringify(item));
     if (last !== undefined && charsLeft < 0) return { items, more: { next_cursor: String(cursorOf(last)) } };
     items.push(item as Item);

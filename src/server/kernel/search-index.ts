@@ -15,7 +15,7 @@ export interface SearchDocument {
 /** A document's number is the revision that wrote it and a slot within that, so numbers run from old to new. */
 export const documentNumber = (revision: number, slot = 0): number => revision * 1024 + slot;
 
-/** A zero-width space, which parts words for the tokenizer and is taken out of snippets again. */
+/** A zero-width space, which parts words for the tokenizer. */
 export const WORD_BREAK = "\u200b";
 
 const UNSPACED =
@@ -26,7 +26,7 @@ export const searchable = (text: string): string =>
   text.normalize("NFKC").replaceAll("\0", " ").replace(UNSPACED, `${WORD_BREAK}$&${WORD_BREAK}`);
 
 /** Spacing out can triple a text, and a row holds 2 MB. */
-const INDEXED_CHARS = 200_000;
+export const INDEXED_CHARS = 200_000;
 
 export function addDocument(db: Database, { number, kind, ref, section, title, body, at }: SearchDocument): void {
   const [heading, text] = [title, body].map((part) =>
@@ -34,6 +34,7 @@ export function addDocument(db: Database, { number, kind, ref, section, title, b
       .slice(0, 2 * INDEXED_CHARS)
       .toWellFormed(),
   );
+  db.cost?.spend("indexed_characters", (heading?.length ?? 0) + (text?.length ?? 0));
   const query =
     "INSERT INTO search (rowid, kind, title, body, ref, section, at) VALUES (CAST(? AS INTEGER), ?, ?, ?, ?, ?, ?)";
   db.run(query, number, kind, heading ?? "", text ?? "", ref, section ?? null, at);

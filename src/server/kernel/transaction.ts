@@ -33,6 +33,11 @@ export interface Holdings {
   todos: string[];
 }
 
+export interface Preview extends Partial<Pick<Holdings, "claims" | "tasks">> {
+  /** Given when there are more claims than were asked for. */
+  claimsTotal?: number | undefined;
+}
+
 export interface SessionEnd {
   reason: "signed_off" | "expired" | "ended";
   note?: string | undefined;
@@ -43,6 +48,8 @@ export interface SessionHooks {
   onSignOn?(tx: Transaction, session: Session): void;
   onSessionEnd?(tx: Transaction, name: string, end: SessionEnd): void;
   holdings?(tx: Transaction, name: string): Partial<Holdings>;
+  /** The first `count` of what a session holds, for lists of sessions, which cannot afford to fetch it all. */
+  preview?(tx: Transaction, name: string, count: number): Preview;
   /** Fields added to the result of sign_on. */
   briefing?(tx: Transaction, session: Session): Record<string, unknown>;
   /** Notices for the caller's next result. */

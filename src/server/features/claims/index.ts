@@ -16,6 +16,13 @@ export const claims: Feature = {
 
   holdings: ({ db }, name) => ({ claims: ownPaths(db, name) }),
 
+  preview({ db }, name, count) {
+    const paths = db.column<string>("SELECT DISTINCT path FROM claims WHERE session = ? LIMIT ?", name, count + 1);
+    if (paths.length <= count) return { claims: paths };
+    const claimsTotal = db.value<number>("SELECT count(DISTINCT path) FROM claims WHERE session = ?", name);
+    return { claims: paths.slice(0, count), claimsTotal };
+  },
+
   briefing({ db }, { name }) {
     const paths = ownPaths(db, name);
     return paths.length ? { claims: paths.slice(0, 50) } : {};

@@ -31,7 +31,7 @@ export const retrieveData = operation({
     const entry = data.get(key);
     const changed = entry
       ? entry.version > after_version
-      : after_version > 0 && data.deletionsSince(after_version).some((gone) => (gone.key ?? key) === key);
+      : after_version > 0 && data.wasDeletedSince(after_version, key);
     if (!changed) call.waitFor(({ data }) => data.scope === scope && (data.key ?? key) === key);
     return { found: entry !== undefined, value: entry ? entry.value : null, version: entry?.version ?? 0 };
   },
@@ -55,11 +55,15 @@ export const listKeys = operation({
   },
 });
 
-/** Hops from scope to scope along the primary key, so the cost does not grow with the number of keys. */
+/**
+ * Hops from scope to scope along the primary key, so the cost does not grow with the number of keys.
+ * A pattern that few of many scopes match ends the page early: `endAt` is then given the last scope looked at.
+ */
 function* scopesMatching(
-  { db, now }: Transaction,
+  { db, now, cost }: Transaction,
   pattern: string,
   cursor: string | undefined,
+  endAt: (name: string) => void,
 ): Generator<{ name: string }> {
   const prefix = pattern.split(/[*?]/, 1)[0] ?? "";
   const first = (comparison: string, from: string): string | undefined =>
@@ -71,6 +75,8 @@ function* scopesMatching(
     );
   for (let name = cursor ? first(">", cursor) : first(">=", prefix); name !== undefined; name = first(">", name)) {
     if (matchesWildcard(pattern, name)) yield { name };
+    cost.spend("characters", pattern.length * name.length);
+    if (cost.halfSpent) return endAt(name);
   }
 }
 
@@ -83,8 +89,12 @@ export const listScopes = operation({
   input: { pattern: text(LIMITS.keyChars).optional(), ...pageArguments },
   output: { scopes: strings, ...nextCursor },
   run(args, call) {
-    const { items, more } = pageOfNames(args, scopesMatching(call, args.pattern || "*", args.cursor));
-    return { scopes: items, ...more };
+    let next_cursor: string | undefined;
+    const rows = scopesMatching(call, args.pattern || "*", args.cursor, (name) => {
+      next_cursor = name;
+    });
+    const { items, more } = pageOfNames(args, rows);
+    return { scopes: items, next_cursor, ...more };
   },
 });
 

@@ -11,9 +11,9 @@ const TEN_YEARS = 315_360_000;
 
 function checkVersion(data: Scope, key: string, expected: number | undefined): void {
   if (expected === undefined) return;
-  const entry = data.get(key);
-  const version = entry?.version ?? 0;
+  const version = data.version(key);
   if (version === expected) return;
+  const entry = data.get(key);
   throw new CoordError(
     "conflict",
     `${key} in ${data.name} ${entry ? `is at version ${version}` : "does not exist"}, but if_version was ${expected}. Redo your change on the current value and pass if_version: ${version}.`,
@@ -59,7 +59,7 @@ export const deleteData = operation({
     checkFence(call, fence);
     const data = new Scope(call, scope);
     checkVersion(data, key, if_version);
-    const deleted = data.get(key) !== undefined;
+    const deleted = data.version(key) > 0;
     if (deleted) data.delete(key);
     return { deleted };
   },
@@ -95,10 +95,7 @@ export const appendToArray = operation({
   output: { array_length: nonNegativeInt },
   run({ scope, key, value, fence }, call) {
     checkFence(call, fence);
-    const data = new Scope(call, scope);
-    const { items, expiresAt } = data.list(key);
-    data.put(key, [...items, value], expiresAt);
-    return { array_length: items.length + 1 };
+    return { array_length: new Scope(call, scope).append(key, value) };
   },
 });
 
@@ -134,6 +131,7 @@ export const bulkUpdate = operation({
   output: { keys_updated: nonNegativeInt, version: nonNegativeInt },
   run({ scope, updates, fence }, call) {
     checkFence(call, fence);
+    call.cost.expect("statements", Object.keys(updates).length);
     const entries = Object.entries(updates);
     const version = entries.length ? new Scope(call, scope).putAll(entries) : revision(call.db);
     return { keys_updated: entries.length, version };

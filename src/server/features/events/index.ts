@@ -14,10 +14,13 @@ import {
 } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { eventsAfter, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
+import { eventsOfTypes, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
 
 /** How far back a reader with no cursor looks for events of its types. */
 const RECENT = 5000;
+
+/** The most events that one call looks through. The log has no index by type, which would be billed on every write. */
+const SCANNED = 500_000;
 
 function* ofTypes(events: Iterable<ProjectEvent>, types: readonly string[]): Generator<ProjectEvent> {
   for (const event of events) if (hasType(types, event.type)) yield event;
@@ -54,8 +57,10 @@ export const getChanges = operation({
       return { events: items.reverse(), seq: head, truncated: false };
     }
     const { from, truncated } = resumeFrom(db, numericCursor(args.cursor, args.since ?? 0));
-    const { items, more } = page(args, { ...source, rows: ofTypes(eventsAfter(db, from), types) });
-    if (items.length === 0 && !truncated) waitForMore();
+    const through = Math.min(head, from + SCANNED);
+    const { items, more } = page(args, { ...source, rows: eventsOfTypes(db, types, from, through) });
+    if (through < head) more.next_cursor ??= String(through);
+    if (items.length === 0 && !truncated && !more.next_cursor) waitForMore();
     return { events: items, seq: more.next_cursor ? Number(more.next_cursor) : head, truncated, ...more };
   },
 });

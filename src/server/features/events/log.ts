@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { ProjectEvent } from "../../../protocol/event-types.ts";
+import { EVENT_TYPES, hasType, type ProjectEvent } from "../../../protocol/event-types.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import { singleLine } from "../../kernel/fields.ts";
@@ -23,14 +23,32 @@ export const truncateList = <Item>(items: readonly Item[]): Item[] => items.slic
 
 type EventRow = Omit<ProjectEvent, "at" | "data"> & { at: number; data: string };
 
-function* read(db: Database, clause: string, seq: number): Generator<ProjectEvent> {
-  for (const row of db.each<EventRow>(`SELECT * FROM events WHERE ${clause}`, seq)) {
+function* read(db: Database, clause: string, ...params: (string | number)[]): Generator<ProjectEvent> {
+  for (const row of db.each<EventRow>(`SELECT * FROM events WHERE ${clause}`, ...params)) {
     yield { ...row, at: iso(row.at), data: JSON.parse(row.data) };
   }
 }
 
 export const eventsAfter = (db: Database, seq: number): Generator<ProjectEvent> =>
   read(db, "seq > ? ORDER BY seq", seq);
+
+/** The events after `seq`, up to `through`, that pass the filters. SQLite steps over the rest without fetching them. */
+export function eventsOfTypes(
+  db: Database,
+  filters: readonly string[],
+  seq: number,
+  through: number,
+): Generator<ProjectEvent> {
+  if (filters.length === 0) return read(db, "seq > ? AND seq <= ? ORDER BY seq", seq, through);
+  const types = JSON.stringify(EVENT_TYPES.filter((type) => hasType(filters, type)));
+  return read(
+    db,
+    "seq > ? AND seq <= ? AND +type IN (SELECT value FROM json_each(?)) ORDER BY seq",
+    seq,
+    through,
+    types,
+  );
+}
 
 export const newestEvents = (db: Database, floor: number): Generator<ProjectEvent> =>
   read(db, "seq > ? ORDER BY seq DESC", floor);

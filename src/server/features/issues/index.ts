@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { LIMITS } from "../../../protocol/limits.ts";
+import { encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
 import { inBatch, isDone, todoTitle } from "../../../protocol/todos.ts";
 import type { Feature } from "../../kernel/feature.ts";
@@ -28,6 +28,15 @@ function recordCommit(data: Scope, hash: string, batch: number | undefined): num
   if (items.some((commit) => (isRecord(commit) ? commit.hash : commit) === hash)) return items.length;
   data.put("commits", [...items, { hash, batch }]);
   return items.length + 1;
+}
+
+/** Whether a key holds this value for good. Equal values are equally long, so most are told apart without parsing. */
+function holds(data: Scope, key: string, value: unknown): boolean {
+  const row = data.stored(key);
+  if (!row || row.expires_at !== null) return false;
+  const text = encodeValue(`The value of ${key}`, value);
+  if (text.length !== row.value.length) return false;
+  return text === row.value || canonicalJson(JSON.parse(row.value)) === canonicalJson(value);
 }
 
 const completeBatch = operation({
@@ -86,7 +95,7 @@ const updateStatus = operation({
     checkFence(call, fence);
     const data = scopeOf(call, issue);
     // Notes explain one status; left in place they would seem to explain the next.
-    if (notes === undefined && data.get("status")?.value !== status && data.get("status_notes")) {
+    if (notes === undefined && data.get("status")?.value !== status && data.version("status_notes")) {
       data.delete("status_notes");
     }
     data.putAll(Object.entries({ status, ...(notes !== undefined && { status_notes: notes }) }));
@@ -123,15 +132,13 @@ const saveIssueState = operation({
   run({ issue, state, if_version, fence }, call) {
     checkFence(call, fence);
     const data = scopeOf(call, issue);
+    call.cost.expect("statements", Object.keys(state).length);
     // A key saved as it stands has not changed, and must not trip another session's if_version.
-    const changes = Object.entries(state).filter(([key, value]) => {
-      const entry = data.get(key);
-      return !entry || entry.expiresAt !== null || canonicalJson(entry.value) !== canonicalJson(value);
-    });
+    const changes = Object.entries(state).filter(([key, value]) => !holds(data, key, value));
     if (if_version !== undefined) {
-      const deletions = if_version ? data.deletionsSince(if_version) : [];
+      const deleted = if_version ? data.keysDeletedSince(if_version) : new Set();
       const changedSince = (key: string): boolean =>
-        (data.get(key)?.version ?? 0) > if_version || deletions.some((gone) => (gone.key ?? key) === key);
+        deleted.has(key) || deleted.has(null) || data.version(key) > if_version;
       const keys = changes.map(([key]) => key).filter(changedSince);
       if (keys.length) {
         throw new CoordError(

@@ -40,7 +40,10 @@ export const findContext = (db: Database, name: string): ContextRow | undefined 
 export function knownContext(db: Database, name: string): ContextRow {
   const row = findContext(db, name);
   if (row && !row.deleted) return row;
-  const names = byLikeness(name, db.column<string>("SELECT name FROM contexts WHERE deleted = 0 LIMIT 500"));
+  const names = byLikeness(
+    name,
+    db.column<string>("SELECT name FROM contexts INDEXED BY contexts_present WHERE deleted = 0 LIMIT 500"),
+  );
   throw new CoordError(
     "not_found",
     `There is no context ${name}. ${names.length ? `There are: ${listed(names)}.` : "share_context makes one."}`,

@@ -8,7 +8,7 @@ export const knowledge: Feature = {
   operations: [shareContext, readContext, addNote, listNotes, deleteNote, deleteContext],
 
   briefing({ db }) {
-    const names = db.column<string>("SELECT name FROM contexts WHERE deleted = 0 LIMIT 10");
+    const names = db.column<string>("SELECT name FROM contexts INDEXED BY contexts_present WHERE deleted = 0 LIMIT 10");
     return names.length ? { contexts: names } : {};
   },
 

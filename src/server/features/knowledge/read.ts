@@ -45,7 +45,10 @@ type Result = z.output<typeof result>;
 
 function listContexts(db: Database, args: PageArguments): Result {
   const { items, more } = page(args, {
-    rows: db.each<ContextRow>("SELECT * FROM contexts WHERE deleted = 0 AND key > ? ORDER BY key", args.cursor ?? ""),
+    rows: db.each<ContextRow>(
+      "SELECT * FROM contexts INDEXED BY contexts_present WHERE deleted = 0 AND key > ? ORDER BY key",
+      args.cursor ?? "",
+    ),
     show: ({ name, summary, version, updated_by, updated_at }) => ({
       name,
       summary: brief(summary, 240),
@@ -66,13 +69,14 @@ function chooseSections(
   asked: string[] | undefined,
   since: number | undefined,
 ): string[] {
-  const query =
-    "SELECT name FROM sections WHERE context = ? AND version > ? AND (value IS NOT NULL OR ?) ORDER BY position";
-  const candidates = db.column<string>(query, context.key, since ?? 0, since ? 1 : 0);
+  const which = since ? "true" : "value IS NOT NULL";
+  const query = `SELECT name FROM sections WHERE context = ? AND version > ? AND ${which} ORDER BY position`;
+  const candidates = db.column<string>(query, context.key, since ?? 0);
   if (!asked || asked.includes("*")) return candidates;
   const present = outlineOf(db, context.key).map(({ name }) => name);
-  const unknown = asked.find((name) => !present.includes(name) && !candidates.includes(name));
-  if (unknown === undefined) return candidates.filter((name) => asked.includes(name));
+  const [known, wanted] = [new Set([...present, ...candidates]), new Set(asked)];
+  const unknown = asked.find((name) => !known.has(name));
+  if (unknown === undefined) return candidates.filter((name) => wanted.has(name));
   throw new CoordError(
     "not_found",
     `${context.name} has no section ${unknown}. It has: ${listed(byLikeness(unknown, present), 20)}.`,

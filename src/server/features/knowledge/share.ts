@@ -45,7 +45,6 @@ function writeSections(
   sections: [string, unknown][],
 ): string[] {
   const { db, now } = tx;
-  let last = db.value<number>("SELECT max(position) FROM sections WHERE context = ?", key) ?? 0;
   return sections.flatMap(([given, content], index) => {
     const name = parseArguments(sectionName, given, "A section's name");
     const value = content === null ? null : encodeValue(`Section ${name}`, content);
@@ -55,7 +54,8 @@ function writeSections(
     const row = {
       context: key,
       name,
-      position: old?.position ?? ++last,
+      // Document numbers only grow, so a new section goes last without a look at the others.
+      position: old?.position ?? document,
       version,
       size: textOf(value ?? "").length,
       updated_at: now,

@@ -161,7 +161,7 @@ export const rooms: Feature = {
   operations: [joinRoom, leaveRoom, readRoom, giveFloor],
 
   onSessionEnd(tx, name) {
-    for (const joined of [...roomsWhere(tx.db, "instr(members, ?)", JSON.stringify(name))])
+    for (const joined of [...roomsWhere(tx.db, "members <> '[]' AND instr(members, ?)", JSON.stringify(name))])
       removeMember(tx, joined, name);
   },
 };

@@ -1,15 +1,18 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
-import { brief } from "../../../protocol/text.ts";
+import { brief, cut } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { nextCursor, nonNegativeInt, pageArguments, text, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { addDocument, documentNumber, WORD_BREAK } from "../../kernel/search-index.ts";
+import { addDocument, documentNumber, INDEXED_CHARS } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { knownNote } from "../knowledge/notes.ts";
 import { findHits, type HitRow, termsOf } from "./query.ts";
+import { patternsOf, snippetOf } from "./snippet.ts";
+import { sourceOf } from "./source.ts";
 
 const kind = z.enum(["note", "context", "task", "message"]);
 
@@ -27,15 +30,14 @@ const hit = z.object({
   at: timestamp,
 });
 
-function show({ kind, ref, section, at, title, snippet }: HitRow): z.output<typeof hit> {
-  const text = kind === "task" && snippet ? `${title}: ${snippet}` : snippet || title;
-  return {
-    kind,
-    id: ref,
-    snippet: brief(text.replaceAll(WORD_BREAK, ""), 400),
-    section: section ?? undefined,
-    at: iso(at),
-  };
+function show({ db, cost }: Transaction, row: HitRow, patterns: readonly RegExp[]): z.output<typeof hit> {
+  const { kind, ref, section, at } = row;
+  const { title, body } = sourceOf(db, row);
+  const searched = body.slice(0, INDEXED_CHARS);
+  cost.spend("indexed_characters", searched.length * Math.ceil(patterns.length / 8));
+  const snippet = snippetOf(searched, patterns);
+  const text = kind === "task" && snippet ? `${cut(title, 150)}: ${snippet}` : snippet || cut(title, 200);
+  return { kind, id: ref, snippet: brief(text, 400), section: section ?? undefined, at: iso(at) };
 }
 
 export const search = operation({
@@ -52,7 +54,8 @@ export const search = operation({
     ...pageArguments,
   },
   output: { hits: z.array(hit), ...nextCursor },
-  run({ query = "", kinds = [], since, note_id, ...paging }, { db }) {
+  run({ query = "", kinds = [], since, note_id, ...paging }, call) {
+    const { db, cost } = call;
     if (note_id !== undefined) {
       const { id, text, at } = knownNote(db, note_id);
       return { hits: [{ kind: "note" as const, id, snippet: text, at: iso(at) }] };
@@ -62,9 +65,16 @@ export const search = operation({
     const offset = numericCursor(paging.cursor, 0);
     const limit = Math.min(paging.limit ?? 10, 100);
     const rows = findHits(db, { terms, kinds, ...parseSince(since || undefined) }, offset + limit + 1).slice(offset);
+    const patterns = patternsOf(terms);
     const { items, more } = page(
       { ...paging, limit },
-      { rows, show, cursorOf: (row) => offset + rows.indexOf(row) + 1, maxChars: LIMITS.pageChars },
+      {
+        rows,
+        cost,
+        show: (row) => show(call, row, patterns),
+        cursorOf: (row) => offset + rows.indexOf(row) + 1,
+        maxChars: LIMITS.pageChars,
+      },
     );
     return { hits: items, ...more };
   },

@@ -5,10 +5,17 @@ import { searchable } from "../../kernel/search-index.ts";
 /** Ranking reads every match, and mail piles up, so old messages are left out when a query matches more than this. */
 const RANKED = 1000;
 const MAX_TERMS = 32;
+/** Matching reads every position of every word, so the words in all the phrases together are bounded too. */
+const MAX_WORDS = 100;
+
+function firstWords(query: string): string {
+  const words = Array.from(query.matchAll(/[\p{L}\p{N}\p{M}\p{So}]+/gu));
+  return query.slice(0, words[MAX_WORDS]?.index);
+}
 
 /** Each word or "quoted phrase" becomes an FTS5 string, so nothing that a person types is read as an operator. */
 export function termsOf(query: string): string[] {
-  const typed = searchable(query.slice(0, 2000).toWellFormed()).match(/"[^"]+"|[^\s"]+/g) ?? [];
+  const typed = firstWords(searchable(query.slice(0, 2000).toWellFormed())).match(/"[^"]+"|[^\s"]+/g) ?? [];
   const words = typed.filter((term) => /[\p{L}\p{N}\p{So}]/u.test(term)).slice(0, MAX_TERMS);
   return words.map((term) => `"${term.replaceAll('"', "")}"${term.endsWith("*") ? "*" : ""}`);
 }
@@ -18,8 +25,6 @@ export interface HitRow {
   ref: string | number;
   section: string | null;
   at: number;
-  title: string;
-  snippet: string;
   /** Lower is better. */
   rank: number;
 }
@@ -31,15 +36,14 @@ interface Query {
   fromTime: number;
 }
 
-const COLUMNS =
-  "kind, ref, section, at, substr(title, 1, 200) AS title, snippet(search, 2, '', '', '…', 32) AS snippet";
+const COLUMNS = "kind, ref, section, at";
 const MATCHING =
   "FROM search WHERE search MATCH ? AND rowid BETWEEN CAST(? AS INTEGER) AND CAST(? AS INTEGER) AND at >= ?";
 const NEWEST = Number.MAX_SAFE_INTEGER;
 
 /** The first `count` hits: best first, or newest first when there are no terms. */
 export function findHits(db: Database, { terms, kinds, fromNumber, fromTime }: Query, count: number): HitRow[] {
-  const ofKinds = kinds.length ? `kind: (${kinds.join(" OR ")})` : "";
+  const ofKinds = kinds.length ? `kind: (${[...new Set(kinds)].join(" OR ")})` : "";
   const select = <Found>(columns: string, match: string, rest: string, from = fromNumber, to = NEWEST): Found[] =>
     db.all(`SELECT ${columns} ${MATCHING} ${rest}`, match, from, to, fromTime);
   if (terms.length === 0) {

@@ -97,6 +97,7 @@ export const getContext = operation({
       show: (row) => presenceOf(call, row),
       cursorOf: (row) => row.key,
       defaultLimit: 50,
+      cost: call.cost,
     });
     const slots = db.meta<number>("max_sessions");
     const free = freeNames(call, slots ? Math.min(slots - liveCount(db), 50) : 1);

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { iso } from "../../../protocol/time.ts";
 import { strings, timestamp } from "../../kernel/fields.ts";
-import type { Transaction } from "../../kernel/transaction.ts";
+import type { Preview, Transaction } from "../../kernel/transaction.ts";
 import { shownDeadline } from "./lease.ts";
-import { asSession, holdingsOf, type SessionRow } from "./store.ts";
+import { asSession, type SessionRow } from "./store.ts";
 
 const SHOWN = 10;
 
@@ -24,7 +24,8 @@ export const presence = z.object({
 
 /** A session as others see it. Empty fields are left out to save tokens. */
 export function presenceOf(tx: Transaction, row: SessionRow): z.output<typeof presence> {
-  const { claims, tasks } = holdingsOf(tx, row.name);
+  const previews = tx.features.map((feature) => feature.preview?.(tx, row.name, SHOWN));
+  const { claims = [], tasks = [], claimsTotal }: Preview = Object.assign({}, ...previews);
   const { roles } = asSession(row);
   return {
     session_id: row.name,
@@ -33,9 +34,9 @@ export function presenceOf(tx: Transaction, row: SessionRow): z.output<typeof pr
     summary: row.summary || undefined,
     status: row.status || undefined,
     roles: roles.length ? roles : undefined,
-    claims: claims.length ? claims.slice(0, SHOWN) : undefined,
-    claims_total: claims.length > SHOWN ? claims.length : undefined,
-    tasks: tasks.length ? tasks.slice(0, SHOWN) : undefined,
+    claims: claims.length ? claims : undefined,
+    claims_total: claimsTotal,
+    tasks: tasks.length ? tasks : undefined,
     expires_at: iso(shownDeadline(row, tx.now)),
   };
 }

@@ -149,7 +149,7 @@ export const signOn = operation({
       call.wakeAt(row.expires_at);
       const type = repeated ? "session.updated" : live ? "session.taken_over" : "session.signed_on";
       call.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
-      for (const feature of call.features) feature.onSignOn?.(call, session);
+      for (const feature of call.features) call.cost.exempt(() => feature.onSignOn?.(call, session));
     }
     if (past && endedInvoluntarily(past) && !live) addNotice(call, row.name, describeLoss(past));
     if (past && past.session !== row.name) {

@@ -23,8 +23,17 @@ const DEFAULTS = {
   contexts: "[]",
 };
 
+const STATEMENTS_EACH = 5;
+
 export function createTasks(tx: Transaction, tasks: readonly z.output<typeof newTask>[]): string[] {
-  const { db } = tx;
+  const { db, cost } = tx;
+  // Each dependency is a row and an index entry.
+  cost.expect("rows_written", 2 * tasks.reduce((sum, task) => sum + (task.depends_on?.length ?? 0), 0));
+  cost.expect("statements", STATEMENTS_EACH * tasks.length);
+  cost.spend(
+    "listed_paths",
+    tasks.reduce((sum, task) => sum + (task.paths?.length ?? 0), 0),
+  );
   const named = new Set<string>();
   for (const { id } of tasks) {
     if (id === undefined) continue;
@@ -41,9 +50,11 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
     while (named.has(`t${counter}`) || findTask(db, `t${counter}`));
     return `t${counter}`;
   };
-  const isDone = (id: string): boolean => db.value("SELECT status FROM tasks WHERE id = ?", id) === "done";
+  const countDone = "SELECT count(*) FROM json_each(?) CROSS JOIN tasks ON tasks.id = value WHERE status = 'done'";
+  const allDone = (ids: string[]): boolean =>
+    ids.length === 0 || (!ids.some((id) => named.has(id)) && db.value(countDone, JSON.stringify(ids)) === ids.length);
   const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
-    const status = depends_on.every(isDone) ? "ready" : "waiting";
+    const status = allDone(depends_on) ? "ready" : "waiting";
     const row: TaskRow = {
       ...DEFAULTS,
       n: last + index + 1,

@@ -2,7 +2,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { listed } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { changeTask, type Status, type TaskRow, taskAt } from "./store.ts";
+import { recordTaskEvent, type Status, type TaskRow, updateCounts } from "./store.ts";
 
 export interface Dependency {
   n: number;
@@ -15,33 +15,52 @@ export const dependenciesOf = (db: Database, n: number): Dependency[] =>
 
 export const isFailedOrCancelled = ({ status }: Dependency): boolean => status === "failed" || status === "cancelled";
 
+const UNMET = "FROM dependencies CROSS JOIN tasks ON n = needs WHERE task = ? AND status <> 'done'";
+
+export const unmetDependenciesOf = (db: Database, n: number): Dependency[] =>
+  db.all(`SELECT n, id, status ${UNMET} ORDER BY needs`, n);
+
 /** The failed or cancelled tasks that this one waits on, however far upstream. */
-export function failedUpstreamOf(db: Database, n: number): Dependency[] {
-  const upstream = new Map(dependenciesOf(db, n).map((task) => [task.n, task]));
-  for (const task of upstream.values()) {
-    if (task.status === "waiting") for (const next of dependenciesOf(db, task.n)) upstream.set(next.n, next);
-  }
-  return [...upstream.values()].filter(isFailedOrCancelled);
-}
+export const failedUpstreamOf = (db: Database, n: number): Dependency[] =>
+  db.all(
+    `WITH RECURSIVE upstream (n, id, status) AS (
+       SELECT n, id, status ${UNMET}
+       UNION SELECT tasks.n, tasks.id, tasks.status FROM upstream
+       CROSS JOIN dependencies ON task = upstream.n CROSS JOIN tasks ON tasks.n = needs WHERE upstream.status = 'waiting'
+     ) SELECT * FROM upstream WHERE status IN ('failed', 'cancelled')`,
+    n,
+  );
+
+/** Whether a task depends on itself, however far upstream. */
+export const isInCycle = (db: Database, n: number): boolean =>
+  db.get(
+    `WITH RECURSIVE upstream (n) AS (
+       SELECT needs FROM dependencies WHERE task = ? UNION SELECT needs FROM upstream CROSS JOIN dependencies ON task = n
+     ) SELECT 1 FROM upstream WHERE n = ? LIMIT 1`,
+    n,
+    n,
+  ) !== undefined;
 
 /** The status of an open task that nobody holds, which its dependencies decide. */
 export function openStatus(db: Database, n: number): "ready" | "waiting" {
-  const query = "SELECT 1 FROM dependencies JOIN tasks ON n = needs WHERE task = ? AND status <> 'done' LIMIT 1";
-  return db.get(query, n) ? "waiting" : "ready";
+  // Tasks tend to finish oldest first, so the newest dependency is the likeliest to be unmet.
+  return db.get(`SELECT 1 ${UNMET} ORDER BY needs DESC LIMIT 1`, n) ? "waiting" : "ready";
 }
 
 export function setDependencies(db: Database, n: number, ids: readonly string[], owner: string): void {
-  db.run("DELETE FROM dependencies WHERE task = ?", n);
-  for (const id of new Set(ids)) {
-    const needs = db.value<number>("SELECT n FROM tasks WHERE id = ?", id);
-    if (needs === undefined) {
-      throw new CoordError(
-        "invalid_argument",
-        `${owner} depends on ${id}, which is not a task. Add it in the same call, or fix the id.`,
-      );
-    }
-    db.put("dependencies", { task: n, needs });
+  const list = JSON.stringify([...new Set(ids)]);
+  const unknown = db.value<string>(
+    "SELECT value FROM json_each(?) WHERE NOT EXISTS (SELECT 1 FROM tasks WHERE tasks.id = value) LIMIT 1",
+    list,
+  );
+  if (unknown !== undefined) {
+    throw new CoordError(
+      "invalid_argument",
+      `${owner} depends on ${unknown}, which is not a task. Add it in the same call, or fix the id.`,
+    );
   }
+  db.run("DELETE FROM dependencies WHERE task = ?", n);
+  db.run("INSERT INTO dependencies SELECT ?, n FROM json_each(?) CROSS JOIN tasks ON tasks.id = value", n, list);
 }
 
 /** Names a cycle reachable from `starts`, if there is one. It keeps its own stack, since a chain can be very long. */
@@ -74,15 +93,22 @@ export function requireNoCycle<Node>(
 }
 
 /** After a task becomes done, or stops being done, moves those that depend on it. Returns the ids now ready. */
-export function updateDependents(tx: Transaction, { n }: TaskRow): string[] {
+export function updateDependents(tx: Transaction, { n, status: now }: TaskRow): string[] {
   const { db } = tx;
-  const query =
-    "SELECT task FROM dependencies CROSS JOIN tasks ON n = task WHERE needs = ? AND status IN ('waiting', 'ready')";
-  return db.column<number>(query, n).flatMap((dependent) => {
-    const task = taskAt(db, dependent);
-    const status = openStatus(db, dependent);
-    if (status === task.status) return [];
-    changeTask(tx, task, { status }, status);
-    return status === "ready" ? [task.id] : [];
-  });
+  const [from, to] = now === "done" ? (["waiting", "ready"] as const) : (["ready", "waiting"] as const);
+  const nothingUnmet = `(SELECT 1 FROM dependencies CROSS JOIN tasks AS other ON other.n = needs
+    WHERE task = tasks.n AND other.status <> 'done' ORDER BY needs DESC LIMIT 1) IS NULL`;
+  const moved = db
+    .all<Pick<TaskRow, "n" | "id" | "title" | "status" | "holder">>(
+      `UPDATE tasks SET status = ? WHERE n IN (SELECT task FROM dependencies WHERE needs = ?) AND +status = ?
+       AND ${to === "ready" ? nothingUnmet : "true"} RETURNING n, id, title, status, holder`,
+      to,
+      n,
+      from,
+    )
+    .sort((a, b) => a.n - b.n);
+  if (moved.length === 0) return [];
+  for (const task of moved) recordTaskEvent(tx, task, to);
+  updateCounts(db, Array(moved.length).fill(from), Array(moved.length).fill(to));
+  return to === "ready" ? moved.map(({ id }) => id) : [];
 }

@@ -28,7 +28,7 @@ export const listTasks = operation({
   step: true,
   input: { status: status.optional(), id: taskId.optional(), ...pageArguments },
   output: { tasks: z.array(fullTask), counts: z.record(status, nonNegativeInt), ...nextCursor },
-  run(args, { db }) {
+  run(args, { db, cost }) {
     const counts = countsOf(db);
     if (args.id !== undefined) return { tasks: [fullView(db, knownTask(db, args.id))], counts };
     const after = numericCursor(args.cursor, 0);
@@ -38,6 +38,7 @@ export const listTasks = operation({
         : tasksAfter(db, args.cursor),
       show: (task) => summaryView(db, task),
       cursorOf: (task) => task.n,
+      cost,
     });
     return { tasks: items, counts, ...more };
   },
@@ -50,7 +51,7 @@ export const readTaskGraph = operation({
   effect: "read",
   input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...pageArguments },
   output: { tasks: z.array(graphNode), ...nextCursor },
-  run(args, { db }) {
+  run(args, { db, cost }) {
     const { items, more } = page(args, {
       rows: args.ids
         ? db.each<TaskRow>(
@@ -61,13 +62,14 @@ export const readTaskGraph = operation({
         : tasksAfter(db, args.cursor),
       show: (task) => graphView(db, task),
       cursorOf: (task) => task.n,
+      cost,
     });
     return { tasks: items, ...more };
   },
 });
 
-const tasksHeldBy = (db: Database, name: string): Holdings["tasks"] =>
-  db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n", name);
+const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =>
+  db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n LIMIT ?", name, most);
 
 export const tasks: Feature = {
   operations: [addTasks, listTasks, claimTask, updateTask, readTaskGraph],
@@ -78,6 +80,8 @@ export const tasks: Feature = {
   },
 
   holdings: ({ db }, name) => ({ tasks: tasksHeldBy(db, name) }),
+
+  preview: ({ db }, name, count) => ({ tasks: tasksHeldBy(db, name, count) }),
 
   briefing({ db }, session) {
     const ready: { id: string; title: string }[] = [];

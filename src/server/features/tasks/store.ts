@@ -70,7 +70,7 @@ export function taskDocument({ indexed_at, id, title, description, output }: Tas
 /** Adds to the event log and the task's history. Returns the revision. */
 export function recordTaskEvent(
   tx: Transaction,
-  { n, id, title, status, holder }: TaskRow,
+  { n, id, title, status, holder }: Pick<TaskRow, "n" | "id" | "title" | "status" | "holder">,
   event: TaskEvent,
   note?: string,
 ): number {

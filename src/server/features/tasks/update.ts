@@ -20,7 +20,7 @@ import {
   taskWaitingError,
 } from "./claim.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
-import { dependenciesOf, openStatus, requireNoCycle, setDependencies, updateDependents } from "./graph.ts";
+import { dependenciesOf, isInCycle, openStatus, requireNoCycle, setDependencies, updateDependents } from "./graph.ts";
 import { changeTask, knownTask, type Status, status, type TaskRow, taskAt } from "./store.ts";
 import { summaryView, taskSummary } from "./views.ts";
 
@@ -49,6 +49,7 @@ function checkAuthority(call: CallContext, task: TaskRow, wanted: Status | undef
 
 function changeDependencies(db: Database, task: TaskRow, ids: string[]): void {
   setDependencies(db, task.n, ids, task.id);
+  if (!isInCycle(db, task.n)) return;
   const needs = (n: number): number[] => dependenciesOf(db, n).map((dependency) => dependency.n);
   requireNoCycle([task.n], needs, (n) => taskAt(db, n).id);
 }

@@ -4,7 +4,13 @@ import { brief } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
-import { type Dependency, dependenciesOf, failedUpstreamOf, isFailedOrCancelled } from "./graph.ts";
+import {
+  type Dependency,
+  dependenciesOf,
+  failedUpstreamOf,
+  isFailedOrCancelled,
+  unmetDependenciesOf,
+} from "./graph.ts";
 import { parseList, priority, status, type TaskRow } from "./store.ts";
 
 const entry = z.object({ at: timestamp, actor: z.string(), status, note: z.string().optional() });
@@ -40,7 +46,7 @@ export function describeFailedUpstream(tasks: Dependency[]): string | undefined 
 }
 
 export function summaryView(db: Database, task: TaskRow): z.output<typeof taskSummary> {
-  const unmet = task.status === "waiting" ? dependenciesOf(db, task.n).filter(({ status }) => status !== "done") : [];
+  const unmet = task.status === "waiting" ? unmetDependenciesOf(db, task.n) : [];
   return {
     id: task.id,
     title: task.title,

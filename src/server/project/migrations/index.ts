@@ -4,6 +4,7 @@ import messagesAndRooms from "./003-messages-and-rooms.ts";
 import knowledge from "./004-knowledge.ts";
 import integrationsAndSchedules from "./005-integrations-and-schedules.ts";
 import longResults from "./006-long-results.ts";
+import skipWhatIsGone from "./007-skip-what-is-gone.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -13,4 +14,5 @@ export const MIGRATIONS: readonly string[] = [
   knowledge,
   integrationsAndSchedules,
   longResults,
+  skipWhatIsGone,
 ];
