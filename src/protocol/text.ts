@@ -84,3 +84,7 @@ export function canonicalJson(value: unknown): string {
 }
 
 export const foldCase = (name: string): string => name.normalize("NFC").toLowerCase();
+
+/** A name that someone else chose, for a sentence that a model reads. Unless it is one plain word, it is quoted. */
+export const quotedName = (name: string): string =>
+  /^([a-z]+:)?[\p{L}\p{N}\p{M}_.@-]{1,64}$/u.test(name) ? name : JSON.stringify(name);

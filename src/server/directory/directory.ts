@@ -1,7 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Role } from "../../protocol/roles.ts";
+import { matchesWildcard } from "../../protocol/text.ts";
 import { SECOND } from "../../protocol/time.ts";
-import type { Token } from "../kernel/access.ts";
+import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
@@ -23,7 +24,7 @@ interface TokenRow {
 
 /** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
 interface DirectoryEnv {
-  PROJECT: { getByName(name: string): { closeStreamsOf(tokenId: string): Promise<void> } };
+  PROJECT: { getByName(name: string): { tokenRevoked(tokenId: string): Promise<void> } };
 }
 
 export interface DirectoryBinding {
@@ -65,8 +66,24 @@ export class Directory extends DurableObject<DirectoryEnv> {
   }
 
   async revokeToken(id: string): Promise<void> {
-    this.#db.run("DELETE FROM tokens WHERE id = ?", id);
-    await this.#closeRevokedStreams();
+    const db = this.#db;
+    const patterns: string[] = JSON.parse(db.value("DELETE FROM tokens WHERE id = ? RETURNING projects", id) ?? "[]");
+    db.put("revoked_tokens", { id });
+    // Any project that the token could open may hold work of its own, so each is told like one with a stream.
+    for (const { name } of this.projects()) {
+      if (patterns.some((pattern) => matchesWildcard(pattern, name)))
+        db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", id, name);
+    }
+    await this.#announceRevocations();
+  }
+
+  /** Every token that this server has issued, revoked ones included. */
+  tokenStatuses(): TokenStatus[] {
+    const issued = this.#db.all<Omit<TokenStatus, "revoked">>("SELECT id, expires_at AS expiresAt FROM tokens");
+    return [
+      ...issued.map((token) => ({ ...token, revoked: false })),
+      ...this.#db.column<string>("SELECT id FROM revoked_tokens").map((id) => ({ id, expiresAt: null, revoked: true })),
+    ];
   }
 
   /** Remembers where a token has had a stream, for its revocation. False if it has been revoked already. */
@@ -77,11 +94,11 @@ export class Directory extends DurableObject<DirectoryEnv> {
   }
 
   override alarm(): Promise<void> {
-    return this.#closeRevokedStreams();
+    return this.#announceRevocations();
   }
 
-  /** A hibernating stream never rechecks its token, so its project is told to close it. The alarm retries failures. */
-  async #closeRevokedStreams(): Promise<void> {
+  /** Streams and schedules never recheck their token, so their projects are told. The alarm retries failures. */
+  async #announceRevocations(): Promise<void> {
     const open = this.#db.all<{ token_id: string; project: string }>(
       "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",
     );
@@ -89,7 +106,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
     await this.ctx.storage.setAlarm(Date.now() + 3 * SECOND);
     await Promise.allSettled(
       open.map(async ({ token_id, project }) => {
-        await this.env.PROJECT.getByName(project).closeStreamsOf(token_id);
+        await this.env.PROJECT.getByName(project).tokenRevoked(token_id);
         this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
       }),
     );

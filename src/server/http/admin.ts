@@ -98,12 +98,13 @@ export const admin = new Hono<App>()
   })
 
   .post("/import/:project{.+}", async (c) => {
-    const project = allowedProject(await adminOf(c), c.req.param("project"));
+    const importer = await adminOf(c);
+    const project = allowedProject(importer, c.req.param("project"));
     const { replace } = parseArguments(z.object({ replace: z.boolean().default(false) }), {
       replace: c.req.query("replace") ?? null,
     });
     const body = c.req.raw.body ?? new Blob([]).stream();
-    const { rows, revision } = unwrap<Header>(await projectStub(c.env, project).import(body, replace));
+    const { rows, revision } = unwrap<Header>(await projectStub(c.env, project).import(body, replace, importer.id));
     return c.json({ project, rows, revision });
   });
 

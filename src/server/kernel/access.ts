@@ -11,6 +11,13 @@ export interface Token {
   expiresAt: number | null;
 }
 
+/** Whether a token that this server issued still holds. */
+export interface TokenStatus {
+  id: string;
+  expiresAt: number | null;
+  revoked: boolean;
+}
+
 export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: ["*"], expiresAt: null };
 
 /** Whether the token may open a project. `project` may also be a pattern: is all that it matches covered? */

@@ -45,8 +45,14 @@ export interface SessionEnd {
 
 /** How a feature takes part in the life of a session, without the sessions feature having to import it. */
 export interface SessionHooks {
+  /** Runs before `onSignOn` when a name gets a bearer: a new session, one that resumes, or a takeover. */
+  onNewBearer?(tx: Transaction, name: string): void;
   onSignOn?(tx: Transaction, session: Session): void;
   onSessionEnd?(tx: Transaction, name: string, end: SessionEnd): void;
+  /** The ids of the tokens that have work in progress here. */
+  tokensAtWork?(db: Database): string[];
+  /** Ends that work. `cause` completes a sentence that begins "The token". */
+  onTokenEnd?(tx: Transaction, tokenId: string, cause: string): void;
   holdings?(tx: Transaction, name: string): Partial<Holdings>;
   /** The first `count` of what a session holds, for lists of sessions, which cannot afford to fetch it all. */
   preview?(tx: Transaction, name: string, count: number): Preview;

@@ -12,6 +12,7 @@ import {
   handleKey,
   type SessionRow,
 } from "../features/sessions/store.ts";
+import { requireCurrentToken } from "../features/tokens/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { CallContext, QueueEntry } from "../kernel/call-context.ts";
@@ -134,6 +135,7 @@ export class Call {
     const receipt = this.#requestId ? new Receipt(owner, this.#requestId, operation, this.#args) : undefined;
     const earlier = receipt?.find(callContext);
     if (earlier?.final) return earlier.result;
+    if (handle?.state === "ended") requireCurrentToken(callContext);
     if (handle && endedInvoluntarily(handle) && !operation.ownsHandle) throw sessionExpiredError(handle);
 
     const first = this.#first ?? earlier?.result;

@@ -13,6 +13,7 @@ import { schedules } from "../features/schedules/index.ts";
 import { searchFeature } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
+import { tokens } from "../features/tokens/index.ts";
 import { transactFeature } from "../features/transact/index.ts";
 import { integrations } from "../integrations/index.ts";
 import type { Feature } from "../kernel/feature.ts";
@@ -20,6 +21,8 @@ import type { Operation } from "../kernel/operation.ts";
 import { receipts } from "./receipts.ts";
 
 export const FEATURES: readonly Feature[] = [
+  // First, so that a sweep ends the work of a token before any of that work runs.
+  tokens,
   sessions,
   data,
   transactFeature(() => OPERATIONS),

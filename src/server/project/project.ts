@@ -4,15 +4,18 @@ import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { type DirectoryBinding, directoryStub } from "../directory/directory.ts";
 import { type Fitting, readPart } from "../features/long-results/index.ts";
+import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
+import { ROOT } from "../kernel/access.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { fitOutcome } from "./brief.ts";
 import { Call, type CallRequest } from "./call.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
+import { TokenCheck } from "./token-check.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
@@ -27,6 +30,7 @@ export class Project extends DurableObject<ProjectEnv> {
   readonly #listeners = new Listeners(this.ctx);
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
   readonly #outbound = new Outbound(String(this.env.COORD_ALLOW_PRIVATE_URLS) === "1");
+  readonly #tokenCheck = new TokenCheck(async () => directoryStub(this.env).tokenStatuses());
   #opened: { store: ProjectStore; outbox: Outbox } | undefined;
   #alarmAt = Infinity;
   #registered = false;
@@ -61,6 +65,7 @@ export class Project extends DurableObject<ProjectEnv> {
   async call(request: CallRequest): Promise<Outcome<string>> {
     try {
       this.#rateLimit.count(request.token.id, Date.now());
+      if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
       this.#sweepOverdue();
       const outcome = this.#waits.run(new Call(this.store, request));
       this.#afterCommit();
@@ -122,8 +127,10 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#listeners.close(socket, 1011, "");
   }
 
-  closeStreamsOf(tokenId: string): void {
+  tokenRevoked(tokenId: string): void {
     this.#listeners.closeToken(tokenId);
+    this.store.transact("server", (tx) => recordRevocation(tx, tokenId));
+    this.#sweepOverdue();
   }
 
   /** Answers with JSON text. */
@@ -147,8 +154,9 @@ export class Project extends DurableObject<ProjectEnv> {
     });
   }
 
-  import(body: ReadableStream<Uint8Array>, overwrite: boolean): Promise<Outcome<Header>> {
+  import(body: ReadableStream<Uint8Array>, overwrite: boolean, adminId = ROOT.id): Promise<Outcome<Header>> {
     return toOutcome(async () => {
+      const issued = await directoryStub(this.env).tokenStatuses();
       const header = await importProject(this.store.db, body, (replace) => {
         if (this.store.revision > 0 && !overwrite) {
           const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
@@ -156,6 +164,7 @@ export class Project extends DurableObject<ProjectEnv> {
         }
         this.ctx.storage.transactionSync(() => {
           replace();
+          adoptUnknownTokens(this.store.db, issued, adminId);
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
           const restored = new ProjectStore(this.ctx.storage, this.store.name);
           if (this.store.revision > 0) markReplaced(restored, this.store.revision);
@@ -164,6 +173,7 @@ export class Project extends DurableObject<ProjectEnv> {
         this.#afterCommit();
       });
       await this.#registerInDirectory();
+      if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
       return header;
     });
   }
@@ -181,6 +191,7 @@ export class Project extends DurableObject<ProjectEnv> {
   override async alarm(): Promise<void> {
     this.#alarmAt = Infinity;
     try {
+      if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
       const { store, outbox } = this.#state;
       store.sweep(Date.now());
       outbox.markPending(store.unpublishedEvents);
@@ -191,6 +202,11 @@ export class Project extends DurableObject<ProjectEnv> {
       console.error(error);
       this.#setAlarm(Date.now() + MINUTE);
     }
+  }
+
+  async #checkTokens(): Promise<void> {
+    await this.#tokenCheck.run(this.store);
+    this.#setAlarm(this.#tokenCheck.isDue(this.store) ? Date.now() + MINUTE : this.store.deadline);
   }
 
   /** Drops the waiters, listeners and cached state, when the project's data is replaced or removed. */

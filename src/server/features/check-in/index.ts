@@ -10,7 +10,7 @@ import { ConflictFinder, conflict, describeConflict } from "../claims/conflicts.
 import { claimsOf, dropClaims } from "../claims/store.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { mail, peekInbox } from "../messages/read.ts";
-import { signOn, signOnResult } from "../sessions/sign-on.ts";
+import { clientName, signOn, signOnResult } from "../sessions/sign-on.ts";
 import { takeNotices } from "../sessions/store.ts";
 
 const EDIT_TTL = 10 * MINUTE;
@@ -41,6 +41,7 @@ export const checkIn = operation({
   input: {
     sign_on: z
       .object({
+        client: clientName.optional(),
         machine: singleLine(200).optional(),
         branch: singleLine(256).optional(),
         again: z.boolean().optional(),
@@ -63,7 +64,9 @@ export const checkIn = operation({
   },
   run({ sign_on, files = [], claim, end_turn, mail_after, limit }, call) {
     const signsOn = sign_on && (sign_on.again || !call.session);
-    const briefing = signsOn ? signOn.run({ machine: sign_on.machine, branch: sign_on.branch }, call) : undefined;
+    const briefing = signsOn
+      ? signOn.run({ client: sign_on.client, machine: sign_on.machine, branch: sign_on.branch }, call)
+      : undefined;
     const { session } = call;
     // A hook cannot always pass notices on, so it gets them only by asking.
     call.keepNotices = true;

@@ -4,7 +4,7 @@ import type { Database } from "../../kernel/database.ts";
 import { simpleName, singleLine } from "../../kernel/fields.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { knownSession } from "../sessions/store.ts";
-import { findInbox } from "./inbox.ts";
+import { findInbox, isAwayInbox } from "./inbox.ts";
 import { knownRoom } from "./room-store.ts";
 import { HUMAN } from "./store.ts";
 
@@ -41,6 +41,6 @@ export function resolveAddress(
     const { name, members } = knownRoom(db, rest);
     return { address: `room:${name}`, inboxes: members.filter((member) => member !== sender) };
   }
-  const name = kind && findInbox(db, typed) ? typed : knownSession(db, typed).name;
+  const name = kind && !isAwayInbox(typed) && findInbox(db, typed) ? typed : knownSession(db, typed).name;
   return { address: name, inboxes: [name] };
 }

@@ -5,8 +5,10 @@ import { MINUTE, SECOND } from "../../../protocol/time.ts";
 import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { truncateList } from "../events/log.ts";
+import { findSession } from "../sessions/store.ts";
+import { addresseeOf, addresseeOfReply, inboxFor, onlySession } from "./addressee.ts";
 import { resolveAddress } from "./addresses.ts";
-import { acknowledgeOne, deliver, findInbox, inboxOf, requireInboxCapacity } from "./inbox.ts";
+import { type Addressee, ANYONE, acknowledgeOwn, deliver, findInbox, inboxOf, requireInboxCapacity } from "./inbox.ts";
 import { knownMessage, type MessageRow, messageDocument } from "./store.ts";
 
 const MAX_TURNS = 40;
@@ -18,6 +20,8 @@ export interface Draft {
   data?: unknown;
   options?: string[] | undefined;
   tokenId?: string;
+  /** The session that bore the name in `to` when the message was written, if that was some time ago. */
+  identity?: string | null;
 }
 
 /** Slows two sessions that keep answering each other, however they address their mail. */
@@ -42,15 +46,30 @@ function limitReplyLoop({ db, now }: Transaction, sender: string, recipient: str
 }
 
 /** Sends a message from the transaction's actor. */
-export function postMessage(tx: Transaction, { to, body, reply_to, data, options, tokenId }: Draft): MessageRow {
+export function postMessage(
+  tx: Transaction,
+  { to, body, reply_to, data, options, tokenId, identity }: Draft,
+): MessageRow {
   const { db, actor: sender } = tx;
   checkBytes("The message", body, LIMITS.messageBytes);
-  const { address, inboxes } = resolveAddress(tx, to, sender);
+  const { address, inboxes: names } = resolveAddress(tx, to, sender);
   const parent = reply_to === undefined ? undefined : knownMessage(db, reply_to);
+  function addresseeFor(name: string): Addressee {
+    if (address.startsWith("role:")) return ANYONE;
+    if (identity) return onlySession(identity);
+    return parent?.sender === address ? addresseeOfReply(parent, sender) : addresseeOf(db, name);
+  }
+  const deliveries = new Map<string, Addressee>();
+  for (const name of names) {
+    const addressee = addresseeFor(name);
+    deliveries.set(inboxFor(db, name, addressee), addressee);
+  }
+  const inboxes = [...deliveries.keys()];
+  const session = findSession(db, sender);
   for (const inbox of inboxes) requireInboxCapacity(db, inbox);
   const other = inboxes.length === 1 ? inboxes[0] : inboxes.find((inbox) => inbox === parent?.sender);
   if (other) limitReplyLoop(tx, sender, other);
-  if (parent) acknowledgeOne(tx, sender, parent.id);
+  if (parent) acknowledgeOwn(tx, parent.id, tokenId);
 
   const event = {
     from: sender,
@@ -64,6 +83,8 @@ export function postMessage(tx: Transaction, { to, body, reply_to, data, options
     id: tx.emit("message.sent", { id: tx.nextRevision(), ...event }),
     sender,
     token_id: tokenId ?? null,
+    sender_identity: session?.identity ?? null,
+    sender_default_name: session?.default_name ?? 0,
     address,
     reply_to: reply_to ?? null,
     thread: parent ? (parent.thread ?? parent.id) : null,
@@ -74,7 +95,7 @@ export function postMessage(tx: Transaction, { to, body, reply_to, data, options
   };
   db.put("messages", row);
   addDocument(db, messageDocument(row));
-  for (const inbox of inboxes) deliver(db, row.id, inbox);
+  for (const [inbox, addressee] of deliveries) deliver(db, row.id, inbox, addressee);
   // A caller with no session becomes an address by sending, so that it can be answered.
   if (/^(token|schedule):/.test(sender) && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));
   return row;

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { brief } from "../../../protocol/text.ts";
+import { brief, quotedName } from "../../../protocol/text.ts";
 import { requireRole } from "../../kernel/access.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { acknowledgeOne, positionOf, recipients, recipientsOf } from "./inbox.ts";
+import { acknowledgeOne, acknowledgeOwn, positionOf, recipients, recipientsOf } from "./inbox.ts";
 import { postMessage } from "./post.ts";
 import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from "./store.ts";
 
@@ -18,7 +18,7 @@ export function recordAnswer(tx: Transaction, id: number, body: string): Message
   if (positionOf(tx.db, id, HUMAN) === undefined) {
     const first = firstReply(tx.db, question);
     const how = first
-      ? `was already answered by ${first.sender}: ${JSON.stringify(brief(first.body, 200))}`
+      ? `was already answered by ${quotedName(first.sender)}: ${JSON.stringify(brief(first.body, 200))}`
       : "is no longer open";
     throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(first) });
   }
@@ -63,7 +63,7 @@ export const closeQuestion = operation({
     const closed = positionOf(db, id, HUMAN) !== undefined;
     acknowledgeOne(call, HUMAN, id);
     const reply = question.address === HUMAN && firstReply(db, question);
-    if (reply && question.sender === call.actor) acknowledgeOne(call, question.sender, reply.id);
+    if (reply) acknowledgeOwn(call, reply.id, token.id);
     return { closed };
   },
 });

@@ -6,8 +6,20 @@ import { nextCursor, nonNegativeInt, pageArguments, singleLine, waitArguments } 
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
 import { findSession } from "../sessions/store.ts";
+import { sameOwner } from "../tokens/store.ts";
 import { address } from "./addresses.ts";
-import { ackFor, acknowledge, inboxOf, markFetched, parseAck, pendingMail, recipients, recipientsOf } from "./inbox.ts";
+import {
+  ackFor,
+  acknowledge,
+  inboxOf,
+  markFetched,
+  type PendingRow,
+  parseAck,
+  pendingMail,
+  recipients,
+  recipientsOf,
+  skipsMail,
+} from "./inbox.ts";
 import { CAUTION, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
 const messageWithRecipients = message.extend({ recipients });
@@ -44,8 +56,8 @@ export function peekInbox(
   { db }: CallContext,
   name: string,
   args: PageArguments,
-): { result: z.output<typeof mail>; through: number; pending: number } {
-  const { fetched, pending, last } = inboxOf(db, name);
+): { result: z.output<typeof mail>; after: number; through: number; pending: number } {
+  const { fetched, shown, pending, last } = inboxOf(db, name);
   const cursor = numericCursor(args.cursor, 0);
   // A cursor past the end is from before the project was replaced.
   const after = cursor > last ? 0 : cursor;
@@ -57,9 +69,9 @@ export function peekInbox(
   const through = items.at(-1)?.position;
   const messages = items.map((row) => ({ ...showMessage(row), redelivered: row.position <= fetched || undefined }));
   const result = through
-    ? { messages, ack: ackFor(name, through), caution: CAUTION, ...more }
+    ? { messages, ack: ackFor(name, skipsMail(db, name, shown, after) ? after : 0, through), caution: CAUTION, ...more }
     : { messages, ack: null };
-  return { result, through: through ?? after, pending };
+  return { result, after, through: through ?? after, pending };
 }
 
 export const readMessages = operation({
@@ -76,19 +88,24 @@ export const readMessages = operation({
     const { db } = call;
     if (args.ack) {
       const { name } = requireSession(call);
-      acknowledge(call, name, 0, parseAck(db, name, args.ack));
+      acknowledge(call, name, ...parseAck(db, name, args.ack));
     }
     if (args.thread !== undefined) {
       const rows = threadAround(db, args.thread, numericCursor(args.cursor, 0));
       return { ...pageWithRecipients(db, args, rows), ack: null, caution: CAUTION };
     }
     const { name } = requireSession(call);
-    const { result, through } = peekInbox(call, name, args);
-    if (result.ack) markFetched(db, name, through);
+    const { result, after, through } = peekInbox(call, name, args);
+    if (result.ack) markFetched(db, name, through, after);
     else call.waitFor((event) => isMailFor(name, event));
     return result;
   },
 });
+
+/** Two tokens can share a name, and so an inbox. Each is shown only its own replies. */
+function* onlyForToken(db: Database, rows: Iterable<PendingRow>, tokenId: string): Generator<PendingRow> {
+  for (const row of rows) if (row.for_token === null || sameOwner(db, row.for_token, tokenId)) yield row;
+}
 
 export const listMessages = operation({
   name: "list_messages",
@@ -98,7 +115,7 @@ export const listMessages = operation({
   effect: "read",
   input: { inbox: address.optional(), ...pageArguments },
   output: { messages: z.array(messageWithRecipients), ...nextCursor },
-  run(args, { db }) {
+  run(args, { db, token }) {
     if (args.inbox === undefined) {
       const before = numericCursor(args.cursor, Number.MAX_SAFE_INTEGER);
       return pageWithRecipients(
@@ -108,6 +125,7 @@ export const listMessages = operation({
       );
     }
     const rows = pendingMail(db, findSession(db, args.inbox)?.name ?? args.inbox, numericCursor(args.cursor, 0));
-    return pageWithRecipients(db, args, rows, (row) => row.position);
+    const own = args.inbox === `token:${token.name}` ? onlyForToken(db, rows, token.id) : rows;
+    return pageWithRecipients(db, args, own, (row) => row.position);
   },
 });

@@ -2,11 +2,12 @@ import { z } from "zod";
 import type { CallContext } from "../../kernel/call-context.ts";
 import { json, nonBlankText, nonNegativeInt, singleLine, waitArguments } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
+import { watchToken } from "../tokens/store.ts";
 import { address } from "./addresses.ts";
 import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./inbox.ts";
 import { type Draft, postMessage } from "./post.ts";
 import { takeRoomTurn } from "./room-store.ts";
-import { CAUTION, firstReply, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
+import { CAUTION, firstReply, HUMAN, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
 
 export const draft = z.object({
   to: address,
@@ -18,6 +19,7 @@ export const draft = z.object({
 /** Sends as the caller, who in a room must have the turn. */
 export function sendAsCaller(call: CallContext, given: Draft): MessageRow {
   const sent = postMessage(call, { ...given, tokenId: call.token.id });
+  if (sent.address === HUMAN) watchToken(call);
   if (sent.address.startsWith("room:")) takeRoomTurn(call, sent.address.slice("room:".length));
   return sent;
 }

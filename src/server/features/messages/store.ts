@@ -17,6 +17,9 @@ export interface MessageRow {
   sender: string;
   /** Null when it did not come through a token. */
   token_id: string | null;
+  /** Null when the sender was not a session. */
+  sender_identity: string | null;
+  sender_default_name: number;
   address: string;
   reply_to: number | null;
   /** The first message of the conversation; null on that message itself. */
@@ -66,6 +69,15 @@ export function knownMessage(db: Database, id: number): MessageRow {
 /** The first reply from someone else. To a question for a person, only a person's reply counts. */
 export function firstReply(db: Database, asked: MessageRow): MessageRow | undefined {
   const from = asked.address === HUMAN ? "sender GLOB 'human:*'" : "true";
-  const query = `SELECT * FROM messages WHERE thread = ? AND id > ? AND reply_to = ? AND sender <> ? AND ${from} ORDER BY id LIMIT 1`;
-  return db.get<MessageRow>(query, asked.thread ?? asked.id, asked.id, asked.id, asked.sender);
+  const own = "(sender = ? AND token_id IS ? AND (NOT sender_default_name OR sender_identity IS ?))";
+  const query = `SELECT * FROM messages WHERE thread = ? AND id > ? AND reply_to = ? AND NOT ${own} AND ${from} ORDER BY id LIMIT 1`;
+  return db.get<MessageRow>(
+    query,
+    asked.thread ?? asked.id,
+    asked.id,
+    asked.id,
+    asked.sender,
+    asked.token_id,
+    asked.sender_identity,
+  );
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { checkBytes, encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { iso } from "../../../protocol/time.ts";
-import { requireRole } from "../../kernel/access.ts";
+import { ROOT, requireRole } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, nextCursor, pageArguments, singleLine, timestamp } from "../../kernel/fields.ts";
@@ -10,6 +10,7 @@ import { operation } from "../../kernel/operation.ts";
 import { errorBody } from "../../kernel/outcome.ts";
 import { page } from "../../kernel/paging.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { addresseeOf } from "../messages/addressee.ts";
 import { resolveAddress } from "../messages/addresses.ts";
 import { postMessage } from "../messages/post.ts";
 import { knownRoom } from "../messages/room-store.ts";
@@ -17,6 +18,7 @@ import { draft } from "../messages/send.ts";
 import { createTasks, newTask } from "../tasks/add.ts";
 import { columnsFor } from "../tasks/fields.ts";
 import { findTask } from "../tasks/store.ts";
+import { watchToken } from "../tokens/store.ts";
 import { firstRun, nextRun, timing } from "./timing.ts";
 
 const MAX_SCHEDULES = 500;
@@ -34,7 +36,13 @@ interface Row {
   next_run: number | null;
   last_run: number | null;
   last_error: string | null;
+  /** The session that its message is for, when that is addressed to a default name. */
+  recipient_identity: string | null;
 }
+
+/** Schedules whose token is known to hold. After an import or an upgrade, the rest wait for the Directory's word. */
+const VOUCHED = `schedules WHERE coalesce((SELECT heir FROM token_heirs WHERE token_id = schedules.token_id), token_id)
+  IN (SELECT token_id FROM token_ends WHERE NOT settled UNION ALL SELECT '${ROOT.id}')`;
 
 /** Checks the action when it is scheduled, because nobody is there to see the error when it runs. */
 function checkAction(tx: CallContext, { message, task }: Action, repeats: boolean): void {
@@ -78,7 +86,9 @@ const setSchedule = operation({
       next_run,
       last_run: null,
       last_error: null,
+      recipient_identity: message ? addresseeOf(db, message.to.trim()).identity : null,
     };
+    watchToken(call);
     db.put("schedules", row);
     call.wakeAt(next_run);
     call.emit("schedule.set", { name, next_run: iso(next_run) });
@@ -147,7 +157,9 @@ function fire(tx: Transaction, row: Row): void {
   try {
     next_run = nextRun(JSON.parse(row.timing), tx.now, row.next_run as number);
     tx.savepoint(`schedule:${row.name}`, () =>
-      message ? postMessage(tx, { ...message, tokenId: row.token_id }) : createTasks(tx, task ? [task] : []),
+      message
+        ? postMessage(tx, { ...message, tokenId: row.token_id, identity: row.recipient_identity })
+        : createTasks(tx, task ? [task] : []),
     );
   } catch (error) {
     last_error = errorBody(error).message;
@@ -161,10 +173,19 @@ function fire(tx: Transaction, row: Row): void {
 export const schedules: Feature = {
   operations: [setSchedule, deleteSchedule, listSchedules],
 
-  nextDeadline: (db) => db.value<number>("SELECT min(next_run) FROM schedules"),
+  nextDeadline: (db) => db.value<number>(`SELECT min(next_run) FROM ${VOUCHED}`),
+
+  tokensAtWork: (db) => db.column("SELECT DISTINCT token_id FROM schedules WHERE next_run IS NOT NULL"),
+
+  onTokenEnd(tx, tokenId, cause) {
+    const error = `Stopped, because the token that set it ${cause}. Set it again to go on.`;
+    const stop =
+      "UPDATE schedules SET next_run = NULL, last_error = ? WHERE token_id = ? AND next_run IS NOT NULL RETURNING name";
+    for (const name of tx.db.column<string>(stop, error, tokenId)) tx.emit("schedule.failed", { name, error });
+  },
 
   sweep(tx) {
-    for (const row of tx.db.all<Row>("SELECT * FROM schedules WHERE next_run <= ? ORDER BY next_run", tx.now))
+    for (const row of tx.db.all<Row>(`SELECT * FROM ${VOUCHED} AND next_run <= ? ORDER BY next_run`, tx.now))
       fire(tx, row);
   },
 };

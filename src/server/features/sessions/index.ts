@@ -9,6 +9,13 @@ export const sessions: Feature = {
   operations: [signOn, signOff, heartbeat, getContext, getSession, endSessionAsAdmin, configureProject],
   notices: takeNotices,
 
+  tokensAtWork: (db) => db.column("SELECT DISTINCT token_id FROM sessions WHERE state = 'live'"),
+
+  onTokenEnd(tx, tokenId, cause) {
+    for (const row of tx.db.all<SessionRow>("SELECT * FROM sessions WHERE state = 'live' AND token_id = ?", tokenId))
+      endSession(tx, row, { reason: "ended", note: `Its token ${cause}.` });
+  },
+
   nextDeadline(db) {
     const oldestHandle = db.value<number>("SELECT min(ended_at) FROM handles WHERE ended_at IS NOT NULL");
     const firstExpiry = db.value<number>("SELECT min(expires_at) FROM sessions WHERE state = 'live'");

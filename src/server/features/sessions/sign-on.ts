@@ -5,50 +5,24 @@ import { clock, iso, SECOND } from "../../../protocol/time.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import { simpleName, singleLine, strings, text, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
-import { randomHex } from "../../kernel/secrets.ts";
+import { watchToken } from "../tokens/store.ts";
+import { chooseIdentity, mayRevive } from "./identity.ts";
 import { describeLoss, endedInvoluntarily, retireHandle, shownDeadline, storedDeadline } from "./lease.ts";
-import { firstFreeName } from "./names.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";
-import {
-  addNotice,
-  asSession,
-  findHandle,
-  findSession,
-  type HandleRow,
-  handleKey,
-  holdingsOf,
-  liveCount,
-  type SessionRow,
-} from "./store.ts";
+import { addNotice, asSession, findSession, handleKey, holdingsOf, liveCount, type SessionRow } from "./store.ts";
 
 const DEFAULT_TTL = 1800 * SECOND;
 const RESERVED = ["human", "server"];
 
 const handover = z.object({ session_id: z.string(), note: z.string(), at: timestamp });
 
-const mintHandle = (): string => `h${randomHex(8)}`;
-
-/** Decides who is signing on: under which name and handle, and whether that handle had the name before. */
-function chooseIdentity(
-  call: CallContext,
-  wanted: string | undefined,
-): { name: string; handle: string; past?: HandleRow } {
-  const { db, token, handle } = call;
-  const past = handle === undefined ? undefined : findHandle(db, handleKey(token, handle));
-  if (!past || handle === undefined) return { name: wanted ?? firstFreeName(call), handle: handle ?? mintHandle() };
-  if (wanted === undefined) {
-    const takenSince = past.state !== "live" && findSession(db, past.session)?.state === "live";
-    return { name: takenSince ? firstFreeName(call) : past.session, handle, past };
-  }
-  if (foldCase(wanted) === foldCase(past.session)) return { name: wanted, handle, past };
-  const stillInUse = past.state === "live" || past.state === "expired";
-  return { name: wanted, handle: stillInUse ? mintHandle() : handle };
-}
+/** It is short enough that `<client>_N` is still a valid name. */
+export const clientName = simpleName.refine((name) => name.length <= 50, "must be at most 50 characters");
 
 function takeOver(call: CallContext, holder: SessionRow, takeover: boolean | undefined): void {
   if (!takeover) {
     const until = shownDeadline(holder, call.now);
-    const where = holder.machine ? ` on ${holder.machine}` : "";
+    const where = holder.machine ? ` on ${JSON.stringify(holder.machine)}` : "";
     throw new CoordError(
       "held",
       `${holder.name} is a live session${where} until ${clock(until)}. Omit session_id for a free name, or pass takeover: true if it is yours.`,
@@ -100,6 +74,7 @@ export const signOn = operation({
     session_id: simpleName
       .refine((name) => !RESERVED.includes(foldCase(name)), "is reserved; choose another")
       .optional(),
+    client: clientName.optional().describe("Default names are <client>_N"),
     machine: singleLine(200).optional(),
     branch: singleLine(256).optional(),
     summary: text(500).optional().describe("What you are working on"),
@@ -110,13 +85,18 @@ export const signOn = operation({
   output: signOnResult,
   run(args, call) {
     const { db, now, token } = call;
-    const { name, handle, past } = chooseIdentity(call, args.session_id);
+    watchToken(call);
+    const arrival = chooseIdentity(call, args.session_id, args.client && foldCase(args.client));
+    const { name, handle, past } = arrival;
     const key = handleKey(token, handle);
     const before = findSession(db, name);
     const live = before?.state === "live" ? before : undefined;
     const repeated = live?.handle_key === key;
     if (!live) requireFreeSlot(call);
     else if (!repeated) takeOver(call, live, args.takeover);
+    const revived = !live && args.takeover && before && before.handle_key !== key && mayRevive(call, before) && before;
+    if (revived) db.run("UPDATE handles SET state = 'replaced' WHERE key = ?", revived.handle_key);
+    const { identity, default_name } = live ?? (revived || arrival);
 
     const kept = before?.handle_key === key ? before : live;
     const ttl = args.ttl_seconds ? args.ttl_seconds * SECOND : (kept?.ttl ?? DEFAULT_TTL);
@@ -137,6 +117,8 @@ export const signOn = operation({
       // A shorter ttl_seconds may move the deadline earlier. That is safe, because the result gives the new one.
       expires_at: storedDeadline(now, ttl),
       notices: live?.notices ?? null,
+      identity,
+      default_name,
     };
     const session = asSession(row);
     call.session = session;
@@ -145,11 +127,23 @@ export const signOn = operation({
     const changed = JSON.stringify({ ...row, expires_at: 0 }) !== JSON.stringify({ ...live, expires_at: 0 });
     if (changed) {
       db.put("sessions", row);
-      if (!repeated) db.put("handles", { key, session: row.name, state: "live", lost: null, ended_at: null });
+      if (!repeated)
+        db.put("handles", {
+          key,
+          session: row.name,
+          state: "live",
+          lost: null,
+          ended_at: null,
+          identity,
+          default_name,
+        });
       call.wakeAt(row.expires_at);
       const type = repeated ? "session.updated" : live ? "session.taken_over" : "session.signed_on";
       call.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
-      for (const feature of call.features) call.cost.exempt(() => feature.onSignOn?.(call, session));
+      call.cost.exempt(() => {
+        if (!repeated) for (const feature of call.features) feature.onNewBearer?.(call, row.name);
+        for (const feature of call.features) feature.onSignOn?.(call, session);
+      });
     }
     if (past && endedInvoluntarily(past) && !live) addNotice(call, row.name, describeLoss(past));
     if (past && past.session !== row.name) {

@@ -5,7 +5,14 @@ import type { Database } from "../../kernel/database.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 import type { Holdings, Session, Transaction } from "../../kernel/transaction.ts";
 
-export interface SessionRow {
+/** What makes a session the same one, under whatever name and handle. */
+export interface Identity {
+  identity: string;
+  /** Whether the server chose its name. */
+  default_name: number;
+}
+
+export interface SessionRow extends Identity {
   /** The name in lower case. `name` keeps its first spelling, which other tables refer to. */
   key: string;
   name: string;
@@ -25,7 +32,7 @@ export interface SessionRow {
   notices: string | null;
 }
 
-export interface HandleRow {
+export interface HandleRow extends Identity {
   key: string;
   session: string;
   state: SessionRow["state"] | "replaced";
@@ -42,6 +49,10 @@ export const findHandle = (db: Database, key: string): HandleRow | undefined =>
 
 export const findSession = (db: Database, name: string): SessionRow | undefined =>
   db.get<SessionRow>("SELECT * FROM sessions WHERE key = ?", foldCase(name));
+
+/** A session under the name that it had last, unless that has gone to another. */
+export const findByIdentity = (db: Database, identity: string): SessionRow | undefined =>
+  db.get<SessionRow>("SELECT * FROM sessions WHERE identity = ? ORDER BY state <> 'live', signed_on_at DESC", identity);
 
 /** A session that has ever signed on; otherwise an error with the names that have. */
 export function knownSession(db: Database, name: string): SessionRow {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue } from "../../../protocol/limits.ts";
+import { quotedName } from "../../../protocol/text.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { fenceArguments, json, nonNegativeInt, note, strings } from "../../kernel/fields.ts";
@@ -124,7 +125,7 @@ export const updateTask = operation({
     }
     if (holder && holder !== call.session?.name && (differs || note)) {
       const what = task.holder ? "updated your task" : `set to ${status}, and so took from you, the task`;
-      addNotice(call, holder, `${call.actor} ${what} ${id}. See list_tasks with that id.`);
+      addNotice(call, holder, `${quotedName(call.actor)} ${what} ${id}. See list_tasks with that id.`);
     }
 
     const unblocked = (before === "done") !== (status === "done") ? updateDependents(call, task) : [];

@@ -5,6 +5,7 @@ import knowledge from "./004-knowledge.ts";
 import integrationsAndSchedules from "./005-integrations-and-schedules.ts";
 import longResults from "./006-long-results.ts";
 import skipWhatIsGone from "./007-skip-what-is-gone.ts";
+import identities from "./008-identities.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -15,4 +16,5 @@ export const MIGRATIONS: readonly string[] = [
   integrationsAndSchedules,
   longResults,
   skipWhatIsGone,
+  identities,
 ];
