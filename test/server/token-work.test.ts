@@ -1,5 +1,5 @@
-import { env } from "cloudflare:workers";
 import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { advance, client, http, issue, newProject, ROOT } from "./support.ts";
 
@@ -28,24 +28,29 @@ async function anHourLater(p) {
 
 const stopped = (cause, tasks = 0) => ({ tasks, last_error: expect.stringContaining(cause) });
 
-test.each(["was revoked", "has expired"])("schedules, sessions and questions end when their token %s", async (cause) => {
-  const p = await newProject();
-  const { id, token } = await issue("member", ["acme/*"], { expires_in_seconds: cause === "has expired" ? 60 : 9999 });
-  const session = await client(p.project, token).signOn({ ttl_seconds: 86_400 });
-  const bystander = await p.signOn({ ttl_seconds: 86_400 });
-  await schedule(session);
-  await session.call("claim_paths", { paths: ["a.ts"], ttl_seconds: 86_400 });
-  await session.call("send_message", { to: "human", body: "Ship?" });
-  await p.evict();
-  if (cause === "was revoked") await revoke(id);
-  expect(await anHourLater(p)).toEqual(stopped(cause));
-  await bystander.call("claim_paths", { paths: ["a.ts"] });
-  expect((await p.call("list_messages", { inbox: "human" })).messages).toEqual([]);
-  const { events } = await p.call("get_changes", { since: 0, types: ["session.ended"] });
-  expect(events).toMatchObject([{ data: { session_id: session.name, note: `Its token ${cause}.` } }]);
-  await schedule(p);
-  expect(await anHourLater(p)).toEqual({ tasks: 1 });
-});
+test.each(["was revoked", "has expired"])(
+  "schedules, sessions and questions end when their token %s",
+  async (cause) => {
+    const p = await newProject();
+    const { id, token } = await issue("member", ["acme/*"], {
+      expires_in_seconds: cause === "has expired" ? 60 : 9999,
+    });
+    const session = await client(p.project, token).signOn({ ttl_seconds: 86_400 });
+    const bystander = await p.signOn({ ttl_seconds: 86_400 });
+    await schedule(session);
+    await session.call("claim_paths", { paths: ["a.ts"], ttl_seconds: 86_400 });
+    await session.call("send_message", { to: "human", body: "Ship?" });
+    await p.evict();
+    if (cause === "was revoked") await revoke(id);
+    expect(await anHourLater(p)).toEqual(stopped(cause));
+    await bystander.call("claim_paths", { paths: ["a.ts"] });
+    expect((await p.call("list_messages", { inbox: "human" })).messages).toEqual([]);
+    const { events } = await p.call("get_changes", { since: 0, types: ["session.ended"] });
+    expect(events).toMatchObject([{ data: { session_id: session.name, note: `Its token ${cause}.` } }]);
+    await schedule(p);
+    expect(await anHourLater(p)).toEqual({ tasks: 1 });
+  },
+);
 
 test("a backup does not bring back the work of a revoked token", async () => {
   const p = await newProject();
@@ -58,7 +63,10 @@ test("a backup does not bring back the work of a revoked token", async () => {
 test("work of a token from another server belongs to the importing admin, and ends with that token", async () => {
   const p = await newProject();
   await schedule(p);
-  const { id } = await (await p.signOn({ session_id: "lead", ttl_seconds: 5 })).call("send_message", { to: "human", body: "?" });
+  const { id } = await (await p.signOn({ session_id: "lead", ttl_seconds: 5 })).call("send_message", {
+    to: "human",
+    body: "?",
+  });
   const file = await exportOf(p);
   await forget(p.tokenId);
   const admin = await issue("admin");

@@ -48,14 +48,18 @@ export function sortMail(tx: Transaction, session: SessionRow): void {
   const { db } = tx;
   const { name, identity } = session;
   const pending = (condition: string, param: string): Delivery[] =>
-    db.all(`SELECT * FROM deliveries WHERE acknowledged = 0 AND ${condition} = ? ORDER BY message`, param);
+    db.all(`SELECT * FROM deliveries WHERE acknowledged = 0 AND ${condition} = ?`, param);
   for (const mail of pending("(identity IS NOT NULL OR token_id IS NOT NULL) AND recipient", name)) {
     if (!mayReceive(db, session, mail)) moveMail(db, mail.message, name, awayInbox(name));
   }
-  const elsewhere = [...pending("identity", identity), ...pending("inheritable AND recipient", awayInbox(name))];
+  const formerNames = db.column<string>("SELECT name FROM sessions WHERE identity = ? AND name <> ?", identity, name);
+  const elsewhere = [
+    ...pending("recipient >= 'away:' AND recipient < 'away;' AND identity", identity),
+    ...pending("inheritable AND recipient", awayInbox(name)),
+    ...formerNames.flatMap((former) => pending("recipient", former)).filter((mail) => mail.identity === identity),
+  ].sort((a, b) => a.message - b.message);
   for (const mail of new Map(elsewhere.map((mail) => [mail.message, mail])).values()) {
-    if (findSession(db, mail.recipient)?.state !== "live" && mayReceive(db, session, mail))
-      reassignMail(tx, mail.message, mail.recipient, name);
+    if (mayReceive(db, session, mail)) reassignMail(tx, mail.message, mail.recipient, name);
   }
 }
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { foldCase, listed, quotedName } from "../../../protocol/text.ts";
+import { foldCase, listed } from "../../../protocol/text.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -34,10 +34,8 @@ export function knownRoom(db: Database, typed: string): Room {
   const room = findRoom(db, typed);
   if (room) return room;
   const names = db.column<string>("SELECT name FROM rooms LIMIT 20");
-  const known = names.length ? `Rooms: ${listed(names.map(quotedName), 20)}.` : "There are none yet.";
-  throw new CoordError("not_found", `There is no room ${quotedName(typed)}. ${known} join_room makes one.`, {
-    rooms: names,
-  });
+  const known = names.length ? `Rooms: ${listed(names, 20)}.` : "There are none yet.";
+  throw new CoordError("not_found", `There is no room ${typed}. ${known} join_room makes one.`, { rooms: names });
 }
 
 export function saveRoom(db: Database, room: Room): void {
@@ -62,15 +60,13 @@ export function takeRoomTurn({ db, session, token }: CallContext, name: string):
   // A caller with no session need not join. Any token may then write to a free room, and an admin to any room.
   if (!session && (room.mode === "free" || token.role === "admin")) return;
   if (!session || !room.members.includes(session.name)) {
-    throw new CoordError("forbidden", `You are not in room ${quotedName(name)}. Call join_room first.`);
+    throw new CoordError("forbidden", `You are not in room ${name}. Call join_room first.`);
   }
   if (room.mode === "free" || room.moderator === session.name) return;
   if (room.floor !== session.name) {
     const advice =
       room.mode === "moderated" ? `Ask ${room.moderator} for the floor.` : "Wait for their message with read_messages.";
-    throw new CoordError("blocked", `It is ${room.floor}'s turn in room ${quotedName(name)}. ${advice}`, {
-      turn: room.floor,
-    });
+    throw new CoordError("blocked", `It is ${room.floor}'s turn in room ${name}. ${advice}`, { turn: room.floor });
   }
   if (room.mode === "round_robin") saveRoom(db, { ...room, floor: nextMember(room, session.name) });
 }

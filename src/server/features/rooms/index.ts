@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { listed, quotedName } from "../../../protocol/text.ts";
+import { listed } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
@@ -74,10 +74,7 @@ const joinRoom = operation({
     const name = parseArguments(simpleName, roomName(typed), "room");
     const found = findRoom(db, name);
     if (found?.members.length && mode && mode !== found.mode) {
-      throw new CoordError(
-        "conflict",
-        `Room ${quotedName(name)} is ${found.mode}. Join it without a mode, or start another room.`,
-      );
+      throw new CoordError("conflict", `Room ${name} is ${found.mode}. Join it without a mode, or start another room.`);
     }
     if (found?.members.includes(me)) return describe(db, found);
     const chosen = mode ?? found?.mode ?? "free";
@@ -141,20 +138,20 @@ const giveFloor = operation({
     const found = knownRoom(db, typed);
     if (found.moderator !== requireSession(call).name) {
       const cause = found.moderator ? `Only ${found.moderator} gives the floor in` : "Nobody moderates";
-      throw new CoordError("forbidden", `${cause} room ${quotedName(found.name)}.`);
+      throw new CoordError("forbidden", `${cause} room ${found.name}.`);
     }
     const floor = knownSession(db, session_id).name;
     if (!found.members.includes(floor)) {
       throw new CoordError(
         "not_found",
-        `${floor} is not in room ${quotedName(found.name)}. Its members: ${listed(found.members)}.`,
+        `${floor} is not in room ${found.name}. Its members: ${listed(found.members)}.`,
       );
     }
     if (floor !== found.floor) {
       saveRoom(db, { ...found, floor });
       call.emit("room.floor_given", { room: found.name, turn: floor });
       if (floor !== found.moderator)
-        postMessage(call, { to: floor, body: `You have the floor in ${quotedName(`room:${found.name}`)}.` });
+        postMessage(call, { to: floor, body: `You have the floor in room:${found.name}.` });
     }
     return summarize({ ...found, floor });
   },

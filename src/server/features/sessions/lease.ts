@@ -1,5 +1,5 @@
 import { CoordError } from "../../../protocol/errors.ts";
-import { listed } from "../../../protocol/text.ts";
+import { listed, quotedName } from "../../../protocol/text.ts";
 import { clock, MINUTE, pruneTime } from "../../../protocol/time.ts";
 import type { Holdings, SessionEnd, Transaction } from "../../kernel/transaction.ts";
 import { type HandleRow, holdingsOf, type SessionRow } from "./store.ts";
@@ -57,9 +57,10 @@ export function describeLoss(handle: HandleRow): string {
   const { claims, tasks } = lostHoldings(handle);
   const how =
     handle.state === "expired" ? "expired" : handle.state === "ended" ? "was ended by an admin" : "was taken over";
-  const lost = [claims.length && `claims on ${listed(claims)}`, tasks.length && `tasks ${listed(tasks)}`].filter(
-    Boolean,
-  );
+  const lost = [
+    claims.length && `claims on ${listed(claims)}`,
+    tasks.length && `tasks ${listed(tasks.map(quotedName))}`,
+  ].filter(Boolean);
   const cost = lost.length ? ` You lost ${lost.join(" and ")}.` : "";
   return `Session ${handle.session} ${how} at ${clock(handle.ended_at ?? 0)}.${cost}`;
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
-import { brief, listed, plural } from "../../../protocol/text.ts";
+import { brief, listed, plural, quotedName } from "../../../protocol/text.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonNegativeInt, waitArguments } from "../../kernel/fields.ts";
@@ -105,7 +105,7 @@ export function claimNext(call: CallContext, excluded?: TaskRow): ClaimResult {
     if (task.n === excluded?.n) continue;
     const [conflict] = finder.all(taskTargets(task), "exclusive", 1);
     if (!conflict) return grantTask(call, task);
-    busy ??= `Every ready task for you needs busy paths; for ${task.id}, ${describeConflict(conflict)}.`;
+    busy ??= `Every ready task for you needs busy paths; for ${quotedName(task.id)}, ${describeConflict(conflict)}.`;
   }
   const counts = countsOf(db);
   const open = (["waiting", "in_progress", "blocked", "review", "failed"] as const)
@@ -132,9 +132,13 @@ export function taskWaitingError(db: Database, task: TaskRow): CoordError {
   const { waiting_on = [] } = summaryView(db, task);
   const advice =
     describeFailedUpstream(failedUpstreamOf(db, task.n)) ?? "Pass wait_seconds to claim_task, or take another.";
-  return new CoordError("blocked", `Task ${task.id} cannot start before ${listed(waiting_on)}. ${advice}`, {
-    waiting_on,
-  });
+  return new CoordError(
+    "blocked",
+    `Task ${task.id} cannot start before ${listed(waiting_on.map(quotedName))}. ${advice}`,
+    {
+      waiting_on,
+    },
+  );
 }
 
 export function claimById(call: CallContext, task: TaskRow): ClaimResult {

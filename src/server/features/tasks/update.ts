@@ -125,7 +125,7 @@ export const updateTask = operation({
     }
     if (holder && holder !== call.session?.name && (differs || note)) {
       const what = task.holder ? "updated your task" : `set to ${status}, and so took from you, the task`;
-      addNotice(call, holder, `${quotedName(call.actor)} ${what} ${id}. See list_tasks with that id.`);
+      addNotice(call, holder, `${quotedName(call.actor)} ${what} ${quotedName(id)}. See list_tasks with that id.`);
     }
 
     const unblocked = (before === "done") !== (status === "done") ? updateDependents(call, task) : [];

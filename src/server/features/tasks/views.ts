@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
-import { brief } from "../../../protocol/text.ts";
+import { brief, quotedName } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
@@ -41,7 +41,7 @@ const unlessEmpty = <Item>(items: Item[]): Item[] | undefined => (items.length ?
 
 export function describeFailedUpstream(tasks: Dependency[]): string | undefined {
   if (tasks.length === 0) return undefined;
-  const named = tasks.slice(0, 10).map(({ id, status }) => `${id} (${status})`);
+  const named = tasks.slice(0, 10).map(({ id, status }) => `${quotedName(id)} (${status})`);
   return `Waits on ${named.join(", ")}. Retry that with status: ready, or remove the dependency.`;
 }
 

@@ -20,7 +20,7 @@ UPDATE deliveries SET token_id = question.token_id, identity = question.sender_i
     inheritable = NOT question.sender_default_name
   FROM messages answer JOIN messages question ON question.id = answer.reply_to
   WHERE acknowledged = 0 AND answer.id = message AND answer.sender GLOB 'human:*' AND recipient = question.sender;
-CREATE INDEX deliveries_by_identity ON deliveries (identity) WHERE acknowledged = 0 AND identity IS NOT NULL;
+CREATE INDEX deliveries_away ON deliveries (identity) WHERE recipient >= 'away:' AND recipient < 'away;';
 
 ALTER TABLE inboxes ADD COLUMN shown INTEGER NOT NULL DEFAULT 0;
 
