@@ -6,6 +6,8 @@ export interface Operations {
   sign_on: {
     args: {
       session_id?: string | null | undefined;
+      /** Default names are <client>_N */
+      client?: string | null | undefined;
       machine?: string | null | undefined;
       branch?: string | null | undefined;
       /** What you are working on */
@@ -1285,6 +1287,7 @@ export interface Operations {
     args: {
       /** Sign on if the handle has no live session; with again, in any case */
       sign_on?: {
+        client?: string | null | undefined;
         machine?: string | null | undefined;
         branch?: string | null | undefined;
         again?: boolean | null | undefined;
@@ -1399,7 +1402,7 @@ export interface Operations {
 
 /** Whether a call can be sent twice without a request_id, and the names of its arguments at any depth. */
 export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; args: string }> = {
-  sign_on: { repeatable: false, args: "session_id machine branch summary roles ttl_seconds takeover request_id handle" },
+  sign_on: { repeatable: false, args: "session_id client machine branch summary roles ttl_seconds takeover request_id handle" },
   sign_off: { repeatable: false, args: "note request_id handle" },
   heartbeat: { repeatable: true, args: "status summary request_id handle" },
   get_context: { repeatable: true, args: "limit cursor handle" },
@@ -1450,5 +1453,5 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   set_schedule: { repeatable: false, args: "name at every cron timezone message to body data options task id title description depends_on priority requires paths contexts request_id handle" },
   delete_schedule: { repeatable: false, args: "name request_id handle" },
   list_schedules: { repeatable: true, args: "limit cursor handle" },
-  check_in: { repeatable: true, args: "sign_on machine branch again files claim end_turn mail_after limit request_id handle" },
+  check_in: { repeatable: true, args: "sign_on client machine branch again files claim end_turn mail_after limit request_id handle" },
 };

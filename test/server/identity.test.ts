@@ -172,10 +172,7 @@ test("names that others chose are quoted in errors and notices", async () => {
   await p.admin.call("update_task", { id: words, priority: 0 });
   const { notices } = await me.call("heartbeat");
   expect(notices).toHaveLength(2);
-  const errors = [
-    await p.fails("sign_on", { session_id: "me" }),
-    await me.fails("claim_task", { id: "next" }),
-  ];
+  const errors = [await p.fails("sign_on", { session_id: "me" }), await me.fails("claim_task", { id: "next" })];
   advance(7200);
   errors.push(await me.fails("heartbeat"));
   for (const text of [...notices, ...errors.map(({ message }) => message)]) expect(text).toContain(`${words}"`);
