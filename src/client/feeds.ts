@@ -6,12 +6,15 @@ import { SECOND } from "../protocol/time.ts";
 import { cannotReach } from "./failures.ts";
 import { type Server, textOf } from "./server.ts";
 
-/** `start` says that the connection is open, with the cursor that it starts from if the server told that. */
-export type FeedItem = ProjectEvent | { start: number | undefined };
+/**
+ * `start` says that the connection is open, with the cursor that it starts from if the server told that.
+ * `passed` moves the cursor over events that the filter left out.
+ */
+export type FeedItem = ProjectEvent | { start: number | undefined } | { passed: number };
 
 export type Feed = (server: Server, path: string, signal: AbortSignal | undefined) => AsyncIterable<FeedItem>;
 
-/** The server sends a keep-alive every 15 s, so this much silence means that the connection is dead. */
+/** The server sends a keep-alive at least every 25 s, so this much silence means that the connection is dead. */
 const SILENCE = 40 * SECOND;
 
 export const sseFeed: Feed = async function* (server, path, signal) {
@@ -28,6 +31,7 @@ export const sseFeed: Feed = async function* (server, path, signal) {
       const [id, data] = [field("id"), field("data")];
       if (data) yield JSON.parse(data) as ProjectEvent;
       else if (field("") === "connected") yield { start: id === undefined ? undefined : Number(id) };
+      else if (id) yield { passed: Number(id) };
     }
   }
 };

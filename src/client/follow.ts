@@ -25,6 +25,10 @@ export async function* follow(
         if (signal?.aborted) return;
         failures = 0;
         delay = backOff(0);
+        if ("passed" in item) {
+          cursor = item.passed;
+          continue;
+        }
         cursor = "seq" in item ? item.seq : (cursor ?? item.start);
         yield "seq" in item ? item : null;
       }

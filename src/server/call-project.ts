@@ -1,14 +1,18 @@
+import { CoordError } from "../protocol/errors.ts";
 import { checkJson, LIMITS } from "../protocol/limits.ts";
 import { isRecord } from "../protocol/text.ts";
 import { SECOND } from "../protocol/time.ts";
+import { tokenCache } from "./directory/caches.ts";
 import { type Env, projectStub } from "./env.ts";
-import type { Token } from "./kernel/access.ts";
+import { ROOT, type Token } from "./kernel/access.ts";
 import { unwrap } from "./kernel/outcome.ts";
 import type { CallRequest } from "./project/call.ts";
 
 /** How deep a value can sit inside the arguments, as in a step of transact. */
 const ENVELOPE_DEPTH = 6;
-const RECHECK_INTERVAL = 4 * SECOND;
+/** A revocation has to take hold within 10 s. */
+const RECHECK_AT_AGE = 9 * SECOND;
+const SHORTEST_RECHECK = 4 * SECOND;
 
 /** An authenticated caller, as the Worker sees it. */
 export interface Caller {
@@ -25,6 +29,30 @@ type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices" | "brief
 
 export const asksToWait = (args: unknown): boolean => isRecord(args) && Boolean(args.wait_seconds);
 
+/**
+ * Calls `onRefused` if the token is revoked or expires, until the returned function is called. Every wake-up counts
+ * against the request's CPU, so it sleeps until the cached tokens are as old as they may get.
+ */
+function watchToken({ token, recheck }: Caller, onRefused: (refusal: CoordError) => void): () => void {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let watching = token.id !== ROOT.id;
+  function schedule(): void {
+    if (watching) timer = setTimeout(check, Math.max(RECHECK_AT_AGE - tokenCache.age, SHORTEST_RECHECK));
+  }
+  function check(): void {
+    recheck().then(schedule, (error: unknown) => {
+      // Any other failure is the Directory's, and says nothing about the token.
+      if (error instanceof CoordError && error.code === "unauthorized") onRefused(error);
+      else schedule();
+    });
+  }
+  schedule();
+  return () => {
+    watching = false;
+    clearTimeout(timer);
+  };
+}
+
 /** Runs an operation in the project's object and returns the result as JSON text. */
 export async function callProject(
   caller: Caller,
@@ -40,22 +68,19 @@ export async function callProject(
 
   // A wait outlasts the checks made when it began: the caller may hang up, and the token may be revoked.
   const callId = request.callId ?? crypto.randomUUID();
-  const stub = projectStub(env, project);
-  const cancel = (): void => caller.waitUntil(stub.cancel(callId));
+  const cancel = (): void => caller.waitUntil(projectStub(env, project).cancel(callId));
   let refusal: unknown;
-  const timer = setInterval(() => {
-    caller.recheck().catch((error: unknown) => {
-      refusal = error;
-      cancel();
-    });
-  }, RECHECK_INTERVAL);
+  const stopWatching = watchToken(caller, (error) => {
+    refusal = error;
+    cancel();
+  });
   signal?.addEventListener("abort", cancel);
   try {
-    const outcome = await stub.call({ ...request, callId });
+    const outcome = await projectStub(env, project).call({ ...request, callId });
     if (refusal) throw refusal;
     return unwrap<string>(outcome);
   } finally {
-    clearInterval(timer);
+    stopWatching();
     signal?.removeEventListener("abort", cancel);
   }
 }

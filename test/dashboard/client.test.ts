@@ -17,3 +17,29 @@ test("the published client calls and follows events in a browser", async () => {
   })()`);
   expect(seen).toEqual([1, "data.stored"]);
 });
+
+test("a page on another allowed origin uses the client and MCP, and reads their errors", async () => {
+  const page = await newPage();
+  await page.route("**/client.js", (route) => route.fulfill({ path: join(REPO, "dist/client.js") }));
+  await page.goto(`${server.url.replace("127.0.0.1", "localhost")}/healthz`);
+  await page.evaluate(`import("/client.js").then((client) => { globalThis.client = client; })`);
+  // While requests are intercepted, the browser sends no preflight.
+  await page.unrouteAll();
+  const seen = await page.evaluate(`(async () => {
+    const project = client.connect({ url: "${server.url}", token: "${server.token}", project: "acme/elsewhere" });
+    await project.call("increment", { scope: "s", key: "n" });
+    const { code } = await project.call("claim_paths", { paths: ["a"] }).catch((error) => error);
+    const params = { protocolVersion: "2025-11-25", capabilities: {}, clientInfo: { name: "page", version: "1" } };
+    const { headers } = await fetch("${server.url}/mcp", {
+      method: "POST",
+      headers: {
+        authorization: "Bearer ${server.token}",
+        "content-type": "application/json",
+        accept: "application/json, text/event-stream",
+      },
+      body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "initialize", params }),
+    });
+    for await (const { type } of project.events({ since: 0 })) return [code, headers.has("mcp-session-id"), type];
+  })()`);
+  expect(seen).toEqual(["not_signed_on", true, "data.stored"]);
+});

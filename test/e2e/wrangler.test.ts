@@ -23,7 +23,10 @@ beforeAll(() => {
 
 test("Cloudflare and coord serve ask for the same runtime behaviour", () => {
   const config = parse(readFileSync(join(REPO, "wrangler.toml"), "utf8"));
-  expect([config.compatibility_date, config.compatibility_flags]).toEqual([COMPATIBILITY_DATE, undefined]);
+  expect([config.compatibility_date, config.compatibility_flags]).toEqual([
+    COMPATIBILITY_DATE,
+    ["global_fetch_strictly_public"],
+  ]);
 });
 
 test("npm run deploy works as a dry run", async () => {

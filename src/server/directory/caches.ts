@@ -1,9 +1,14 @@
-import { SECOND } from "../../protocol/time.ts";
+import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { unwrap } from "../kernel/outcome.ts";
-import { type DirectoryBinding, directoryStub, type IssuedToken } from "./directory.ts";
+import { askDirectory } from "./ask.ts";
+import type { DirectoryBinding, IssuedToken } from "./directory.ts";
 
 const MAX_AGE = 5 * SECOND;
 const MISS_INTERVAL = 200;
+/** How old a copy may be and still stand in for a Directory that fails. */
+const MAX_AGE_IN_OUTAGE = 5 * MINUTE;
+/** How long the Directory is left alone after it failed. */
+const REST = SECOND;
 
 /**
  * This isolate's copy of a whole Directory table. Holding all of it means that a valid caller never queues behind
@@ -14,6 +19,7 @@ class TableCache<Row extends { id: string }> {
   #rows = new Map<string, Row>();
   #loadedAt = -Infinity;
   #attemptedAt = -Infinity;
+  #failedAt = -Infinity;
   #loadsStarted = 0;
   #newestLoad = 0;
 
@@ -21,14 +27,36 @@ class TableCache<Row extends { id: string }> {
     this.#load = load;
   }
 
+  /** How long ago the Directory was last read. */
+  get age(): number {
+    return Math.abs(Date.now() - this.#loadedAt);
+  }
+
+  /** A row that the copy lacks is never reported missing without the Directory's word: its failure is thrown instead. */
   async find(env: DirectoryBinding, id: string): Promise<Row | undefined> {
     const arrival = this.#loadsStarted;
     // Requests poll rather than share a promise, which would hang if the request that made it were cancelled.
     while (!within(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
+      if (within(this.#failedAt, REST) && this.#canStandIn(id)) break;
       if (within(this.#attemptedAt, MISS_INTERVAL)) await scheduler.wait(this.#rows.has(id) ? 2 : 50);
-      else await this.reload(env);
+      else {
+        await this.reload(env).catch((error: unknown) => {
+          if (!this.#canStandIn(id)) throw error;
+          console.error(error);
+          this.#failedAt = Date.now();
+        });
+      }
     }
     return this.#rows.get(id);
+  }
+
+  #canStandIn(id: string): boolean {
+    return this.#rows.has(id) && this.age < MAX_AGE_IN_OUTAGE;
+  }
+
+  /** Drops a row that was just deleted. The reload outranks any older one in flight, and may fail without harm. */
+  async forget(env: DirectoryBinding, id: string): Promise<void> {
+    await this.reload(env).catch(() => this.#rows.delete(id));
   }
 
   async reload(env: DirectoryBinding): Promise<Row[]> {
@@ -48,8 +76,10 @@ class TableCache<Row extends { id: string }> {
 /** Whether `time` is within `span` of now, in either direction, so that a clock set back does not freeze the cache. */
 const within = (time: number, span: number): boolean => Math.abs(Date.now() - time) < span;
 
-export const tokenCache = new TableCache(async (env) => unwrap<IssuedToken[]>(await directoryStub(env).tokens()));
+export const tokenCache = new TableCache(async (env) =>
+  unwrap<IssuedToken[]>(await askDirectory(env, async (directory) => directory.tokens())),
+);
 
 export const chatRoutes = new TableCache<{ id: string; project: string }>(async (env) =>
-  directoryStub(env).chatRoutes(),
+  askDirectory(env, async (directory) => directory.chatRoutes()),
 );

@@ -35,7 +35,7 @@ export interface DirectoryBinding {
 export const directoryStub = (env: DirectoryBinding): DurableObjectStub<Directory> =>
   env.DIRECTORY.getByName("directory");
 
-/** The one object that knows every token and the name of every project. It is not on the path of a call. */
+/** The one object that knows every token and the name of every project. Calls read it through caches.ts. */
 export class Directory extends DurableObject<DirectoryEnv> {
   #opened: Database | undefined;
 

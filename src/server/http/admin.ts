@@ -65,7 +65,8 @@ export const admin = new Hono<App>()
       expiresAt: end === Infinity ? null : end,
     };
     await directoryStub(c.env).addToken(token);
-    await tokenCache.reload(c.env);
+    // The secret is shown only here, so a failed reload must not lose it.
+    await tokenCache.reload(c.env).catch(console.error);
     return c.json({ ...describe(token), token: secret }, 200, { "cache-control": "no-store" });
   })
 
@@ -76,7 +77,7 @@ export const admin = new Hono<App>()
     const token = managed.find(({ id }) => id === c.req.param("id"));
     if (!token) throw new CoordError("not_found", "No token that you manage has this id. List them: coord token list");
     await directoryStub(c.env).revokeToken(token.id);
-    await tokenCache.reload(c.env);
+    await tokenCache.forget(c.env, token.id);
     return c.json({ revoked: true });
   })
 

@@ -9,6 +9,7 @@ import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
+import { crossOrigin, refuseForeignOrigin } from "./origins.ts";
 import { type App, discardBody, type HttpContext } from "./request.ts";
 import { rest } from "./rest.ts";
 
@@ -23,6 +24,9 @@ async function respond(failure: unknown, c: HttpContext): Promise<Response> {
 }
 
 export const app = new Hono<App>()
+  .use("/mcp/*", refuseForeignOrigin, crossOrigin)
+  .use("/api/*", crossOrigin)
+  .use("/events/*", crossOrigin)
   .route("/", mcp)
   .route("/api", rest)
   .route("/events", events)

@@ -24,6 +24,7 @@ function rootHash(env: Env): string {
     throw new CoordError(
       "unavailable",
       "This server has no root token, so it refuses everything. Set the secret COORD_ADMIN_TOKEN: npx wrangler secret put COORD_ADMIN_TOKEN",
+      { retryable: false },
     );
   }
   if (root.secret !== secret) root = { secret, hash: sha256(secret) };

@@ -4,9 +4,10 @@ import { z } from "zod";
 import { CoordError, type ErrorBody } from "../../protocol/errors.ts";
 import { KiB, MiB } from "../../protocol/limits.ts";
 import { BEARER_SUBPROTOCOL, SUBPROTOCOL } from "../../protocol/stream.ts";
-import { directoryStub } from "../directory/directory.ts";
+import { askDirectory } from "../directory/ask.ts";
 import { projectStub } from "../env.ts";
 import { typeFilters } from "../features/events/log.ts";
+import { isOnCloudflare } from "../hosting.ts";
 import { ROOT } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import { nonNegativeInt } from "../kernel/fields.ts";
@@ -14,12 +15,13 @@ import type { ListenRequest } from "../project/listeners.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 import { type App, allowedProject } from "./request.ts";
 import { relaySocket } from "./socket-relay.ts";
-import { serveSse } from "./sse.ts";
+import { serveMeteredSse, serveSse } from "./sse.ts";
 
 const query = z.object({ since: nonNegativeInt.optional(), types: typeFilters.default([]) });
 
 const SOCKET_ALLOWANCE = 2 * MiB;
 const SSE_ALLOWANCE = 256 * KiB;
+const METERED_SSE_ALLOWANCE = 16 * KiB;
 
 export const events = new Hono<App>().get("/:project{.+}", async (c) => {
   const offered = (c.req.header("sec-websocket-protocol") ?? "").split(/\s*,\s*/);
@@ -42,25 +44,32 @@ export const events = new Hono<App>().get("/:project{.+}", async (c) => {
     if (!socket) throw CoordError.from(await response.json<ErrorBody>());
     // Register after connecting, so that no revocation is missed: an earlier one fails this check, and a later one
     // finds the open socket.
-    if (token.id !== ROOT.id && !(await directoryStub(c.env).noteListener(token.id, project))) {
+    try {
+      const isValid =
+        token.id === ROOT.id ||
+        (await askDirectory(c.env, async (directory) => directory.noteListener(token.id, project)));
+      if (!isValid) throw new CoordError("unauthorized", "The token was revoked. Ask an admin for a new one.");
+    } catch (error) {
       socket.accept();
       socket.close();
-      throw new CoordError("unauthorized", "The token was revoked. Ask an admin for a new one.");
+      throw error;
     }
     return { socket, seq: response.headers.get("x-coord-seq") ?? "0" };
   }
 
+  const metered = isOnCloudflare(c.req.raw);
   if (c.req.header("upgrade")?.toLowerCase() === "websocket") {
     const { socket, seq } = await connect(since, SOCKET_ALLOWANCE);
     const headers = {
       "x-coord-seq": seq,
       ...(offered.includes(SUBPROTOCOL) && { "sec-websocket-protocol": SUBPROTOCOL }),
     };
-    // `cf.colo` is set only on Cloudflare. The socket is not relayed there, as that would count against the CPU limit.
-    return new Response(null, { status: 101, webSocket: c.req.raw.cf?.colo ? socket : relaySocket(socket), headers });
+    // The socket is not relayed on Cloudflare, as that would count against the CPU limit.
+    return new Response(null, { status: 101, webSocket: metered ? socket : relaySocket(socket), headers });
   }
-  const { socket, seq } = await connect(since, SSE_ALLOWANCE);
+  const { socket, seq } = await connect(since, metered ? METERED_SSE_ALLOWANCE : SSE_ALLOWANCE);
   // An id with no data gives a reader that began with no cursor one to resume from.
   const opening = since === null ? `: connected\nid: ${seq}\n\n` : ": connected\n\n";
+  if (metered) return serveMeteredSse(socket, opening, Number(seq));
   return serveSse(socket, opening, async (cursor) => (await connect(cursor, SSE_ALLOWANCE)).socket);
 });

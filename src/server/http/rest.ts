@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
 import { callProject } from "../call-project.ts";
-import { directoryStub } from "../directory/directory.ts";
+import { askDirectory } from "../directory/ask.ts";
 import { coversProject } from "../kernel/access.ts";
 import { findOperation } from "../project/catalog.ts";
 import { callerOf } from "./caller.ts";
@@ -10,7 +10,7 @@ import { type App, readJson, tokenOf } from "./request.ts";
 export const rest = new Hono<App>()
   .get("/whoami", async (c) => {
     const token = await tokenOf(c);
-    const projects = (await directoryStub(c.env).projects()).map(({ name }) => name);
+    const projects = (await askDirectory(c.env, async (directory) => directory.projects())).map(({ name }) => name);
     return c.json({
       name: token.name,
       role: token.role,

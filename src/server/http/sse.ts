@@ -2,17 +2,30 @@ import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { CLOSE, QUEUE_CHANGED } from "../../protocol/stream.ts";
 import { SECOND } from "../../protocol/time.ts";
 
-const KEEP_ALIVE = 15 * SECOND;
+interface Pace {
+  keepAliveMs: number;
+  /** How many writes one socket is relayed for. */
+  writes: number;
+  /** How long an event waits for others to share its write. */
+  gatherMs: number;
+}
+
+const UNMETERED: Pace = { keepAliveMs: 15 * SECOND, writes: Infinity, gatherMs: 0 };
+/** Each write wakes the Worker, and a Free one has 10 ms of CPU for the whole response. */
+const METERED: Pace = { keepAliveMs: 25 * SECOND, writes: 5, gatherMs: 50 };
 const STALL = 30 * SECOND;
 
 const encoder = new TextEncoder();
 
-/** Writes what a socket brings until it closes, and gives the close code. */
+type Write = (text: string) => Promise<void>;
+
+/** Writes what a socket brings until it closes, and gives the close code; or none, if the writes ran out first. */
 async function relay(
   socket: WebSocket,
-  write: (text: string) => Promise<void>,
+  write: Write,
+  { keepAliveMs, writes, gatherMs }: Pace,
   onSeq: (seq: number) => void,
-): Promise<number> {
+): Promise<number | undefined> {
   let pending = "";
   let code: number | undefined;
   let wake = (): void => {};
@@ -32,15 +45,16 @@ async function relay(
   socket.accept();
   try {
     // Pending events are still written after the socket closes, unless the token was revoked or has expired.
-    while (code === undefined || (pending && code !== CLOSE.unauthorized)) {
+    for (let left = writes; code === undefined ? left > 0 : pending && code !== CLOSE.unauthorized; left--) {
       if (!pending) {
         let timer: ReturnType<typeof setTimeout> | undefined;
         await new Promise<void>((resolve) => {
           wake = resolve;
-          timer = setTimeout(resolve, KEEP_ALIVE);
+          timer = setTimeout(resolve, keepAliveMs);
         });
         clearTimeout(timer);
       }
+      if (pending && gatherMs) await scheduler.wait(gatherMs);
       const text = pending || ": keep-alive\n\n";
       pending = "";
       await write(text);
@@ -60,6 +74,29 @@ export function serveSse(
   opening: string,
   reconnect: (since: number) => Promise<WebSocket>,
 ): Response {
+  return eventStream(opening, async (write) => {
+    let cursor = 0;
+    const onSeq = (seq: number): void => {
+      cursor = seq;
+    };
+    let socket = first;
+    while ((await relay(socket, write, UNMETERED, onSeq)) === CLOSE.resume) socket = await reconnect(cursor);
+  });
+}
+
+/** Serves SSE that ends before the request's CPU is spent. `revision` is the project's when the socket was opened. */
+export function serveMeteredSse(socket: WebSocket, opening: string, revision: number): Response {
+  return eventStream(`retry: 250\n${opening}`, async (write) => {
+    let isIdle = true;
+    const code = await relay(socket, write, METERED, () => {
+      isIdle = false;
+    });
+    // Moves the cursor past what the filter left out, or each reconnection would read all of that again.
+    if (code === undefined && isIdle) await write(`id: ${revision}\n\n`);
+  });
+}
+
+function eventStream(opening: string, pump: (write: Write) => Promise<void>): Response {
   const { readable, writable } = new IdentityTransformStream();
   const writer = writable.getWriter();
 
@@ -71,18 +108,11 @@ export function serveSse(
     await Promise.race([writer.write(encoder.encode(text)), stalled]).finally(() => clearTimeout(timer));
   }
 
-  async function pump(): Promise<void> {
-    let cursor = 0;
-    const onSeq = (seq: number): void => {
-      cursor = seq;
-    };
-    writer.write(encoder.encode(opening)).catch(() => {});
-    for (let socket = first; (await relay(socket, write, onSeq)) === CLOSE.resume; ) socket = await reconnect(cursor);
-    await writer.close();
-  }
-
+  writer.write(encoder.encode(opening)).catch(() => {});
   // A reader that hangs up or stalls ends the stream; it resumes with Last-Event-ID.
-  pump().catch(() => writer.abort().catch(() => {}));
+  pump(write)
+    .then(() => writer.close())
+    .catch(() => writer.abort().catch(() => {}));
   return new Response(readable, {
     headers: {
       "content-type": "text/event-stream",

@@ -143,6 +143,7 @@ export function migrate(db: Database, migrations: readonly string[]): void {
     throw new CoordError(
       "unavailable",
       `The stored data has format ${version}, newer than this server's ${migrations.length}. It is untouched; upgrade the server.`,
+      { retryable: false },
     );
   }
   if (version === migrations.length) return;

@@ -24,6 +24,8 @@ interface OperationMetadata {
   idempotent?: boolean;
   /** Whether a repeat also gives an equivalent result and undoes nobody's work, so a retry needs no request_id. */
   repeatable?: boolean;
+  /** Whether it can reach people outside the project, in their chats. */
+  openWorld?: boolean;
   /** The least role. By default a reader may read and a member may write. */
   role?: Role;
   /** Whether it can be a step of `transact`. */

@@ -1,4 +1,5 @@
 import { CoordError, type ErrorBody } from "../../protocol/errors.ts";
+import { platformError } from "./platform-errors.ts";
 
 /** Anything unexpected is logged, and reaches the caller without its stack. */
 export function errorBody(error: unknown): ErrorBody {
@@ -8,10 +9,8 @@ export function errorBody(error: unknown): ErrorBody {
     return { code: "too_large", message: "This would store a record over the limit of 2 MB. Send less at once." };
   }
   console.error(error);
-  return {
-    code: "unavailable",
-    message: "The server could not finish this call. Try again; a request_id makes the retry safe.",
-  };
+  const message = "The server could not finish this call. Try again; a request_id makes the retry safe.";
+  return platformError(error) ?? { code: "unavailable", message };
 }
 
 /** RPC drops an error's class and fields, so objects answer with this instead of throwing. */

@@ -29,9 +29,9 @@ export class LargeResults {
     return { content: [{ type: "text", text: name }], structuredContent: { [name]: 0 } };
   }
 
-  /** An event stream begins before its result is known, so it is always passed through. */
-  fillIn(response: Response): Response {
-    const streams = response.headers.get("content-type")?.includes("text/event-stream");
+  /** An event stream and the reply to a wait begin before the result is known, so they are always passed through. */
+  fillIn(response: Response, waits = false): Response {
+    const streams = waits || response.headers.get("content-type")?.includes("text/event-stream");
     if (!response.body || !(streams || this.#texts.size)) return response;
     const reader = response.body.getReader();
     const pieces = this.#pieces(reader);

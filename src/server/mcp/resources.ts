@@ -84,14 +84,24 @@ async function readState(caller: Caller, name: string): Promise<Fields> {
   };
 }
 
+/** The name in a state URI, unless the URI is another or its escapes are not UTF-8. */
+function sessionIn(uri: string): string | undefined {
+  const encoded = /^session:\/\/state\/([^/]+)$/i.exec(uri)?.[1];
+  try {
+    return encoded && decodeURIComponent(encoded);
+  } catch {
+    return undefined;
+  }
+}
+
 export async function readResource(
   caller: Caller,
   uri: string,
   fit: (json: string) => string | Promise<string>,
 ): Promise<ReadResourceResult> {
   if (uri.length > MAX_URI) throw new ResourceNotFoundError(brief(uri, MAX_URI));
-  const name = /^session:\/\/state\/((?:[^/%]|%[0-9a-f]{2})+)$/i.exec(uri)?.[1];
+  const name = sessionIn(uri);
   if (!name && uri !== "session://context") throw new ResourceNotFoundError(uri);
-  const value = name ? await readState(caller, decodeURIComponent(name)) : await readPresence(caller);
+  const value = name ? await readState(caller, name) : await readPresence(caller);
   return { contents: [{ uri, mimeType, text: await fit(JSON.stringify(value)) }] };
 }

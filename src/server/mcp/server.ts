@@ -69,24 +69,54 @@ function asProtocolError(error: unknown): never {
   throw new ProtocolError(code, body.message, body);
 }
 
+/** MCP makes an unknown tool an error of the protocol, not a result. */
+function requireOperation(name: string): void {
+  try {
+    findOperation(name);
+  } catch (error) {
+    asProtocolError(error);
+  }
+}
+
+/** Every list fits one page, so no cursor was ever given out. */
+function onePage<List>(list: () => List): (request: { params?: { cursor?: string } }) => List {
+  return ({ params }) => {
+    if (!params?.cursor) return list();
+    throw new ProtocolError(ProtocolErrorCode.InvalidParams, "Invalid cursor. This list has one page: send no cursor.");
+  };
+}
+
 /** The SDK wants a new server for each request, so this does no work beyond attaching handlers. */
 export function createServer(connection: Connection, mcpSession: string | null): Server {
   const { caller, toolsets, brief } = connection;
   const server = new Server(INFO, OPTIONS);
   server.setRequestHandler("tools/call", ({ params: { name, arguments: args = {} } }, { mcpReq }) => {
     const callId = mcpSession && asksToWait(args) ? legacyCallId(caller, mcpSession, mcpReq.id) : undefined;
+    requireOperation(name);
     return callTool(connection, name, args, { signal: mcpReq.signal, callId });
   });
-  server.setRequestHandler("tools/list", () => {
-    const tools = listTools(caller.token.role, toolsets);
-    return { tools: brief ? tools.map(withCursor) : tools };
-  });
-  server.setRequestHandler("resources/list", () => ({ resources: RESOURCES }));
-  server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: RESOURCE_TEMPLATES }));
+  server.setRequestHandler(
+    "tools/list",
+    onePage(() => {
+      const tools = listTools(caller.token.role, toolsets);
+      return { tools: brief ? tools.map(withCursor) : tools };
+    }),
+  );
+  server.setRequestHandler(
+    "resources/list",
+    onePage(() => ({ resources: RESOURCES })),
+  );
+  server.setRequestHandler(
+    "resources/templates/list",
+    onePage(() => ({ resourceTemplates: RESOURCE_TEMPLATES })),
+  );
   server.setRequestHandler("resources/read", ({ params }) =>
     readResource(caller, params.uri, (text) => (brief ? fitJson(caller, toolsets, text) : text)).catch(asProtocolError),
   );
-  server.setRequestHandler("prompts/list", () => ({ prompts: PROMPTS }));
+  server.setRequestHandler(
+    "prompts/list",
+    onePage(() => ({ prompts: PROMPTS })),
+  );
   server.setRequestHandler("prompts/get", ({ params }) =>
     getPrompt(caller, params.name, params.arguments?.handle, (lines) =>
       brief ? fitPrompt(caller, toolsets, lines) : lines,

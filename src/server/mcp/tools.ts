@@ -22,13 +22,13 @@ export function parseToolsets(setting: string | undefined): readonly Toolset[] {
   });
 }
 
-/** Hints are given only where they differ from the protocol's defaults. */
-function annotationsOf({ effect, idempotent }: Operation): Tool["annotations"] {
+/** Hints other than openWorldHint are given only where they differ from the protocol's defaults. */
+function annotationsOf({ effect, idempotent, openWorld = false }: Operation): Tool["annotations"] {
   if (effect === "read") return { readOnlyHint: true, openWorldHint: false };
   return {
     ...(effect === "add" && { destructiveHint: false }),
     ...(idempotent && { idempotentHint: true }),
-    openWorldHint: false,
+    openWorldHint: openWorld,
   };
 }
 

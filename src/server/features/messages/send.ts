@@ -46,6 +46,7 @@ function awaitReply(id: number, call: CallContext): z.output<typeof result> {
 
 export const sendMessage = operation({
   name: "send_message",
+  openWorld: true,
   toolset: "messages",
   description:
     "Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human.",

@@ -63,6 +63,7 @@ function checkAction(tx: CallContext, { message, task }: Action, repeats: boolea
 
 const setSchedule = operation({
   name: "set_schedule",
+  openWorld: true,
   toolset: "schedules",
   description:
     "Send a message or add a task later: once (at), at intervals (every) or by cron. Setting a name again replaces it.",

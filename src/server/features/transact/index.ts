@@ -25,6 +25,7 @@ function runStep(allowed: readonly Operation[], name: string, given: Fields, cal
 const transact = (catalog: () => readonly Operation[]): Operation =>
   operation({
     name: "transact",
+    openWorld: true,
     toolset: "data",
     description:
       "Run several data, issue, claim, task or send_message calls as one: all happen or none. Also saves round trips.",
