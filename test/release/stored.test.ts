@@ -77,6 +77,18 @@ describe.each(RELEASES)("what $name stored", ({ folder, json, text }) => {
     }
   });
 
+  test("an answer to its open question reaches the session that asked, and no other token's", async () => {
+    const server = await serveAfter(60_000);
+    const [admin, web] = [server.project(PROJECT, ROOT), server.project(PROJECT, tokens.member, handles.web)];
+    const [{ id }] = (await admin.call("list_messages", { inbox: "human" })).messages;
+    await web.call("sign_off");
+    await admin.call("sign_on", { session_id: "web", handle: "stranger" });
+    await admin.call("answer_question", { id, body: "Yes" });
+    expect((await admin.call("read_messages", { handle: "stranger" })).messages).toMatchObject([{ body: "Euros" }]);
+    await web.call("sign_on");
+    expect((await web.call("read_messages")).messages).toMatchObject([{ body: "Yes" }]);
+  });
+
   test("opened two years later, what had a deadline has ended and the rest is kept", async () => {
     const server = await serveAfter(2 * 365 * 86_400_000);
     const { call } = server.project(PROJECT, tokens.member);

@@ -169,7 +169,7 @@ test("names that others chose are quoted in errors and notices", async () => {
   });
   await me.call("claim_task", { id: words });
   await stranger.call("send_message", { to: "me", body: "hi" });
-  await p.admin.call("update_task", { id: words, priority: 0 });
+  await p.admin.call("update_task", { id: words, priority: "high" });
   const { notices } = await me.call("heartbeat");
   expect(notices).toHaveLength(2);
   const errors = [await p.fails("sign_on", { session_id: "me" }), await me.fails("claim_task", { id: "next" })];

@@ -1,7 +1,7 @@
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { advance, client, http, issue, newProject, ROOT } from "./support.ts";
+import { advance, client, fetchAs, http, issue, newProject, ROOT, times } from "./support.ts";
 
 const revoke = (id) => http(ROOT, "DELETE", `/admin/tokens/${id}`);
 const schedule = (caller) => caller.call("set_schedule", { name: "nightly", every: "1h", task: { title: "Build" } });
@@ -90,4 +90,31 @@ test.each([
   await p.evict();
   if (gone) await forget(p.tokenId);
   expect(await anHourLater(p)).toEqual(after);
+});
+
+test("reading a project that does not exist leaves nothing stored", async () => {
+  const p = await newProject();
+  const { token } = await issue("reader", ["*"], { expires_in_seconds: 3600 });
+  const reader = client(p.project, token);
+  const stored = async () => [await p.dump(), await p.inside((_, { storage }) => storage.getAlarm())];
+  await Promise.all(times(10, (n) => (n % 2 ? reader.call("get_context") : p.admin.call("search", { query: "a" }))));
+  await reader.fails("increment", { scope: "s", key: "k" });
+  await reader.call("get_changes", { wait_seconds: 0.05 });
+  expect(await stored()).toEqual([{}, null]);
+  const { webSocket } = await fetchAs(token, "GET", `/events/${p.project}`, undefined, { upgrade: "websocket" });
+  webSocket.accept();
+  webSocket.close();
+  await expect.poll(stored, { timeout: 15_000 }).toEqual([{}, null]);
+});
+
+test("a write among such reads is kept, and wakes a reader that waits", async () => {
+  const p = await newProject();
+  const waiting = p.call("get_changes", { since: 0, wait_seconds: 50 });
+  await p.waiters(1);
+  await Promise.all(
+    times(9, (n) => (n % 3 === 1 ? p.call("increment", { scope: "s", key: "k" }) : p.call("list_scopes"))),
+  );
+  expect((await waiting).events[0].type).toBe("data.stored");
+  await p.evict();
+  for (const _ of [1, 2]) expect((await p.call("retrieve_data", { scope: "s", key: "k" })).value).toBe(3);
 });

@@ -40,6 +40,10 @@ export class Listeners {
     return this.#loaded;
   }
 
+  get size(): number {
+    return this.#open.size;
+  }
+
   /** When the first listener's token expires. */
   get deadline(): number {
     return this.#open.size ? this.#deadline : Infinity;

@@ -7,6 +7,9 @@ import type { Transaction } from "../kernel/transaction.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
+export const isBlank = ({ sql }: DurableObjectStorage): boolean =>
+  sql.exec("SELECT 1 FROM sqlite_master WHERE name = 'meta'").toArray().length === 0;
+
 /** A project's SQLite: its transactions, its revision and its next deadline. */
 export class ProjectStore {
   readonly db: Database;

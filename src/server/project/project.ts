@@ -12,8 +12,9 @@ import { ROOT } from "../kernel/access.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { fitOutcome } from "./brief.ts";
 import { Call, type CallRequest } from "./call.ts";
+import { findOperation } from "./catalog.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
-import { ProjectStore } from "./project-store.ts";
+import { isBlank, ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { TokenCheck } from "./token-check.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
@@ -34,6 +35,8 @@ export class Project extends DurableObject<ProjectEnv> {
   #opened: { store: ProjectStore; outbox: Outbox } | undefined;
   #alarmAt = Infinity;
   #registered = false;
+  /** Whether the storage was blank when it was opened, and nothing that may write has come since. */
+  #onlyRead: boolean | undefined;
 
   constructor(ctx: DurableObjectState, env: ProjectEnv) {
     super(ctx, env);
@@ -48,6 +51,7 @@ export class Project extends DurableObject<ProjectEnv> {
   /** Opened on first use, so that data newer than this code gives callers an error instead of a crash. */
   get #state(): { store: ProjectStore; outbox: Outbox } {
     if (this.#opened) return this.#opened;
+    this.#onlyRead ??= isBlank(this.ctx.storage);
     const store = new ProjectStore(this.ctx.storage, this.ctx.id.name ?? "");
     const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#afterCommit());
     this.#opened = { store, outbox };
@@ -67,12 +71,16 @@ export class Project extends DurableObject<ProjectEnv> {
       this.#rateLimit.count(request.token.id, Date.now());
       if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
       this.#sweepOverdue();
-      const outcome = this.#waits.run(new Call(this.store, request));
+      const call = new Call(this.store, request);
+      if (findOperation(request.operation).effect !== "read") this.#onlyRead = false;
+      const outcome = this.#waits.run(call);
       this.#afterCommit();
       if (!this.#registered) await this.#registerInDirectory();
       return request.brief ? this.#fit(request.token.id, await outcome, request.brief) : await outcome;
     } catch (error) {
       return { error: errorBody(error) };
+    } finally {
+      this.#eraseIfOnlyRead();
     }
   }
 
@@ -87,18 +95,21 @@ export class Project extends DurableObject<ProjectEnv> {
       this.#rateLimit.count(tokenId, Date.now());
       this.#sweepOverdue();
       return readPart(this.store.db, tokenId, cursor);
-    });
+    }).finally(() => this.#eraseIfOnlyRead());
   }
 
   #fit(tokenId: string, outcome: Outcome<string>, fitting: Fitting): Outcome<string> {
     const fitted = fitOutcome(() => this.store, tokenId, outcome, fitting);
-    if (fitted !== outcome) this.#afterCommit();
+    if (fitted === outcome) return outcome;
+    this.#onlyRead = false;
+    this.#afterCommit();
     return fitted;
   }
 
   cancel(callId: string): void {
     this.#waits.cancel(callId);
     this.#afterCommit();
+    this.#eraseIfOnlyRead();
   }
 
   /** Opens a stream of events. It is a fetch because RPC cannot carry a WebSocket. */
@@ -121,20 +132,24 @@ export class Project extends DurableObject<ProjectEnv> {
 
   override webSocketClose(socket: WebSocket): void {
     this.#listeners.close(socket, 1000, "");
+    this.#eraseIfOnlyRead();
   }
 
   override webSocketError(socket: WebSocket): void {
     this.#listeners.close(socket, 1011, "");
+    this.#eraseIfOnlyRead();
   }
 
   tokenRevoked(tokenId: string): void {
     this.#listeners.closeToken(tokenId);
     this.store.transact("server", (tx) => recordRevocation(tx, tokenId));
     this.#sweepOverdue();
+    this.#eraseIfOnlyRead();
   }
 
   /** Answers with JSON text. */
   integration(request: IntegrationRequest): Promise<Outcome<string>> {
+    if (request.action !== "list") this.#onlyRead = false;
     return toOutcome(async () => {
       this.#sweepOverdue();
       const { store, outbox } = this.#state;
@@ -144,10 +159,11 @@ export class Project extends DurableObject<ProjectEnv> {
       this.#afterCommit();
       await this.#registerInDirectory();
       return JSON.stringify(answer);
-    });
+    }).finally(() => this.#eraseIfOnlyRead());
   }
 
   export(): Promise<Outcome<ReadableStream<Uint8Array>>> {
+    this.#onlyRead = false;
     return toOutcome(() => {
       this.#sweepOverdue();
       return exportProject(this.store);
@@ -155,6 +171,7 @@ export class Project extends DurableObject<ProjectEnv> {
   }
 
   import(body: ReadableStream<Uint8Array>, overwrite: boolean, adminId = ROOT.id): Promise<Outcome<Header>> {
+    this.#onlyRead = false;
     return toOutcome(async () => {
       const issued = await directoryStub(this.env).tokenStatuses();
       const header = await importProject(this.store.db, body, (replace) => {
@@ -197,11 +214,22 @@ export class Project extends DurableObject<ProjectEnv> {
       outbox.markPending(store.unpublishedEvents);
       this.ctx.waitUntil(outbox.start());
       this.#afterCommit();
+      this.#eraseIfOnlyRead();
     } catch (error) {
       // The runtime gives up on an alarm after six throws, which would leave expiry to the next caller.
       console.error(error);
       this.#setAlarm(Date.now() + MINUTE);
     }
+  }
+
+  /** Reading a project that does not exist needs its tables, so they are removed when the last reader has left. */
+  #eraseIfOnlyRead(): void {
+    if (!this.#onlyRead || this.#opened?.store.revision !== 0 || this.#waits.size || this.#listeners.size) return;
+    this.#resetMemory("");
+    this.#onlyRead = undefined;
+    if (this.#alarmAt < Infinity) void this.ctx.storage.deleteAlarm();
+    this.#alarmAt = Infinity;
+    void this.ctx.storage.deleteAll();
   }
 
   async #checkTokens(): Promise<void> {
