@@ -9,6 +9,8 @@ export const LIMITS = {
   valueBytes: MiB,
   resultBytes: 16 * MiB,
   depth: 64,
+  /** More than fit in a value, so this only makes a refusal come sooner. */
+  objectKeys: 150_000,
   keyChars: 512,
   pathChars: 1024,
   messageBytes: 64 * KiB,
@@ -52,7 +54,16 @@ export function checkJson(what: string, value: unknown, depthLeft: number = LIMI
       limit: LIMITS.depth,
     });
   }
-  for (const child of Object.values(value)) checkJson(what, child, depthLeft - 1);
+  if (Array.isArray(value)) {
+    for (const child of value) checkJson(what, child, depthLeft - 1);
+    return;
+  }
+  const keys = Object.keys(value);
+  if (keys.length > LIMITS.objectKeys) {
+    const message = `${what} has an object with ${keys.length} keys; the limit is ${LIMITS.objectKeys}. Split it.`;
+    throw new CoordError("too_large", message, { limit: LIMITS.objectKeys });
+  }
+  for (const key of keys) checkJson(what, (value as Record<string, unknown>)[key], depthLeft - 1);
 }
 
 /** The stored form of a user's value. */

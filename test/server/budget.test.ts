@@ -12,6 +12,7 @@ test("a call that is plainly too large is refused before it writes a row", async
   await p.call("list_tasks");
   for (const [operation, args] of [
     ["bulk_update", { scope: "s", updates: keys(30_000) }],
+    ["bulk_update", { scope: "s", updates: keys(150_001) }],
     ["save_issue_state", { issue: 1, state: keys(30_000) }],
     ["add_tasks", { tasks: tasks(60) }],
     ["add_tasks", { tasks: tasks(200) }],
@@ -38,6 +39,18 @@ test("the steps of a transact share one budget, and a refusal changes nothing", 
   ).toBe("too_large");
   expect((await p.call("list_tasks")).tasks).toEqual([]);
   expect((await p.call("bulk_update", { scope: "s", updates: keys(15_000) })).keys_updated).toBe(15_000);
+});
+
+test("the amounts of work that the docs promise fit in one call", async () => {
+  const p = await newProject();
+  const tasks = (more) => times(1000, () => ({ title: "t", ...more }));
+  await p.call(
+    "transact",
+    steps(3, "add_tasks", () => ({ tasks: tasks({}) })),
+  );
+  await p.call("add_tasks", { tasks: tasks({ depends_on: times(25, (n) => `t${n + 1}`) }) });
+  await p.call("add_tasks", { tasks: tasks({ paths: times(40, (n) => `src/${n}.ts`) }) });
+  expect((await p.call("list_tasks")).counts).toMatchObject({ ready: 4000, waiting: 1000 });
 });
 
 test("deleting is never refused, though writing as much would be", async () => {

@@ -6,7 +6,7 @@ import { operation } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
-import { requireNoCycle, setDependencies } from "./graph.ts";
+import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
 import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
@@ -50,11 +50,10 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
     while (named.has(`t${counter}`) || findTask(db, `t${counter}`));
     return `t${counter}`;
   };
-  const countDone = "SELECT count(*) FROM json_each(?) CROSS JOIN tasks ON tasks.id = value WHERE status = 'done'";
-  const allDone = (ids: string[]): boolean =>
-    ids.length === 0 || (!ids.some((id) => named.has(id)) && db.value(countDone, JSON.stringify(ids)) === ids.length);
+  const find = dependencyFinder(db);
+  const isDone = (id: string): boolean => find(id)?.status === "done";
   const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
-    const status = allDone(depends_on) ? "ready" : "waiting";
+    const status = depends_on.every(isDone) ? "ready" : "waiting";
     const row: TaskRow = {
       ...DEFAULTS,
       n: last + index + 1,
@@ -70,7 +69,7 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
     return { row, depends_on };
   });
 
-  for (const { row, depends_on } of added) if (depends_on.length) setDependencies(db, row.n, depends_on, row.id);
+  for (const { row, depends_on } of added) if (depends_on.length) addDependencies(db, row.n, depends_on, row.id, find);
   // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
   const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
   requireNoCycle(needs.keys(), (id) => needs.get(id) ?? [], String);

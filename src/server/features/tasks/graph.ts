@@ -47,20 +47,37 @@ export function openStatus(db: Database, n: number): "ready" | "waiting" {
   return db.get(`SELECT 1 ${UNMET} ORDER BY needs DESC LIMIT 1`, n) ? "waiting" : "ready";
 }
 
-export function setDependencies(db: Database, n: number, ids: readonly string[], owner: string): void {
-  const list = JSON.stringify([...new Set(ids)]);
-  const unknown = db.value<string>(
-    "SELECT value FROM json_each(?) WHERE NOT EXISTS (SELECT 1 FROM tasks WHERE tasks.id = value) LIMIT 1",
-    list,
-  );
-  if (unknown !== undefined) {
+/** Finds the tasks that ids name, reading each only once however many others depend on it. */
+export function dependencyFinder(db: Database): (id: string) => Dependency | undefined {
+  const found = new Map<string, Dependency | undefined>();
+  return (id) => {
+    const task = found.get(id) ?? db.get<Dependency>("SELECT n, id, status FROM tasks WHERE id = ?", id);
+    found.set(id, task);
+    return task;
+  };
+}
+
+export function addDependencies(
+  db: Database,
+  n: number,
+  ids: readonly string[],
+  owner: string,
+  find = dependencyFinder(db),
+): void {
+  const needs = Array.from(new Set(ids), (id) => {
+    const task = find(id);
+    if (task) return task.n;
     throw new CoordError(
       "invalid_argument",
-      `${owner} depends on ${unknown}, which is not a task. Add it in the same call, or fix the id.`,
+      `${owner} depends on ${id}, which is not a task. Add it in the same call, or fix the id.`,
     );
-  }
+  });
+  db.run("INSERT INTO dependencies SELECT ?, value FROM json_each(?)", n, JSON.stringify(needs));
+}
+
+export function setDependencies(db: Database, n: number, ids: readonly string[], owner: string): void {
   db.run("DELETE FROM dependencies WHERE task = ?", n);
-  db.run("INSERT INTO dependencies SELECT ?, n FROM json_each(?) CROSS JOIN tasks ON tasks.id = value", n, list);
+  addDependencies(db, n, ids, owner);
 }
 
 /** Names a cycle reachable from `starts`, if there is one. It keeps its own stack, since a chain can be very long. */
