@@ -14,6 +14,7 @@ export interface ServerOptions {
 
 export interface RequestOptions {
   body?: HttpRequest["body"];
+  headers?: Record<string, string>;
   /** How long the server may stay silent. */
   timeoutMs?: number | undefined;
   signal?: AbortSignal | undefined;
@@ -65,7 +66,7 @@ export class Server {
   async *stream(
     method: string,
     path: string,
-    { body, timeoutMs = 70_000, signal }: RequestOptions = {},
+    { body, headers: extra, timeoutMs = 70_000, signal }: RequestOptions = {},
     accept = "",
   ): AsyncGenerator<Uint8Array> {
     signal?.throwIfAborted();
@@ -82,7 +83,7 @@ export class Server {
     }
     let finished = false;
     try {
-      const headers = { authorization: `Bearer ${this.token}`, "content-type": "application/json" };
+      const headers = { ...extra, authorization: `Bearer ${this.token}`, "content-type": "application/json" };
       const sent = typeof body === "object" ? upload(body) : body;
       const response = await this.#transport({
         url: this.url + path,

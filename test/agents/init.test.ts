@@ -26,7 +26,7 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
   expect(repo.snapshot()).toEqual(before);
 
   await repo.init(...ALL, "--git-guard");
-  const url = `${server.url}/mcp/${repo.project}`;
+  const url = `${server.url}/mcp/${repo.project}?results=brief`;
   const bearer = (variable) => ({ Authorization: `Bearer \${${variable}}` });
   expect(parse(repo.read(".vscode/mcp.json"))).toMatchObject({
     servers: { db: {}, coord: { type: "http", url, headers: bearer("input:coord-token") } },
@@ -46,7 +46,7 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
   expect(parse(repo.read(".claude/settings.local.json")).hooks.PreToolUse).toMatchObject([theirs, {}]);
   const wired = repo.snapshot();
   expect(JSON.parse(wired[".claude/.claude.json"]).projects[repo.root].mcpServers.coord.url).toBe(
-    `${url}?toolsets=all`,
+    `${url}&toolsets=all`,
   );
 
   const trackable = repo.git("ls-files", "--cached", "--others", "--exclude-standard").trim().split("\n");

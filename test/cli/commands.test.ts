@@ -198,6 +198,17 @@ test("channel pushes mail to an SDK client, which can reply", async () => {
   expect((await api.call("list_messages", { inbox: "me" })).messages).toHaveLength(1);
   await client.callTool({ name: "send_message", arguments: { to: "mate", body: "hi", reply_to: id } });
   expect((await mate.call("read_messages")).messages).toMatchObject([{ from: "me", reply_to: id }]);
+
+  const body = "long ".repeat(13_000);
+  const long = await mate.call("send_message", { to: "me", body });
+  await expect.poll(() => pushed[1]?.params.content).toContain(`Call read_messages with thread ${long.id}`);
+  expect(pushed[1].params.content.length).toBeLessThan(40_000);
+  const read = async (args) =>
+    JSON.parse((await client.callTool({ name: "read_messages", arguments: args })).content[0].text);
+  const { left_out } = await read({ thread: long.id });
+  expect(left_out.read.tool).toBe("read_messages");
+  const first = await read({ cursor: left_out.fields[0].cursor });
+  expect(JSON.parse(first.part + (await read({ cursor: first.next_cursor })).part)).toBe(body);
   await client.close();
   await expect.poll(async () => (await api.call("get_session", { session_id: "me" })).state).toBe("signed_off");
 });

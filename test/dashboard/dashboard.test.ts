@@ -25,7 +25,7 @@ test("signing in: a wrong token is explained, a project is chosen, and a URL sur
 
 test("an empty project explains how to connect, then updates live without polling", async () => {
   const { page, api, project, sees, panel } = await open();
-  await sees(`claude mcp add --transport http coord ${server.url}/mcp/${project}`);
+  await sees(`claude mcp add --transport http coord "${server.url}/mcp/${project}?results=brief"`);
   const me = await api.signOn("me", { machine: "laptop", summary: "Fixing login" });
   await me.call("add_tasks", { tasks: [{ id: "a", title: "Rotate keys", paths: "src/auth" }] });
   await me.call("claim_task");

@@ -112,5 +112,5 @@ export async function rpc(token, path, method, params = {}, headers = {}) {
     { jsonrpc: "2.0", id: 1, method, params },
     { "content-type": "application/json", accept: "application/json, text/event-stream", ...headers },
   );
-  return { ...response, body: response.body ?? JSON.parse(/^data: (.+)$/m.exec(response.text)[1]) };
+  return { ...response, body: response.body ?? JSON.parse(/^data: ([^\n]+)/m.exec(response.text)[1]) };
 }

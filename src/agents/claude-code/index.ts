@@ -81,7 +81,7 @@ export const claude: Vendor = {
       );
     }
     const headers = { Authorization: `Bearer ${saved.token}` };
-    user.set(serverEntry(checkout), { type: "http", url: `${mcpUrl(saved)}?toolsets=all`, headers });
+    user.set(serverEntry(checkout), { type: "http", url: `${mcpUrl(saved)}&toolsets=all`, headers });
     user.save(0o600);
   },
 

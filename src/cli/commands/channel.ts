@@ -2,10 +2,13 @@ import { once } from "node:events";
 import { Server } from "@modelcontextprotocol/sdk/server/index.js";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import { CallToolRequestSchema, ListToolsRequestSchema, type Tool } from "@modelcontextprotocol/sdk/types.js";
+import { LIMITS } from "../../protocol/limits.ts";
+import { fittingPrefix } from "../../protocol/result-size.ts";
 import { VERSION } from "../../protocol/version.ts";
 import { codeOf, messageOf } from "../../system/failure.ts";
 import { interruption } from "../../system/processes.ts";
 import { type Flags, projectFrom } from "../settings.ts";
+import { callBriefly } from "./brief-call.ts";
 import { Mailbox } from "./mailbox.ts";
 
 const TOOLS: Tool[] = [
@@ -22,9 +25,18 @@ const TOOLS: Tool[] = [
     name: "read_messages",
     description:
       "Read unacknowledged mail. Pass the ack of a message you have dealt with to clear it and those before it.",
-    inputSchema: { type: "object", properties: { ack: { type: "string" } } },
+    inputSchema: {
+      type: "object",
+      properties: { ack: { type: "string" }, thread: { type: "integer" }, cursor: { type: "string" } },
+    },
   },
 ];
+
+function fitBody(id: number, body: string): string {
+  const start = fittingPrefix(body, LIMITS.pageChars);
+  const rest = `${body.length - start.length} characters left out. Call read_messages with thread ${id} to read them.`;
+  return start === body ? body : `${start}… [${rest}]`;
+}
 
 /** Channels need a stdio server of a 2025 revision, hence the v1 SDK. */
 export async function channel(flags: Flags & { as?: string }): Promise<void> {
@@ -40,7 +52,7 @@ export async function channel(flags: Flags & { as?: string }): Promise<void> {
   server.setRequestHandler(CallToolRequestSchema, async ({ params: { name, arguments: args } }) => {
     try {
       if (!TOOLS.some((tool) => tool.name === name)) throw new Error("There is no such tool.");
-      return { content: [{ type: "text", text: JSON.stringify(await mailbox.project.callUntyped(name, args)) }] };
+      return await callBriefly(mailbox.project, name, args);
     } catch (error) {
       const text = JSON.stringify({ error: { code: codeOf(error) ?? "not_found", message: messageOf(error) } });
       return { content: [{ type: "text", text }], isError: true };
@@ -59,7 +71,10 @@ export async function channel(flags: Flags & { as?: string }): Promise<void> {
     for await (const { message, ack } of mailbox.messages(ended.signal)) {
       const { id, from, to, reply_to, body } = message;
       const meta = { id: String(id), from, to, ack, ...(reply_to && { reply_to: String(reply_to) }) };
-      await server.notification({ method: "notifications/claude/channel", params: { content: body, meta } });
+      await server.notification({
+        method: "notifications/claude/channel",
+        params: { content: fitBody(id, body), meta },
+      });
     }
   } finally {
     await mailbox.close();

@@ -3,6 +3,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, LIMITS } from "../../../protocol/limits.ts";
 import { canonicalJson, isRecord, listed } from "../../../protocol/text.ts";
 import { inBatch, isDone, todoTitle } from "../../../protocol/todos.ts";
+import { deferredJson } from "../../kernel/deferred-json.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { fenceArguments, jsonObject, nonNegativeInt, note, singleLine } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
@@ -116,7 +117,8 @@ const loadIssueState = operation({
     if (bytes > LIMITS.resultBytes) {
       throw new CoordError("too_large", `${data.name} holds over 16 MiB. Read it with list_keys and retrieve_data.`);
     }
-    return { state: Object.fromEntries(Array.from(data.entries(), ([key, { value }]) => [key, value])), version };
+    const entries = Array.from(data.entries(), ([key, { value }]) => [key, deferredJson(JSON.stringify(value))]);
+    return { state: Object.fromEntries(entries), version };
   },
 });
 

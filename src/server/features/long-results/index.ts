@@ -70,7 +70,7 @@ export function fitResult(tx: Transaction, token: string, text: string, { reader
 
 /** One part of a stored result, as JSON text. */
 export function readPart(db: Database, token: string, cursor: string): string {
-  const [, id = "", start, end] = /^part:([0-9a-f]{16}):(\d{1,9}):(\d{1,9})$/.exec(cursor) ?? [];
+  const [, id = "", start, end] = /^part:([\w-]{16}):(\d{1,9}):(\d{1,9})$/.exec(cursor) ?? [];
   const [from, to] = [Number(start), Number(end)];
   const length = lengthOf(db, { token, id });
   if (id && length === undefined) {

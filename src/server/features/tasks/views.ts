@@ -3,6 +3,7 @@ import { LIMITS } from "../../../protocol/limits.ts";
 import { brief, quotedName } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
+import { deferredJson } from "../../kernel/deferred-json.ts";
 import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
 import {
   type Dependency,
@@ -79,7 +80,7 @@ function inputsOf(db: Database, { n }: TaskRow): Record<string, unknown> {
       charsLeft -= output?.length ?? 0;
       return [
         id,
-        charsLeft < 0 ? "Too large to include. Read it with list_tasks and this id." : JSON.parse(output ?? "null"),
+        charsLeft < 0 ? "Too large to include. Read it with list_tasks and this id." : deferredJson(output ?? "null"),
       ];
     }),
   );
