@@ -7,7 +7,7 @@ import { describe, expect, test } from "vitest";
 /** A feature may import only those on earlier lines. Add a new feature on the first line that allows its imports. */
 const FEATURE_LAYERS = [
   ["tokens"],
-  ["events", "fences", "sessions", "transact"],
+  ["events", "fences", "long-results", "sessions", "transact"],
   ["data", "messages"],
   ["issues", "knowledge", "rooms"],
   ["claims", "search"],
