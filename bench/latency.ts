@@ -6,11 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { releasedBuild } from "../test/support/released-build.ts";
 import { makeRepository } from "../test/support/repository.ts";
 import { startServer, USER_NODE } from "../test/support/server.ts";
-import { caller, interleave, median, spread, timed } from "./load.ts";
-import { printTable } from "./report.ts";
-
-const rowsAgainstFirst = (names, samples) =>
-  samples.map((times, index) => [names[index], ...spread(times), (median(times) / median(samples[0])).toFixed(2)]);
+import { caller, interleave, timed } from "./load.ts";
+import { printTable, rowsAgainstFirst } from "./report.ts";
 
 async function waking(server) {
   const [sender, waiter] = ["sender", "waiter"].map((name) => caller(server, "wake", name));

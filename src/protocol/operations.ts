@@ -550,6 +550,7 @@ export interface Operations {
         reason?: string;
         expires_at: string;
       }>;
+      /** The queue, in order; with paths, those ahead of you */
       waiting?: Array<{
         session_id: string;
         paths: Array<string>;

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Overlap } from "../../src/protocol/paths/overlap.ts";
-import { parseTarget } from "../../src/protocol/paths/targets.ts";
+import { TargetIndex } from "../../src/protocol/paths/target-index.ts";
+import { fileTarget, parseTarget } from "../../src/protocol/paths/targets.ts";
 import { prefixOf } from "../../src/server/kernel/path-index.ts";
 
 const overlaps = (a, b) => new Overlap().between(parseTarget(a), parseTarget(b));
@@ -23,6 +24,10 @@ test.each([
   ["a/{b,c.ts", "a/?b?c.ts", true],
   ["api/v1.2", "api/v1.2/x.ts", true],
   ["api/v1.2/", "api/**/*.ts", true],
+  ["app/api/[...all]", "app/**/*.ts", true],
+  ["app/[[...slug]]", "app/**/page.tsx", true],
+  ["app/(.)photo", "app/**/page.tsx", true],
+  ["app/[...all].ts", "app/**/page.tsx", false],
   ["Makefile", "**/*.ts", false],
   ["caf\u00e9.ts", "cafe\u0301.ts", true],
   ["?.ts", "😀.ts", true],
@@ -106,4 +111,28 @@ test("overlap agrees with brute force, and the index never hides one", () => {
     { seed: 20_260, numRuns: 600 },
   );
   expect(Math.min(seen.true, seen.false)).toBeGreaterThan(100);
+});
+
+test("the shortcuts and the index find exactly what the full comparison finds", () => {
+  const name = fc.constantFrom(
+    ...["abc", "abd", "abc.ts", "v1.2", "*", "**", "*.ts", "ab?", "*bc*", "abc.*", "{abc,v1.2}", "a{b,c}*"],
+  );
+  const many = "{a,x}{b,y}{c,z}{,1}{,2}{,3}{,4}.ts";
+  const path = fc.array(fc.oneof({ weight: 20, arbitrary: name }, { weight: 1, arbitrary: fc.constant(many) }), {
+    minLength: 1,
+    maxLength: 3,
+  });
+  const target = fc.tuple(path, fc.nat(4)).map(([names, kind]) => (kind ? parseTarget : fileTarget)(names.join("/")));
+  fc.assert(
+    fc.property(fc.array(target, { minLength: 60, maxLength: 90 }), (targets) => {
+      const overlap = new Overlap();
+      const index = new TargetIndex(targets, (item) => item);
+      const meet = (a, b) => a.key === b.key || a.shapes.some((x) => b.shapes.some((y) => overlap.shapesMeet(x, y)));
+      for (const wanted of targets.slice(0, 25)) {
+        const found = [...index.overlapping(wanted, overlap)].map(({ path }) => path);
+        expect(found, wanted.path).toEqual(targets.filter((other) => meet(wanted, other)).map(({ path }) => path));
+      }
+    }),
+    { seed: 13, numRuns: 25, endOnFailure: true },
+  );
 });

@@ -1,5 +1,5 @@
-import { CoordError } from "../errors.ts";
 import type { Piece } from "./braces.ts";
+import { mayOverlap, signatureOf } from "./signature.ts";
 import { ANY_DEPTH, type Shape, type Target } from "./targets.ts";
 
 // Two patterns overlap when some path matches both. That is a walk over pairs of positions, one in each pattern,
@@ -35,18 +35,30 @@ function compile(name: string | Piece[]): Automaton {
   return states;
 }
 
-const MAX_STEPS = 20_000_000;
+/** Is told of work in steps of about 50 ns, and may throw to stop it. */
+export type SpendSteps = (steps: number) => void;
 
-/** Compares targets. One instance serves one call, and bounds the total work that call can cause. */
+/** Compares targets. One instance serves one call. */
 export class Overlap {
   readonly #compiled = new Map<string | Piece[], Automaton>();
-  #steps = 0;
+  readonly #spend: SpendSteps;
 
-  between(a: Target, b: Target): boolean {
-    return a.key === b.key || a.shapes.some((left) => b.shapes.some((right) => this.#shapesMeet(left, right)));
+  constructor(spend: SpendSteps = () => {}) {
+    this.#spend = spend;
   }
 
-  #shapesMeet(a: Shape, b: Shape): boolean {
+  between(a: Target, b: Target): boolean {
+    if (a.key === b.key) return true;
+    this.#spend(2 * a.shapes.length * b.shapes.length);
+    for (const left of a.shapes) {
+      for (const right of b.shapes)
+        if (mayOverlap(signatureOf(left), signatureOf(right)) && this.shapesMeet(left, right)) return true;
+    }
+    return false;
+  }
+
+  /** The full comparison, with no shortcut. */
+  shapesMeet(a: Shape, b: Shape): boolean {
     const [rows, columns] = [a.segments.length, b.segments.length];
     return this.#reaches(rows, columns, (i, j, visit) => {
       const [left, right] = [a.segments[i], b.segments[j]];
@@ -91,23 +103,19 @@ export class Overlap {
     const width = columns + 1;
     const seen = new Uint8Array((rows + 1) * width);
     const pending = [0];
-    this.#steps += 10 + (seen.length >> 6);
+    seen[0] = 1;
+    let steps = 10 + (seen.length >> 6);
     const visit = (i: number, j: number): void => {
-      this.#steps++;
+      steps++;
       if (seen[i * width + j]) return;
       seen[i * width + j] = 1;
       pending.push(i * width + j);
     };
     for (let pair = pending.pop(); pair !== undefined; pair = pending.pop()) {
-      if (pair === seen.length - 1) return true;
-      if (this.#steps > MAX_STEPS) {
-        throw new CoordError(
-          "too_large",
-          "Comparing these patterns with those already held takes too long. Use fewer or simpler ones.",
-        );
-      }
+      if (pair === seen.length - 1) break;
       next(Math.floor(pair / width), pair % width, visit);
     }
-    return false;
+    this.#spend(steps);
+    return seen.at(-1) === 1;
   }
 }

@@ -6,7 +6,7 @@ import { expand, type Piece, parseBraces } from "./braces.ts";
 export const ANY_DEPTH = null;
 
 /** One name in a path: plain text, a pattern, or any number of names. */
-type Segment = string | Piece[] | typeof ANY_DEPTH;
+export type Segment = string | Piece[] | typeof ANY_DEPTH;
 
 export interface Shape {
   segments: Segment[];
@@ -28,7 +28,10 @@ const MAX_SHAPES = 64;
 const BARE_FILES =
   /^(makefile|dockerfile|gemfile|rakefile|procfile|justfile|license|readme|codeowners|\.env|\.editorconfig|\.gitattributes|\.gitmodules|\.\w+(ignore|rc))$/;
 
-const looksLikeFile = (name: string): boolean => /.\.[^.]+$/.test(name) || BARE_FILES.test(name);
+const hasDot = (name: string): boolean => /.\.[^.]+$/.test(name) || BARE_FILES.test(name);
+
+/** The dots in route folders such as `[...all]`, `(.)photo` and `users.$id` start no extension. */
+const looksLikeFile = (name: string): boolean => hasDot(name) && !/\.[^.]*[\])$][^.]*$/.test(name);
 
 const refusal = (path: string, problem: string): CoordError =>
   new CoordError(
@@ -51,6 +54,7 @@ function namesIn(path: string, given: string): string[] {
 
 function toSegment(name: string): Segment {
   if (name === "**") return ANY_DEPTH;
+  if (!/[*?{]/.test(name)) return name;
   const pieces = parseBraces(name);
   return /[*?]/.test(name) || pieces.some((piece) => typeof piece !== "string") ? pieces : name;
 }
@@ -65,11 +69,15 @@ function toShape(path: string, given: string): Shape {
   return { segments, mayBeFolder: named };
 }
 
-function shapesOf(pattern: string, given: string): Shape[] {
+function spellingsOf(pattern: string): string[] | undefined {
+  if (!pattern.includes("{")) return [pattern];
   const pieces = parseBraces(pattern);
   // Past MAX_SHAPES, groups inside one name stay as they are and are compared without multiplying out.
-  const texts =
-    expand(pieces, () => true, MAX_SHAPES) ?? expand(pieces, (group) => /\/|\*\*|\.\./.test(group), MAX_SHAPES);
+  return expand(pieces, () => true, MAX_SHAPES) ?? expand(pieces, (group) => /\/|\*\*|\.\./.test(group), MAX_SHAPES);
+}
+
+function shapesOf(pattern: string, given: string): Shape[] {
+  const texts = spellingsOf(pattern);
   if (texts) return [...new Set(texts)].map((text) => toShape(text, given));
   throw new CoordError(
     "too_large",
@@ -90,7 +98,7 @@ export function parseTarget(given: string): Target {
   const path = joinNames(names) + (names.length && slashed.endsWith("/") ? "/" : "");
   const folded = foldCase(path);
   const last = foldCase(names.at(-1) ?? "");
-  const slashMatters = /[*?{]/.test(last) || looksLikeFile(last);
+  const slashMatters = /[*?{]/.test(last) || hasDot(last);
   return { path, key: slashMatters ? folded : folded.replace(/\/$/, ""), shapes: shapesOf(folded, given) };
 }
 
@@ -105,7 +113,10 @@ export function fileTarget(given: string): Target {
   return { path, key: foldCase(path), shapes: [{ segments: names.map(foldCase), mayBeFolder: true }] };
 }
 
-/** Without repeats. */
-export const parseTargets = (paths: readonly string[]): Target[] => [
-  ...new Map(paths.map(parseTarget).map((target) => [target.key, target])).values(),
+/** Roughly the steps that parsing a path takes, which its groups multiply. */
+export const parseSteps = (path: string): number =>
+  (spellingsOf(path)?.length ?? 0) * (20 + 4 * path.split(/[/\\]/).length);
+
+export const withoutRepeats = (targets: readonly Target[]): Target[] => [
+  ...new Map(targets.map((target) => [target.key, target])).values(),
 ];

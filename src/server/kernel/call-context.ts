@@ -1,13 +1,6 @@
-import type { ProjectEvent } from "../../protocol/event-types.ts";
 import type { Token } from "./access.ts";
 import type { Session, Transaction } from "./transaction.ts";
-
-/** A waiting call's place in a fair queue. */
-export interface QueueEntry {
-  session: string;
-  paths: string[];
-  mode: "exclusive" | "shared";
-}
+import type { Queue } from "./wait.ts";
 
 /** A transaction run for a caller. */
 export interface CallContext extends Transaction {
@@ -18,11 +11,7 @@ export interface CallContext extends Transaction {
   keepNotices: boolean;
   /** The project revision when the call arrived. */
   readonly arrivedAt: number;
-  /** The queue entries of the calls that have waited longer than this one. */
-  queueAhead(): QueueEntry[];
-  /**
-   * Marks the answer this run goes on to give, result or error, as provisional. While the caller has
-   * wait_seconds left, the operation runs again after each event that matches.
-   */
-  waitFor(matches: (event: ProjectEvent) => boolean, entry?: QueueEntry): void;
+  readonly queue: Queue;
+  /** Whether a `Wait` that the handler returns would be waited out. */
+  readonly mayWait: boolean;
 }

@@ -6,6 +6,7 @@ import { parseArguments } from "./arguments.ts";
 import type { CallContext } from "./call-context.ts";
 import { handle, requestId } from "./fields.ts";
 import type { Session } from "./transaction.ts";
+import type { Wait } from "./wait.ts";
 
 export const DEFAULT_TOOLSETS = ["sessions", "data", "issues", "claims", "tasks", "messages"] as const;
 export const TOOLSETS = [...DEFAULT_TOOLSETS, "knowledge", "rooms", "schedules"] as const;
@@ -38,32 +39,41 @@ interface OperationMetadata {
 
 type Shaped<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
 
+/** Only an operation that takes wait_seconds can return a `Wait`. */
+type MayWait<Input, Result> = "wait_seconds" extends keyof Input ? Result | Wait<Result> : Result;
+
 interface Definition<Input extends z.ZodRawShape, Output extends z.ZodRawShape> extends OperationMetadata {
   input: Input;
   output: Output;
   /** Whether a call only frees things. Such a call is never refused for its cost. */
   frees?(args: Shaped<Input>): boolean;
-  run(args: Shaped<Input>, call: CallContext): NoInfer<Shaped<Output>>;
+  run(args: Shaped<Input>, call: CallContext): NoInfer<MayWait<Input, Shaped<Output>>>;
   /** For a write that then waits: later runs call this with the first result, so the write is not repeated. */
-  resume?(first: NoInfer<Shaped<Output>>, call: CallContext): NoInfer<Shaped<Output>>;
+  resume?(first: NoInfer<Shaped<Output>>, call: CallContext): NoInfer<MayWait<Input, Shaped<Output>>>;
+  /** Says what a result has committed, for a caller that may get an error in its place. */
+  describeEffect?(result: NoInfer<Shaped<Output>>): string;
 }
 
-export interface Operation<Result = Fields> extends OperationMetadata {
+export interface Operation<Result = Fields | Wait<Fields>> extends OperationMetadata {
   role: Role;
   input: z.ZodObject;
   output: z.ZodObject;
   run(args: Fields, call: CallContext): Result;
   resume?(first: Fields, call: CallContext): Result;
+  describeEffect?(result: Fields): string;
 }
 
-export type ResultOf<Declared extends { run(...args: never[]): unknown }> = ReturnType<Declared["run"]>;
+export type ResultOf<Declared extends { run(...args: never[]): unknown }> = Exclude<
+  ReturnType<Declared["run"]>,
+  Wait<unknown>
+>;
 
 /** Declares an operation. MCP, REST, OpenAPI, `transact` and the reference page all read this one object. */
 export function operation<Input extends z.ZodRawShape, Output extends z.ZodRawShape>(
   definition: Definition<Input, Output>,
-): Operation<Shaped<Output>> {
+): Operation<MayWait<Input, Shaped<Output>>> {
   return {
-    ...(definition as unknown as Operation<Shaped<Output>>),
+    ...(definition as unknown as Operation<MayWait<Input, Shaped<Output>>>),
     run(given, call) {
       const args = given as Shaped<Input>;
       return definition.frees?.(args) ? call.cost.exempt(() => definition.run(args, call)) : definition.run(args, call);

@@ -1,6 +1,7 @@
 import type { EventType } from "../../protocol/event-types.ts";
 import type { Cost } from "./cost.ts";
 import type { Database } from "./database.ts";
+import type { Signal } from "./wait.ts";
 
 export interface Session {
   name: string;
@@ -18,6 +19,8 @@ export interface Transaction {
   actor: string;
   /** Appends to the event log and returns the new project revision. */
   emit(type: EventType, data: Record<string, unknown>): number;
+  /** Tells waiting calls of a change once the transaction has committed. Nothing is stored. */
+  signal(signal: Signal): void;
   /** The revision that the next event will have, for something that takes it as its id. */
   nextRevision(): number;
   /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */

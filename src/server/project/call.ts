@@ -1,7 +1,7 @@
 import { CoordError } from "../../protocol/errors.ts";
-import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { SECOND } from "../../protocol/time.ts";
+import { rememberUnconfirmed, takeUnconfirmed } from "../features/fences/unconfirmed.ts";
 import type { Fitting } from "../features/long-results/index.ts";
 import { endedInvoluntarily, needsRenewal, renew, sessionExpiredError } from "../features/sessions/lease.ts";
 import {
@@ -15,10 +15,11 @@ import {
 import { requireCurrentToken } from "../features/tokens/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
-import type { CallContext, QueueEntry } from "../kernel/call-context.ts";
+import type { CallContext } from "../kernel/call-context.ts";
 import { handle as handleField, requestId } from "../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation } from "../kernel/operation.ts";
 import { errorBody, type Outcome } from "../kernel/outcome.ts";
+import { type Queue, type Trigger, Wait, withoutWaiting } from "../kernel/wait.ts";
 import { findOperation } from "./catalog.ts";
 import type { ProjectStore } from "./project-store.ts";
 import { Receipt } from "./receipts.ts";
@@ -39,12 +40,8 @@ export interface CallRequest {
   brief?: Fitting | undefined;
 }
 
-export interface Wait {
-  matches(event: ProjectEvent): boolean;
-  entry: QueueEntry | undefined;
-}
-
-type Attempt = { outcome: Outcome<string> } | { wait: Wait };
+/** `unmet` marks the answer of a call that would have gone on waiting. */
+type Attempt = { outcome: Outcome<string>; unmet?: boolean } | { trigger: Trigger };
 
 /** One call of one operation. A waiting call is attempted several times, each in its own transaction. */
 export class Call {
@@ -61,6 +58,7 @@ export class Call {
   readonly #requestId: string | undefined;
   readonly #arrivedAt: number;
   #renewed = false;
+  #hasWaited = false;
   /** The committed result of a write that went on to wait. */
   #first: Fields | undefined;
 
@@ -82,8 +80,8 @@ export class Call {
     this.waitMs = Math.min(args.wait_seconds ?? 0, LIMITS.waitSeconds) * SECOND;
   }
 
-  attempt(mayWait: boolean, queueAhead: () => QueueEntry[]): Attempt {
-    let wait: Wait | undefined;
+  attempt(mayWait: boolean, queue: Queue): Attempt {
+    let trigger: Trigger | undefined;
     try {
       const now = Date.now();
       this.#store.sweep(now);
@@ -98,22 +96,36 @@ export class Call {
             session: row ? asSession(row) : null,
             keepNotices: this.#request.keepNotices === true,
             arrivedAt: this.#arrivedAt,
-            queueAhead,
-            waitFor: (matches: Wait["matches"], entry?: QueueEntry) => {
-              if (mayWait) wait = { matches, entry };
-            },
+            queue,
+            mayWait,
           });
-          const result = this.#run(callContext, handle, () => wait !== undefined);
-          return wait ? result : this.#withNotices(callContext, result);
+          const result = this.#run(callContext, handle, (wanted) => {
+            trigger = wanted;
+          });
+          return trigger && mayWait ? result : this.#withNotices(callContext, result);
         },
         now,
       );
-      if (!wait) return { outcome: { value: JSON.stringify(result) } };
+      if (!trigger || !mayWait) return { unmet: trigger !== undefined, outcome: { value: JSON.stringify(result) } };
       if (this.#operation.resume) this.#first = result;
-      return { wait };
     } catch (error) {
-      return wait && error instanceof CoordError ? { wait } : { outcome: { error: errorBody(error) } };
+      const unmet = trigger !== undefined && error instanceof CoordError;
+      if (!unmet || !mayWait) return { unmet, outcome: this.#failure(error) };
     }
+    this.#hasWaited = true;
+    return { trigger: trigger as Trigger };
+  }
+
+  cancelled(): Outcome<string> {
+    const advice = this.#first ? "" : " Call again.";
+    return this.#failure(new CoordError("unavailable", `The wait was cancelled.${advice}`));
+  }
+
+  /** A write that went on to wait stays done, whatever ends the wait, and the error has to say so. */
+  #failure(cause: unknown): Outcome<string> {
+    const error = errorBody(cause);
+    const done = this.#first && this.#operation.describeEffect?.(this.#first);
+    return { error: done ? { ...error, message: `${done} ${error.message}`, id: this.#first?.id } : error };
   }
 
   /** Finds the caller's session and renews it, in a transaction of its own: a call that fails is still a sign of life. */
@@ -127,7 +139,7 @@ export class Call {
     return { handle, row };
   }
 
-  #run(callContext: CallContext, handle: HandleRow | undefined, isWaiting: () => boolean): Fields {
+  #run(callContext: CallContext, handle: HandleRow | undefined, onWait: (trigger: Trigger) => void): Fields {
     const operation = this.#operation;
     // A request_id belongs to the caller's handle if that is known, and otherwise to the token. The handle of sign_on
     // is unknown on the first try and known on a retry, so it counts as known for both to find the same receipt.
@@ -135,13 +147,16 @@ export class Call {
     const receipt = this.#requestId ? new Receipt(owner, this.#requestId, operation, this.#args) : undefined;
     const earlier = receipt?.find(callContext);
     if (earlier?.final) return earlier.result;
+    this.#first ??= earlier?.result;
     if (handle?.state === "ended") requireCurrentToken(callContext);
     if (handle && endedInvoluntarily(handle) && !operation.ownsHandle) throw sessionExpiredError(handle);
 
-    const first = this.#first ?? earlier?.result;
-    const result =
+    const first = this.#first;
+    const outcome =
       first && operation.resume ? operation.resume(first, callContext) : operation.run(this.#args, callContext);
-    if (!isWaiting()) receipt?.save(callContext, result, true);
+    if (outcome instanceof Wait) onWait(outcome.trigger);
+    const result = withoutWaiting(outcome);
+    if (!(outcome instanceof Wait && callContext.mayWait)) receipt?.save(callContext, result, true);
     else if (operation.resume && !first) receipt?.save(callContext, result, false);
     return result;
   }
@@ -150,6 +165,9 @@ export class Call {
     const { session, features } = callContext;
     if (!session || callContext.keepNotices) return result;
     const notices = features.flatMap((feature) => feature.notices?.(callContext, session) ?? []);
+    notices.push(...takeUnconfirmed(callContext.db, session.name, [this.#args.fence, result.fence]));
+    const grant = this.#hasWaited && typeof result.fence === "number" && this.#operation.describeEffect?.(result);
+    if (grant) rememberUnconfirmed(callContext.db, session.name, result.fence as number, grant);
     return notices.length ? { ...result, notices } : result;
   }
 }

@@ -4,6 +4,7 @@ import { appendEvent, revision } from "../features/events/log.ts";
 import { Cost } from "../kernel/cost.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import type { Transaction } from "../kernel/transaction.ts";
+import type { Signal } from "../kernel/wait.ts";
 import { FEATURES } from "./catalog.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
@@ -16,6 +17,7 @@ export class ProjectStore {
   readonly name: string;
   /** Committed events that waiters and listeners have not been told of yet. */
   readonly unpublishedEvents: ProjectEvent[] = [];
+  readonly unpublishedSignals: Signal[] = [];
   revision = 0;
   /** No feature has anything due before this. It can be early, never late. */
   deadline = Infinity;
@@ -40,6 +42,7 @@ export class ProjectStore {
 
   transact<Result>(actor: string, work: (tx: Transaction) => Result, now = Date.now()): Result {
     const events: ProjectEvent[] = [];
+    const signals: Signal[] = [];
     let deadline = this.deadline;
     const tx: Transaction = {
       db: this.db,
@@ -55,6 +58,8 @@ export class ProjectStore {
         tx.wakeAt(pruneTime(now));
         return seq;
       },
+      // One from a part that is undone is kept, since it only makes a waiter look again.
+      signal: (signal) => void signals.push(signal),
       savepoint: (partActor, part) => {
         const [before, count] = [tx.actor, events.length];
         tx.actor = partActor;
@@ -81,6 +86,7 @@ export class ProjectStore {
     this.revision += events.length;
     this.deadline = deadline;
     for (const event of events) this.unpublishedEvents.push(event);
+    for (const signal of signals) this.unpublishedSignals.push(signal);
     return result;
   }
 

@@ -258,7 +258,7 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#listeners.closeExpired(Date.now());
     while (store.unpublishedEvents.length || this.#waits.unsettled) {
       const events = store.unpublishedEvents.splice(0);
-      this.#waits.wake(events);
+      this.#waits.wake([...events, ...store.unpublishedSignals.splice(0)]);
       this.#listeners.push(events);
       outbox.markPending(events);
     }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { fileTarget, type Target } from "../../../protocol/paths/targets.ts";
+import { fileTarget, type Target, withoutRepeats } from "../../../protocol/paths/targets.ts";
 import { MINUTE } from "../../../protocol/time.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
@@ -71,7 +71,7 @@ export const checkIn = operation({
     // A hook cannot always pass notices on, so it gets them only by asking.
     call.keepNotices = true;
 
-    const targets = [...new Map(files.map(fileTarget).map((target) => [target.key, target])).values()];
+    const targets = withoutRepeats(files.map(fileTarget));
     const finder = new ConflictFinder(call);
     const conflicts = claim ? finder.all(targets, "exclusive") : finder.held(targets, "exclusive");
     const claimed = session && claim && conflicts.length === 0 ? claimForEdit(call, session.name, targets) : [];

@@ -1,35 +1,15 @@
-import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
-import type { CallContext } from "../../kernel/call-context.ts";
-import { requireSession } from "../../kernel/operation.ts";
 import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import type { ClaimMode } from "../../kernel/wait.ts";
 import { truncateList } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
-import { ConflictFinder, freesPaths, heldError } from "./conflicts.ts";
-import { type ClaimRow, claimsOn, fencesOf, type Mode, type Via } from "./store.ts";
-
-/** Throws `held`, and queues the caller if it is waiting, unless all the targets can be had. */
-export function requireFree(
-  call: CallContext,
-  targets: readonly Target[],
-  mode: Mode,
-  alsoWakeOn?: (event: ProjectEvent) => boolean,
-): void {
-  const conflicts = new ConflictFinder(call).all(targets, mode);
-  if (conflicts.length === 0) return;
-  call.waitFor((event) => freesPaths(event) || alsoWakeOn?.(event) === true, {
-    session: requireSession(call).name,
-    paths: pathsOf(targets),
-    mode,
-  });
-  throw heldError(conflicts);
-}
+import { type ClaimRow, claimsOn, fencesOf, type Via } from "./store.ts";
 
 interface ClaimTerms {
   session: string;
   via: Via;
-  mode: Mode;
+  mode: ClaimMode;
   reason?: string | undefined;
   /** Milliseconds. A renewal that gives none keeps the earlier one. */
   ttl?: number | undefined;
@@ -50,7 +30,9 @@ export function acquire(
   const before = targets.map((target) =>
     claimsOn(db, target).find((row) => row.session === session && row.via === via),
   );
-  for (const row of before) if (row?.mode === "exclusive" && mode === "shared") endGrants(db, fencesOf(row));
+  const downgraded = before.flatMap((row) => (row?.mode === "exclusive" && mode === "shared" ? [row] : []));
+  for (const row of downgraded) endGrants(db, fencesOf(row));
+  if (downgraded.length) tx.signal({ type: "claims_freed", keys: new Set(downgraded.map(({ key }) => key)) });
   const live = before.map((row) => (row ? fencesOf(row).filter((fence) => grantSize(db, fence) !== undefined) : []));
   const sameMode = before.every((row) => row?.mode === mode);
   const renewed = sameMode

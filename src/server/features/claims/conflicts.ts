@@ -1,16 +1,17 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import type { ProjectEvent } from "../../../protocol/event-types.ts";
-import { Overlap } from "../../../protocol/paths/overlap.ts";
-import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
+import type { Overlap } from "../../../protocol/paths/overlap.ts";
+import type { Target } from "../../../protocol/paths/targets.ts";
 import { clock, earliest, iso } from "../../../protocol/time.ts";
-import type { CallContext, QueueEntry } from "../../kernel/call-context.ts";
+import type { CallContext } from "../../kernel/call-context.ts";
 import { timestamp } from "../../kernel/fields.ts";
-import { overlapCandidates } from "../../kernel/path-index.ts";
+import { overlapFor, PathLookup } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";
-import { type ClaimRow, claimsOn, type Mode, targetOf } from "./store.ts";
+import { type ClaimRow, modesConflict, targetOf } from "./store.ts";
+import { type Link, WaitGraph } from "./wait-graph.ts";
 
 const MAX_CONFLICTS = 50;
 
@@ -32,106 +33,117 @@ export function claimExpiry({ db, now }: Transaction, session: string, own: numb
   return iso(earliest(own, shownDeadline(knownSession(db, session), now)));
 }
 
-const modesConflict = (a: Mode, b: Mode): boolean => a === "exclusive" || b === "exclusive";
-
-export const freesPaths = ({ type }: ProjectEvent): boolean => type.startsWith("claim.");
-
-const parsedEntries = new WeakMap<QueueEntry, Target[]>();
-
-function queuedTargets(entry: QueueEntry): Target[] {
-  const targets = parsedEntries.get(entry) ?? entry.paths.map(parseTarget);
-  parsedEntries.set(entry, targets);
-  return targets;
-}
-
-/** Finds the claims and queued calls that keep the caller from claiming some paths. */
+/** Finds what stands between a session and some paths, for as long as no claim changes. */
 export class ConflictFinder {
+  /** For each refusal by `all`, one thing that has to go before those paths can be had. */
+  readonly obstacles = { claims: new Map<string, ClaimRow>(), waiters: new Set<QueueEntry>() };
+  readonly graph: WaitGraph;
   readonly #call: CallContext;
-  readonly #overlap = new Overlap();
-  readonly #parsed = new Map<string, Target>();
-  #queue: QueueEntry[] | undefined;
+  readonly #me: string | undefined;
+  readonly #overlap: Overlap;
+  readonly #others: PathLookup<ClaimRow>;
+  #every: PathLookup<ClaimRow> | undefined;
+  #waitingForMe: Map<string, Link> | undefined;
+  readonly #sessionEnds = new Map<string, number>();
 
-  constructor(call: CallContext) {
+  constructor(call: CallContext, session = call.session?.name) {
     this.#call = call;
+    this.#me = session;
+    this.#overlap = overlapFor(call);
+    const table = { from: "(SELECT * FROM claims WHERE session <> ?)", params: [session ?? ""], targetOf };
+    this.#others = new PathLookup<ClaimRow>(call.db, table, this.#overlap);
+    this.graph = new WaitGraph(call.db, call.queue.entries(), this.#overlap);
   }
 
-  /** Every claim that overlaps the target, the caller's own included. */
-  *claimsOver(target: Target): Generator<ClaimRow> {
-    for (const row of overlapCandidates<ClaimRow>(this.#call.db, "claims", target)) {
-      const name = `${row.via === "edit"} ${row.key}`;
-      const held = this.#parsed.get(name) ?? targetOf(row);
-      this.#parsed.set(name, held);
-      if (this.#overlap.between(target, held)) yield row;
-    }
+  /** Every claim that overlaps the target, the session's own included. */
+  claimsOver(target: Target): Generator<ClaimRow> {
+    this.#every ??= new PathLookup<ClaimRow>(this.#call.db, { from: "claims", targetOf }, this.#overlap);
+    return this.#every.overlapping(target);
   }
 
   /** Other sessions' claims. */
-  held(targets: readonly Target[], wanted: Mode, most = MAX_CONFLICTS): Conflict[] {
-    const { session } = this.#call;
+  held(targets: readonly Target[], wanted: ClaimMode, most = MAX_CONFLICTS): Conflict[] {
     const found = new Map<string, Conflict>();
-    for (const target of targets) {
-      for (const { path, reason, mode, ...row } of this.claimsOver(target)) {
-        if (row.session === session?.name || !modesConflict(wanted, mode)) continue;
-        const expires_at = claimExpiry(this.#call, row.session, row.expires_at);
-        const entry = { path: target.path, held_path: path, session_id: row.session, reason, expires_at, mode };
-        found.set(JSON.stringify([target.key, row.key, row.session]), entry);
-        if (found.size === most) return [...found.values()];
-      }
+    // When any one conflict will do, a claim on a folder is the likeliest, and many targets share its lookup.
+    for (const [target, row] of this.#heldRows(targets, wanted, most === 1)) {
+      if (found.size === 0) this.obstacles.claims.set(row.key, row);
+      const { path: held_path, session: session_id, reason, mode } = row;
+      const expires_at = this.#expiry(session_id, row.expires_at);
+      found.set(JSON.stringify([target.key, row.key, session_id]), {
+        path: target.path,
+        held_path,
+        session_id,
+        reason,
+        expires_at,
+        mode,
+      });
+      if (found.size === most) break;
     }
     return [...found.values()];
   }
 
-  /** Other sessions' claims or, failing those, a session that has been waiting for the same paths. */
-  all(targets: readonly Target[], wanted: Mode, most = MAX_CONFLICTS): Conflict[] {
-    const held = this.held(targets, wanted, most);
-    if (held.length) return held;
-    const { db, session } = this.#call;
-    this.#queue ??= this.#queueToRespect();
-    for (const entry of this.#queue) {
-      if (!modesConflict(wanted, entry.mode)) continue;
-      for (const target of targets) {
-        const awaited = queuedTargets(entry).find((other) => this.#overlap.between(target, other));
-        if (!awaited || claimsOn(db, target).some((row) => row.session === session?.name && row.mode === wanted))
-          continue;
-        const who = {
-          session_id: entry.session,
-          reason: null,
-          expires_at: claimExpiry(this.#call, entry.session, null),
-        };
-        return [{ path: target.path, held_path: awaited.path, ...who, mode: entry.mode, waiting: true }];
-      }
-    }
-    return [];
+  /** One of `sessions` that holds something in the way. */
+  firstHolder(targets: readonly Target[], wanted: ClaimMode, sessions: ReadonlySet<string>): string | undefined {
+    for (const [, { session }] of this.#heldRows(targets, wanted, false)) if (sessions.has(session)) return session;
+    return undefined;
   }
 
   /**
-   * The queue entries that the caller must wait behind. Entries that wait for one of its claims, directly or behind
-   * another such entry, are left out: queueing behind them would be a deadlock.
+   * The waiters ahead who go first, each with the first of its targets that is in the way. One that waits for this
+   * session, directly or through others, does not count: standing behind it would make a deadlock.
    */
-  #queueToRespect(): QueueEntry[] {
-    const me = this.#call.session?.name;
-    const others = this.#call.queueAhead().filter((entry) => entry.session !== me);
-    if (!me || others.length === 0 || !this.#call.db.get("SELECT 1 FROM claims WHERE session = ? LIMIT 1", me))
-      return others;
-    const behindMe: QueueEntry[] = [];
-    return others.filter((entry) => {
-      const waitsOnMe = queuedTargets(entry).some(
-        (target) =>
-          [...this.claimsOver(target)].some((row) => row.session === me && modesConflict(row.mode, entry.mode)) ||
-          behindMe.some(
-            (ahead) =>
-              modesConflict(ahead.mode, entry.mode) &&
-              queuedTargets(ahead).some((other) => this.#overlap.between(target, other)),
-          ),
-      );
-      if (waitsOnMe) behindMe.push(entry);
-      return !waitsOnMe;
-    });
+  ahead(targets: readonly Target[], wanted: ClaimMode, rank = this.#rankFor(targets)): Ahead[] {
+    const found = new Map<QueueEntry, Ahead>();
+    for (const target of this.#call.queue.entries().length ? targets : []) {
+      for (const { entry, target: awaited } of this.graph.rivals(target, wanted)) {
+        if (entry.rank >= rank) break;
+        if (entry.session === this.#me || found.has(entry)) continue;
+        this.#waitingForMe ??= this.#me ? this.graph.waitingFor(this.#me, true) : new Map();
+        if (!this.#waitingForMe.has(entry.session)) found.set(entry, { entry, target, awaited });
+      }
+    }
+    return [...found.values()].sort((a, b) => a.entry.rank - b.entry.rank);
+  }
+
+  /** Other sessions' claims or, failing those, the first waiter ahead. */
+  all(targets: readonly Target[], wanted: ClaimMode, most = MAX_CONFLICTS, rank?: number): Conflict[] {
+    const held = this.held(targets, wanted, most);
+    const [first] = held.length ? [] : this.ahead(targets, wanted, rank);
+    if (!first) return held;
+    const { entry, target, awaited } = first;
+    this.obstacles.waiters.add(entry);
+    const who = { session_id: entry.session, reason: null, expires_at: this.#expiry(entry.session, null) };
+    return [{ path: target.path, held_path: awaited.path, ...who, mode: entry.mode, waiting: true }];
+  }
+
+  *#heldRows(targets: readonly Target[], wanted: ClaimMode, widestFirst: boolean): Generator<[Target, ClaimRow]> {
+    for (const target of targets) {
+      for (const row of this.#others.overlapping(target, widestFirst))
+        if (modesConflict(wanted, row.mode)) yield [target, row];
+    }
+  }
+
+  #rankFor(targets: readonly Target[]): number {
+    return this.#call.queue.rankOf(this.#me, targets);
+  }
+
+  #expiry(session: string, own: number | null): string {
+    const end = this.#sessionEnds.get(session) ?? Date.parse(claimExpiry(this.#call, session, null));
+    this.#sessionEnds.set(session, end);
+    return iso(earliest(own, end));
   }
 }
 
+interface Ahead {
+  entry: QueueEntry;
+  target: Target;
+  awaited: Target;
+}
+
+/** A path can hold any sentence, so one that is not the reader's own, or is more than one word, is quoted. */
 export function describeConflict({ path, held_path, session_id, reason, expires_at, waiting }: Conflict): string {
-  const what = path === held_path ? path : `${path} overlaps ${held_path}, which`;
+  const wanted = /^[^\s"]+$/.test(path) ? path : JSON.stringify(path);
+  const what = path === held_path ? wanted : `${wanted} overlaps ${JSON.stringify(held_path)}, which`;
   if (waiting) return `${what} goes next to ${session_id}, who is waiting for it`;
   return `${what} is held by ${session_id}${reason ? ` (${JSON.stringify(reason)})` : ""} until ${clock(Date.parse(expires_at))}`;
 }

@@ -3,6 +3,7 @@ import { clock } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { pathsOf } from "../../kernel/path-index.ts";
+import { takeUnconfirmed } from "../fences/unconfirmed.ts";
 import { addNotice } from "../sessions/store.ts";
 import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
@@ -29,6 +30,7 @@ export const claims: Feature = {
   },
 
   onSessionEnd(tx, name, { reason, note }) {
+    takeUnconfirmed(tx.db, name);
     dropClaims(tx, claimsOf(tx.db, name), { cause: reason === "signed_off" ? "finished" : "session_ended", note });
   },
 

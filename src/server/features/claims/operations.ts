@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
+import type { Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
 import { iso, SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
@@ -19,12 +19,14 @@ import {
 } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
-import { overlapping, pathsOf } from "../../kernel/path-index.ts";
+import { overlappingHints, parseTargets, pathsOf } from "../../kernel/path-index.ts";
+import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { addNotice } from "../sessions/store.ts";
-import { acquire, requireFree } from "./acquire.ts";
+import { acquire } from "./acquire.ts";
 import { ConflictFinder, claimExpiry, conflict, heldError, mode } from "./conflicts.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
+import { waitForPaths } from "./waiting.ts";
 
 const claim = z.object({
   path: z.string(),
@@ -61,12 +63,18 @@ export const claimPaths = operation({
   output: { fence: nonNegativeInt, claims: z.array(claim), notes: relatedNotes },
   run({ paths, reason, mode = "exclusive", ttl_seconds }, call) {
     const session = requireSession(call).name;
-    const targets = parseTargets(paths);
-    requireFree(call, targets, mode);
+    const targets = parseTargets(call, paths);
+    const wait = waitForPaths(call, new ConflictFinder(call), targets, mode);
+    if (wait) return wait;
     const ttl = ttl_seconds && ttl_seconds * SECOND;
     const { fence, rows } = acquire(call, targets, { session, via: "call", mode, reason, ttl });
     return { fence, claims: rows.map((row) => show(call, row)), notes: notesOn(call.db, targets) };
   },
+  describeEffect: ({ claims }) =>
+    `You hold ${listed(
+      claims.map(({ path }) => JSON.stringify(path)),
+      5,
+    )}.`,
 });
 
 function notHeldError(call: CallContext, target: Target): CoordError {
@@ -120,7 +128,7 @@ export const releasePaths = operation({
   run({ paths, note, force }, call) {
     if (paths?.length === 0)
       throw new CoordError("invalid_argument", "paths is empty. To release all your claims, leave it out.");
-    const targets = parseTargets(paths ?? []);
+    const targets = parseTargets(call, paths ?? []);
     if (force) return { released: forceRelease(call, targets, note) };
     const { name } = requireSession(call);
     const rows = targets.length
@@ -144,7 +152,7 @@ const finishedClaim = z.object({
 
 function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finishedClaim>[] {
   type Row = { path: string; via: string; session: string; note: string | null; at: number };
-  const found = new Map(overlapping<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
+  const found = new Map(overlappingHints<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
   return [...found.values()]
     .sort((a, b) => b.at - a.at)
     .slice(0, 5)
@@ -167,6 +175,15 @@ function listClaims(
   return { claims: items, ...more };
 }
 
+function showQueue(
+  entries: readonly QueueEntry[],
+): { session_id: string; paths: string[]; mode: ClaimMode }[] | undefined {
+  const shown = entries
+    .filter(({ targets }) => targets.length)
+    .map(({ session, targets, mode }) => ({ session_id: session, paths: pathsOf(targets.slice(0, 20)), mode }));
+  return shown.length ? shown : undefined;
+}
+
 export const checkPaths = operation({
   name: "check_paths",
   toolset: "claims",
@@ -179,22 +196,23 @@ export const checkPaths = operation({
     conflicts: z.array(conflict).describe("The first 50"),
     last_finished: z.array(finishedClaim).optional(),
     claims: z.array(claim).optional().describe("With no paths"),
-    waiting: z.array(z.object({ session_id: z.string(), paths: strings, mode })).optional(),
+    waiting: z
+      .array(z.object({ session_id: z.string(), paths: strings, mode }))
+      .optional()
+      .describe("The queue, in order; with paths, those ahead of you"),
     ...nextCursor,
   },
   run(args, call) {
     if (args.paths?.length) {
-      const targets = parseTargets(args.paths);
+      const targets = parseTargets(call, args.paths);
       const finished = lastFinished(call.db, targets);
+      const finder = new ConflictFinder(call);
       return {
-        conflicts: new ConflictFinder(call).held(targets, "exclusive"),
+        conflicts: finder.all(targets, "exclusive"),
+        waiting: showQueue(finder.ahead(targets, "exclusive").map(({ entry }) => entry)),
         last_finished: finished.length ? finished : undefined,
       };
     }
-    const queue = call
-      .queueAhead()
-      .filter(({ paths }) => paths.length)
-      .map(({ session, paths, mode }) => ({ session_id: session, paths: paths.slice(0, 20), mode }));
-    return { conflicts: [], ...listClaims(call, args), waiting: queue.length ? queue : undefined };
+    return { conflicts: [], ...listClaims(call, args), waiting: showQueue(call.queue.entries()) };
   },
 });

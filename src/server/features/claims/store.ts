@@ -1,11 +1,12 @@
-import { fileTarget, parseTarget, type Target } from "../../../protocol/paths/targets.ts";
+import type { Target } from "../../../protocol/paths/targets.ts";
 import type { Database } from "../../kernel/database.ts";
-import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
+import { pathsOf, prefixOf, storedTarget } from "../../kernel/path-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import type { ClaimMode } from "../../kernel/wait.ts";
 import { truncateList } from "../events/log.ts";
 import { endGrants } from "../fences/grants.ts";
 
-export type Mode = "exclusive" | "shared";
+export const modesConflict = (a: ClaimMode, b: ClaimMode): boolean => a === "exclusive" || b === "exclusive";
 
 /** How a claim came about. Each way is its own row, so that ending one never ends another on the same path. */
 export type Via = "call" | "edit" | `task:${string}`;
@@ -16,7 +17,7 @@ export interface ClaimRow {
   session: string;
   via: Via;
   path: string;
-  mode: Mode;
+  mode: ClaimMode;
   reason: string | null;
   /** A JSON list of the grants that end with this claim. */
   fences: string;
@@ -25,8 +26,7 @@ export interface ClaimRow {
   expires_at: number | null;
 }
 
-export const targetOf = (row: { path: string; via: string }): Target =>
-  (row.via === "edit" ? fileTarget : parseTarget)(row.path);
+export const targetOf = (row: { path: string; via: string }): Target => storedTarget(row.path, row.via === "edit");
 
 export const fencesOf = (row: ClaimRow): number[] => JSON.parse(row.fences);
 
@@ -58,6 +58,7 @@ export function dropClaims(tx: Transaction, rows: readonly ClaimRow[], { cause, 
     db.put("releases", { prefix, key, path, via, session, note: kept ?? null, at: tx.now });
   }
   if (!rows[0]) return;
+  tx.signal({ type: "claims_freed", keys: new Set(rows.map(({ key }) => key)) });
   const paths = pathsOf(rows);
   const data = { session_id: rows[0].session, paths: truncateList(paths), count: paths.length, cause };
   tx.emit(cause === "expired" ? "claim.expired" : "claim.released", data);

@@ -16,6 +16,7 @@ import {
 import { operation } from "../../kernel/operation.ts";
 import { type PageArguments, page } from "../../kernel/paging.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { TOPIC, Wait } from "../../kernel/wait.ts";
 import { key, Scope, scope, UNEXPIRED } from "./store.ts";
 
 export const retrieveData = operation({
@@ -32,8 +33,8 @@ export const retrieveData = operation({
     const changed = entry
       ? entry.version > after_version
       : after_version > 0 && data.wasDeletedSince(after_version, key);
-    if (!changed) call.waitFor(({ data }) => data.scope === scope && (data.key ?? key) === key);
-    return { found: entry !== undefined, value: entry ? entry.value : null, version: entry?.version ?? 0 };
+    const result = { found: entry !== undefined, value: entry ? entry.value : null, version: entry?.version ?? 0 };
+    return changed ? result : new Wait({ topics: [TOPIC.data(scope, key), TOPIC.data(scope)] }, result);
   },
 });
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
-import { hasType } from "../../../protocol/event-types.ts";
+import { EVENT_TYPES, hasType } from "../../../protocol/event-types.ts";
 import { PRUNE_BATCH, pruneCutoff, pruneTime } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
@@ -14,6 +14,7 @@ import {
 } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
+import { type Trigger, Wait } from "../../kernel/wait.ts";
 import { eventsOfTypes, newestEvents, resumeFrom, revision, typeFilters } from "./log.ts";
 
 /** How far back a reader with no cursor looks for events of its types. */
@@ -45,7 +46,7 @@ export const getChanges = operation({
     const { db } = call;
     const head = revision(db);
     const source = { show: (event: ProjectEvent) => event, cursorOf: (event: ProjectEvent) => event.seq };
-    const waitForMore = (): void => call.waitFor(({ type }) => hasType(types, type));
+    const trigger = (): Trigger => ({ topics: EVENT_TYPES.filter((type) => hasType(types, type)) });
 
     if (args.since === undefined && !args.cursor) {
       const { items } = page(args, {
@@ -53,15 +54,15 @@ export const getChanges = operation({
         rows: ofTypes(newestEvents(db, head - RECENT), types),
         defaultLimit: 50,
       });
-      if ((items[0]?.seq ?? 0) <= call.arrivedAt) waitForMore();
-      return { events: items.reverse(), seq: head, truncated: false };
+      const latest = { events: items.toReversed(), seq: head, truncated: false };
+      return (items[0]?.seq ?? 0) > call.arrivedAt ? latest : new Wait(trigger(), latest);
     }
     const { from, truncated } = resumeFrom(db, numericCursor(args.cursor, args.since ?? 0));
     const through = Math.min(head, from + SCANNED);
     const { items, more } = page(args, { ...source, rows: eventsOfTypes(db, types, from, through) });
     if (through < head) more.next_cursor ??= String(through);
-    if (items.length === 0 && !truncated && !more.next_cursor) waitForMore();
-    return { events: items, seq: more.next_cursor ? Number(more.next_cursor) : head, truncated, ...more };
+    const result = { events: items, seq: more.next_cursor ? Number(more.next_cursor) : head, truncated, ...more };
+    return items.length || truncated || more.next_cursor ? result : new Wait(trigger(), result);
   },
 });
 

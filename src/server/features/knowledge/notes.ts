@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue, KiB } from "../../../protocol/limits.ts";
-import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { brief, foldCase } from "../../../protocol/text.ts";
 import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
@@ -17,7 +16,7 @@ import {
 } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
-import { pathsOf, prefixOf } from "../../kernel/path-index.ts";
+import { parseTargets, pathsOf, prefixOf, storedTarget } from "../../kernel/path-index.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
 import { address } from "../messages/addresses.ts";
@@ -65,7 +64,7 @@ export const addNote = operation({
   run({ text, kind = "finding", tags = [], paths = [], notify = [] }, call) {
     const { db } = call;
     encodeValue("The note", text, 32 * KiB);
-    const targets = parseTargets(paths);
+    const targets = parseTargets(call, paths);
     const id = call.emit("note.added", {
       id: call.nextRevision(),
       kind: foldCase(kind),
@@ -130,7 +129,7 @@ export const deleteNote = operation({
     const { db } = call;
     const row = findNote(db, id);
     if (!row) return { deleted: false };
-    for (const target of parseTargets(JSON.parse(row.paths)))
+    for (const target of (JSON.parse(row.paths) as string[]).map((path) => storedTarget(path)))
       db.run("DELETE FROM note_paths WHERE prefix = ? AND note = ?", prefixOf(target), id);
     db.run("DELETE FROM notes WHERE id = ?", id);
     removeDocument(db, documentNumber(id));

@@ -1,11 +1,11 @@
 // What a claim brings with it: the notes on its paths, and the outlines of its task's contexts.
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
-import { parseTarget, type Target } from "../../../protocol/paths/targets.ts";
+import type { Target } from "../../../protocol/paths/targets.ts";
 import { brief } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonNegativeInt } from "../../kernel/fields.ts";
-import { overlapping } from "../../kernel/path-index.ts";
+import { overlappingHints, storedTarget } from "../../kernel/path-index.ts";
 import { findContext, outline, outlineOf } from "./context-store.ts";
 
 const NOTES_SHOWN = 5;
@@ -17,7 +17,9 @@ export const relatedNotes = z
 
 export function notesOn(db: Database, targets: readonly Target[]): z.output<typeof relatedNotes> {
   if (!db.get("SELECT 1 FROM note_paths LIMIT 1")) return undefined;
-  const rows = overlapping<{ note: number; path: string }>(db, "note_paths", targets, ({ path }) => parseTarget(path));
+  const rows = overlappingHints<{ note: number; path: string }>(db, "note_paths", targets, ({ path }) =>
+    storedTarget(path),
+  );
   const ids = [...new Set(rows.map(({ note }) => note))].sort((a, b) => b - a).slice(0, NOTES_SHOWN);
   type Row = NonNullable<z.output<typeof relatedNotes>>[number];
   const notes = ids.flatMap((id) => db.all<Row>("SELECT id, kind, author, text FROM notes WHERE id = ?", id));

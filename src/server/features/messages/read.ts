@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { isMailFor } from "../../../protocol/stream.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nextCursor, nonNegativeInt, pageArguments, singleLine, waitArguments } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
+import { TOPIC, Wait } from "../../kernel/wait.ts";
 import { findSession } from "../sessions/store.ts";
 import { sameOwner } from "../tokens/store.ts";
 import { address } from "./addresses.ts";
@@ -96,8 +96,8 @@ export const readMessages = operation({
     }
     const { name } = requireSession(call);
     const { result, after, through } = peekInbox(call, name, args);
-    if (result.ack) markFetched(db, name, through, after);
-    else call.waitFor((event) => isMailFor(name, event));
+    if (!result.ack) return new Wait({ topics: [TOPIC.mail(name), TOPIC.mail()] }, result);
+    markFetched(db, name, through, after);
     return result;
   },
 });

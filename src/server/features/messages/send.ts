@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { CallContext } from "../../kernel/call-context.ts";
 import { json, nonBlankText, nonNegativeInt, singleLine, waitArguments } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
+import { TOPIC, Wait } from "../../kernel/wait.ts";
 import { watchToken } from "../tokens/store.ts";
 import { address } from "./addresses.ts";
 import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./inbox.ts";
@@ -31,13 +32,12 @@ const result = z.object({
   caution: z.string().optional(),
 });
 
-function awaitReply(id: number, call: CallContext): z.output<typeof result> {
+type Sent = z.output<typeof result>;
+
+function awaitReply(id: number, call: CallContext): Sent | Wait<Sent> {
   const { db, actor } = call;
   const reply = firstReply(db, knownMessage(db, id));
-  if (!reply) {
-    call.waitFor(({ type, data }) => type === "message.sent" && data.reply_to === id);
-    return { id, recipients: recipientsOf(db, id), reply: null };
-  }
+  if (!reply) return new Wait({ topics: [TOPIC.reply(id)] }, { id, recipients: recipientsOf(db, id), reply: null });
   // The reply is in this result, so mark it fetched: the caller would otherwise get an unread-mail notice for it.
   const position = positionOf(db, reply.id, actor);
   if (position === inboxOf(db, actor).fetched + 1) markFetched(db, actor, position);
@@ -59,4 +59,5 @@ export const sendMessage = operation({
     return wait_seconds ? awaitReply(id, call) : { id, recipients: recipientsOf(call.db, id) };
   },
   resume: ({ id }, call) => awaitReply(id, call),
+  describeEffect: ({ id }) => `Message ${id} was sent, so do not send it again; only the wait for a reply ended.`,
 });

@@ -55,7 +55,7 @@ function checkAction(tx: CallContext, { message, task }: Action, repeats: boolea
       requireRole(tx.token, "admin", "Scheduling a message to a room that takes turns");
     checkBytes("The message", message.body, LIMITS.messageBytes);
   }
-  if (task) columnsFor(task);
+  if (task) columnsFor(tx, task);
   const unknown = task?.depends_on?.find((id) => !findTask(tx.db, id));
   if (unknown)
     throw new CoordError("invalid_argument", `The task depends on ${unknown}, which is not a task. Fix the id.`);

@@ -61,7 +61,7 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
       title: task.title,
       status,
       indexed_at: tx.nextRevision(),
-      ...columnsFor(task),
+      ...columnsFor(tx, task),
     };
     db.put("tasks", row);
     recordTaskEvent(tx, row, "added");

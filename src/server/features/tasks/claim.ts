@@ -1,20 +1,24 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
-import { parseTargets, type Target } from "../../../protocol/paths/targets.ts";
+import type { Target } from "../../../protocol/paths/targets.ts";
 import { brief, listed, plural, quotedName } from "../../../protocol/text.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonNegativeInt, waitArguments } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
-import type { Session, Transaction } from "../../kernel/transaction.ts";
-import { acquire, requireFree } from "../claims/acquire.ts";
-import { ConflictFinder, describeConflict, freesPaths } from "../claims/conflicts.ts";
+import { storedTarget } from "../../kernel/path-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
+import { type Change, TOPIC, Wait } from "../../kernel/wait.ts";
+import { acquire } from "../claims/acquire.ts";
+import { ConflictFinder, describeConflict } from "../claims/conflicts.ts";
 import { claimsOf, dropClaims } from "../claims/store.ts";
+import { obstacleTrigger, requireNoDeadlock, waitForPaths } from "../claims/waiting.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { notesOn, outlinesOf, relatedContexts, relatedNotes } from "../knowledge/related.ts";
 import { taskId } from "./fields.ts";
 import { failedUpstreamOf } from "./graph.ts";
+import { missingRoles, readyTasksFor } from "./ready.ts";
 import { changeTask, countsOf, knownTask, parseList, type TaskRow, taskAt } from "./store.ts";
 import { describeFailedUpstream, fullTask, summaryView, workView } from "./views.ts";
 
@@ -27,10 +31,8 @@ export const claimResult = z.object({
 });
 type ClaimResult = z.output<typeof claimResult>;
 
-export const taskTargets = (task: TaskRow): Target[] => parseTargets(parseList(task.paths));
-
-const missingRoles = (requires: string, { roles }: Session): string[] =>
-  parseList(requires).filter((role) => !roles.includes(role));
+export const taskTargets = (task: Pick<TaskRow, "paths">): Target[] =>
+  parseList(task.paths).map((path) => storedTarget(path));
 
 /** Claims a held task's paths under its fence. */
 export function claimTaskPaths(call: CallContext, task: TaskRow): void {
@@ -75,47 +77,53 @@ function grantTask(call: CallContext, task: TaskRow): ClaimResult {
   return assignment(db, task);
 }
 
-/** The ready tasks that a session has the roles for, most urgent and then oldest first, read as they are asked for. */
-export function* readyTasksFor(db: Database, session: Session): Generator<TaskRow> {
-  type Head = Pick<TaskRow, "requires" | "priority" | "n">;
-  const from = "SELECT requires, priority, n FROM tasks INDEXED BY tasks_ready WHERE status = 'ready'";
-  const first = (condition: string, ...params: (string | number)[]): Head | undefined =>
-    db.get<Head>(`${from} AND ${condition} ORDER BY requires, priority, n LIMIT 1`, ...params);
-
-  // The index groups tasks by the roles they need, so a whole group is passed over in one step.
-  const heads: Head[] = [];
-  for (let head = first("true"); head; head = first("requires > ?", head.requires)) {
-    if (missingRoles(head.requires, session).length === 0) heads.push(head);
-  }
-  while (heads.length) {
-    const { requires, priority, n } = heads.sort((a, b) => b.priority - a.priority || b.n - a.n).pop() as Head;
-    yield taskAt(db, n);
-    const next =
-      first("requires = ? AND priority = ? AND n > ?", requires, priority, n) ??
-      first("requires = ? AND priority > ?", requires, priority);
-    if (next) heads.push(next);
-  }
-}
-
-export function claimNext(call: CallContext, excluded?: TaskRow): ClaimResult {
+/** Takes the first ready task whose paths are free. A path found busy is not looked up again for later tasks. */
+export function claimNext(call: CallContext, excluded?: TaskRow): ClaimResult | Wait<ClaimResult> {
   const { db } = call;
+  const session = requireSession(call);
   const finder = new ConflictFinder(call);
+  const rank = call.queue.rankOf(session.name, []);
+  const busyPaths = new Set<string>();
+  const needsBusyPath = (task: Pick<TaskRow, "paths">): boolean =>
+    parseList(task.paths).some((path) => busyPaths.has(path));
   let busy: string | undefined;
-  for (const task of readyTasksFor(db, requireSession(call))) {
-    if (task.n === excluded?.n) continue;
-    const [conflict] = finder.all(taskTargets(task), "exclusive", 1);
-    if (!conflict) return grantTask(call, task);
+  for (const task of readyTasksFor(db, session)) {
+    if (task.n === excluded?.n || needsBusyPath(task)) continue;
+    const [conflict] = finder.all(taskTargets(task), "exclusive", 1, rank);
+    if (!conflict) return grantTask(call, taskAt(db, task.n));
+    busyPaths.add(conflict.path);
     busy ??= `Every ready task for you needs busy paths; for ${quotedName(task.id)}, ${describeConflict(conflict)}.`;
   }
+
+  const obstacles = obstacleTrigger(call, finder, "exclusive");
+  function matches(change: Change): boolean {
+    if (!("data" in change) || change.data.status !== "ready") return obstacles.matches(change);
+    const task = readyTaskIn(db, change);
+    return task !== undefined && missingRoles(task.requires, session).length === 0 && !needsBusyPath(task);
+  }
+  const topics = [TOPIC.readyTask, ...(busy ? obstacles.topics : [])];
+  const queue = { session: session.name, targets: [], mode: "shared" as const };
+  return new Wait({ topics, matches, queue }, { task: null, reason: busy ?? whyNoTask(db, excluded) });
+}
+
+type Needs = Pick<TaskRow, "requires" | "paths">;
+const needsByEvent = new WeakMap<ProjectEvent, Needs | undefined>();
+
+/** What the task of an event needs. It is read once, however many workers are waiting. */
+function readyTaskIn(db: Database, event: ProjectEvent): Needs | undefined {
+  if (!needsByEvent.has(event))
+    needsByEvent.set(event, db.get<Needs>("SELECT requires, paths FROM tasks WHERE id = ?", String(event.data.id)));
+  return needsByEvent.get(event);
+}
+
+function whyNoTask(db: Database, excluded: TaskRow | undefined): string {
   const counts = countsOf(db);
   const open = (["waiting", "in_progress", "blocked", "review", "failed"] as const)
     .filter((status) => counts[status])
     .map((status) => `${counts[status]} ${status}`);
   const forOthers = counts.ready - (excluded?.status === "ready" ? 1 : 0);
-  if (busy) return { task: null, reason: busy };
-  if (forOthers)
-    return { task: null, reason: `${plural(forOthers, "task")} ready, but for roles that you did not sign on with.` };
-  return { task: null, reason: open.length ? `No task is ready: ${open.join(", ")}.` : "No tasks are left." };
+  if (forOthers) return `${plural(forOthers, "task")} ready, but for roles that you did not sign on with.`;
+  return open.length ? `No task is ready: ${open.join(", ")}.` : "No tasks are left.";
 }
 
 export function taskHeldError({ id, holder }: TaskRow): CoordError {
@@ -141,18 +149,29 @@ export function taskWaitingError(db: Database, task: TaskRow): CoordError {
   );
 }
 
-export function claimById(call: CallContext, task: TaskRow): ClaimResult {
+/** Waits for a task that another session holds, or whose dependencies are not done. */
+function waitForTask(call: CallContext, task: TaskRow): Wait<never> {
+  const { db } = call;
+  const session = requireSession(call).name;
+  const refusal = task.holder ? taskHeldError(task) : taskWaitingError(db, task);
+  const query = `SELECT holder FROM tasks WHERE holder IS NOT NULL
+    AND (n = ?1 OR (?2 AND n IN (SELECT needs FROM dependencies WHERE task = ?1)))`;
+  const waitsFor = (): string[] => db.column<string>(query, task.n, task.holder ? 0 : 1);
+  requireNoDeadlock(call, new ConflictFinder(call), (among) => waitsFor().find((name) => among.has(name)), refusal);
+  return new Wait<never>(
+    { topics: [TOPIC.task(task.id)], queue: { session, targets: [], mode: "shared", waitsFor } },
+    refusal,
+  );
+}
+
+export function claimById(call: CallContext, task: TaskRow): ClaimResult | Wait<never> {
   const { db } = call;
   const session = requireSession(call);
-  const changes = ({ type, data }: ProjectEvent): boolean => type.startsWith("task.") && data.id === task.id;
   if (task.holder === session.name && grantSize(db, task.fence as number) !== undefined) {
     if (task.status !== "in_progress") changeTask(call, task, { status: "in_progress" }, "updated");
     return assignment(db, task);
   }
-  if ((task.holder ?? session.name) !== session.name || task.status === "waiting") {
-    call.waitFor(changes);
-    throw task.holder ? taskHeldError(task) : taskWaitingError(db, task);
-  }
+  if ((task.holder ?? session.name) !== session.name || task.status === "waiting") return waitForTask(call, task);
   if (!task.holder && task.status !== "ready") {
     const code = task.status === "blocked" ? "blocked" : "conflict";
     throw new CoordError(
@@ -167,8 +186,18 @@ export function claimById(call: CallContext, task: TaskRow): ClaimResult {
       `Task ${task.id} requires the role ${listed(missing)}. Sign on with it, or take another task.`,
     );
   }
-  requireFree(call, taskTargets(task), "exclusive", changes);
-  return grantTask(call, task);
+  const wait = waitForPaths(call, new ConflictFinder(call), taskTargets(task), "exclusive");
+  if (!wait) return grantTask(call, task);
+  const { topics, matches, queue } = wait.trigger;
+  const changesTask = (change: Change): boolean => "data" in change && change.data.id === task.id;
+  return new Wait<never>(
+    {
+      topics: [...topics, TOPIC.task(task.id)],
+      matches: (change) => changesTask(change) || matches?.(change) === true,
+      queue,
+    },
+    wait.answer,
+  );
 }
 
 export const claimTask = operation({
@@ -182,12 +211,7 @@ export const claimTask = operation({
   output: claimResult.shape,
   run({ id }, call) {
     requireSession(call);
-    if (id !== undefined) return claimById(call, knownTask(call.db, id));
-    const result = claimNext(call);
-    // A queue entry with no paths blocks nobody. It makes this call run again when another leaves the queue, which may
-    // free a ready task's paths.
-    const entry = { session: requireSession(call).name, paths: [], mode: "shared" as const };
-    if (!result.task) call.waitFor((event) => event.data.status === "ready" || freesPaths(event), entry);
-    return result;
+    return id === undefined ? claimNext(call) : claimById(call, knownTask(call.db, id));
   },
+  describeEffect: ({ task }) => `You hold the task ${JSON.stringify(task?.id)}; list_tasks with that id describes it.`,
 });

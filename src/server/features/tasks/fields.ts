@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { checkBytes, KiB, LIMITS } from "../../../protocol/limits.ts";
-import { parseTargets } from "../../../protocol/paths/targets.ts";
 import { foldCase } from "../../../protocol/text.ts";
 import { pathList, simpleName, singleLine, text } from "../../kernel/fields.ts";
-import { pathsOf } from "../../kernel/path-index.ts";
+import { parseTargets, pathsOf } from "../../kernel/path-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { contextName } from "../knowledge/context-store.ts";
 import { priority, type TaskRow } from "./store.ts";
 
@@ -21,8 +21,11 @@ export const editable = z.object({
 });
 
 /** The given fields as they are stored. */
-export function columnsFor(given: z.output<typeof editable> & { title?: string | undefined }): Partial<TaskRow> {
-  const paths = given.paths && JSON.stringify(pathsOf(parseTargets(given.paths)));
+export function columnsFor(
+  tx: Transaction,
+  given: z.output<typeof editable> & { title?: string | undefined },
+): Partial<TaskRow> {
+  const paths = given.paths && JSON.stringify(pathsOf(parseTargets(tx, given.paths)));
   if (paths) checkBytes("A task's list of paths", paths, 512 * KiB);
   const columns: Partial<TaskRow> = {
     title: given.title,

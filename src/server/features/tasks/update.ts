@@ -6,7 +6,8 @@ import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { fenceArguments, json, nonNegativeInt, note, strings } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
-import { requireFree } from "../claims/acquire.ts";
+import { withoutWaiting } from "../../kernel/wait.ts";
+import { ConflictFinder, heldError } from "../claims/conflicts.ts";
 import { checkFence } from "../fences/grants.ts";
 import { addNotice } from "../sessions/store.ts";
 import {
@@ -93,13 +94,13 @@ export const updateTask = operation({
     const { db } = call;
     if (claim_next) requireSession(call);
     const task = knownTask(db, id);
-    const changes = columnsFor(fields);
+    const changes = columnsFor(call, fields);
     if (changes.paths === task.paths) delete changes.paths;
     if (output !== undefined) changes.output = encodeValue("output", output);
     checkTaskFence(call, task, fence);
     checkAuthority(call, task, wanted, changes);
 
-    const granted = wanted === "in_progress" && !task.holder ? claimById(call, task).fence : undefined;
+    const granted = wanted === "in_progress" && !task.holder ? withoutWaiting(claimById(call, task)).fence : undefined;
     if (depends_on) changeDependencies(db, task, depends_on);
     const { status: before, holder } = task;
     const status = nextStatus(db, task, wanted);
@@ -119,8 +120,8 @@ export const updateTask = operation({
     }
     if (task.holder && "paths" in changes) {
       releaseTaskPaths(call, task, undefined, taskTargets(task));
-      const asHolder = { ...call, session: { name: task.holder, roles: [] } };
-      requireFree(asHolder, taskTargets(task), "exclusive");
+      const conflicts = new ConflictFinder(call, task.holder).all(taskTargets(task), "exclusive");
+      if (conflicts.length) throw heldError(conflicts);
       claimTaskPaths(call, task);
     }
     if (holder && holder !== call.session?.name && (differs || note)) {
@@ -132,7 +133,7 @@ export const updateTask = operation({
     return {
       task: summaryView(db, task),
       unblocked,
-      next: claim_next ? claimNext(call, task) : undefined,
+      next: claim_next ? withoutWaiting(claimNext(call, task)) : undefined,
       fence: granted,
     };
   },

@@ -7,6 +7,7 @@ import { deferredJson } from "../../kernel/deferred-json.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, text } from "../../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation, operation } from "../../kernel/operation.ts";
+import { withoutWaiting } from "../../kernel/wait.ts";
 
 function runStep(allowed: readonly Operation[], name: string, given: Fields, call: CallContext): Fields {
   const step = allowed.find((candidate) => candidate.name === name);
@@ -20,7 +21,7 @@ function runStep(allowed: readonly Operation[], name: string, given: Fields, cal
   if (args.request_id || (args.handle ?? call.handle) !== call.handle) {
     throw new CoordError("invalid_argument", "Put handle and request_id on transact itself, not on a step.");
   }
-  return step.run(args, call);
+  return withoutWaiting(step.run(args, call));
 }
 
 const transact = (catalog: () => readonly Operation[]): Operation =>
