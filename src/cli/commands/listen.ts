@@ -35,7 +35,7 @@ export async function listen(
       const code = flags.exec ? await handOver(flags.exec, message) : 0;
       if (code !== 0) {
         const problem = `The command failed on message ${message.id} (exit code ${code}), which stays in the inbox.`;
-        // A later ack would cover this message too.
+        // A caller that acknowledges takes mail in order, so it must not go on past this message.
         if (flags.ack || flags.once) throw new Failure(problem);
         warn(`coord: ${problem}`);
       }
