@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { launch } from "../support/browser.ts";
 import { REPO } from "../support/server.ts";
 import { dashboard } from "./support.ts";
 
@@ -19,7 +20,10 @@ test("the published client calls and follows events in a browser", async () => {
 });
 
 test("a page on another allowed origin uses the client and MCP, and reads their errors", async () => {
-  const page = await newPage();
+  // The shared pages refuse requests to a second origin.
+  const browser = await launch();
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage();
   await page.route("**/client.js", (route) => route.fulfill({ path: join(REPO, "dist/client.js") }));
   await page.goto(`${server.url.replace("127.0.0.1", "localhost")}/healthz`);
   await page.evaluate(`import("/client.js").then((client) => { globalThis.client = client; })`);

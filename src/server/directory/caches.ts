@@ -27,11 +27,6 @@ class TableCache<Row extends { id: string }> {
     this.#load = load;
   }
 
-  /** How long ago the Directory was last read. */
-  get age(): number {
-    return Math.abs(Date.now() - this.#loadedAt);
-  }
-
   /** A row that the copy lacks is never reported missing without the Directory's word: its failure is thrown instead. */
   async find(env: DirectoryBinding, id: string): Promise<Row | undefined> {
     const arrival = this.#loadsStarted;
@@ -51,7 +46,7 @@ class TableCache<Row extends { id: string }> {
   }
 
   #canStandIn(id: string): boolean {
-    return this.#rows.has(id) && this.age < MAX_AGE_IN_OUTAGE;
+    return this.#rows.has(id) && within(this.#loadedAt, MAX_AGE_IN_OUTAGE);
   }
 
   /** Drops a row that was just deleted. The reload outranks any older one in flight, and may fail without harm. */

@@ -1,6 +1,6 @@
 import type { Caller } from "../call-project.ts";
 import type { Token } from "../kernel/access.ts";
-import { allowedProject, type HttpContext, tokenOf } from "./request.ts";
+import { allowedProject, type HttpContext } from "./request.ts";
 
 export function callerOf(c: HttpContext, token: Token, project: string): Caller {
   return {
@@ -8,7 +8,6 @@ export function callerOf(c: HttpContext, token: Token, project: string): Caller 
     token,
     project: allowedProject(token, project),
     handle: c.req.header("x-coord-handle") || c.req.header("mcp-session-id") || undefined,
-    recheck: () => tokenOf(c),
     waitUntil: (work) => c.executionCtx.waitUntil(work),
   };
 }

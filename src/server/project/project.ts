@@ -17,6 +17,7 @@ import { Listeners, type ListenRequest } from "./listeners.ts";
 import { isBlank, ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { TokenCheck } from "./token-check.ts";
+import { whileTokenHolds } from "./token-watch.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
@@ -73,7 +74,10 @@ export class Project extends DurableObject<ProjectEnv> {
       this.#sweepOverdue();
       const call = new Call(this.store, request);
       if (findOperation(request.operation).effect !== "read") this.#onlyRead = false;
-      const outcome = this.#waits.run(call);
+      let outcome = this.#waits.run(call);
+      const { token, callId } = request;
+      if (outcome instanceof Promise && callId)
+        outcome = whileTokenHolds(this.env, token, outcome, () => this.cancel(callId));
       this.#afterCommit();
       if (!this.#registered) await this.#registerInDirectory();
       return request.brief ? this.#fit(request.token.id, await outcome, request.brief) : await outcome;
