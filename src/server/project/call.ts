@@ -16,6 +16,7 @@ import { requireCurrentToken } from "../features/tokens/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { CallContext } from "../kernel/call-context.ts";
+import { resultJson } from "../kernel/deferred-json.ts";
 import { handle as handleField, requestId } from "../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation } from "../kernel/operation.ts";
 import { errorBody, type Outcome } from "../kernel/outcome.ts";
@@ -106,7 +107,7 @@ export class Call {
         },
         now,
       );
-      if (!trigger || !mayWait) return { unmet: trigger !== undefined, outcome: { value: JSON.stringify(result) } };
+      if (!trigger || !mayWait) return { unmet: trigger !== undefined, outcome: { value: resultJson(result) } };
       if (this.#operation.resume) this.#first = result;
     } catch (error) {
       const unmet = trigger !== undefined && error instanceof CoordError;

@@ -1,6 +1,7 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { canonicalJson } from "../../protocol/text.ts";
 import { DAY, PRUNE_BATCH } from "../../protocol/time.ts";
+import { resultJson } from "../kernel/deferred-json.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Fields, Operation } from "../kernel/operation.ts";
 import { sha256 } from "../kernel/secrets.ts";
@@ -48,7 +49,7 @@ export class Receipt {
 
   save(tx: Transaction, result: Fields, final: boolean): void {
     const day = dayOf(tx.now);
-    const row = { day, fingerprint: this.#fingerprint, result: JSON.stringify(result), final: +final, at: tx.now };
+    const row = { day, fingerprint: this.#fingerprint, result: resultJson(result), final: +final, at: tx.now };
     tx.db.put("requests", { ...row, key: this.#key });
     tx.wakeAt((day + 2) * DAY);
   }

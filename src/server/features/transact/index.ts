@@ -3,7 +3,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { requireRole } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
-import { deferredJson } from "../../kernel/deferred-json.ts";
+import { deferredJson, resultJson } from "../../kernel/deferred-json.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, text } from "../../kernel/fields.ts";
 import { argumentsOf, type Fields, type Operation, operation } from "../../kernel/operation.ts";
@@ -45,7 +45,7 @@ const transact = (catalog: () => readonly Operation[]): Operation =>
       const results = steps.map(({ op, args = {} }, step) => {
         try {
           const result = runStep(allowed, op, args, call);
-          const json = JSON.stringify(result);
+          const json = resultJson(result);
           size += json.length;
           if (size <= LIMITS.resultBytes) return deferredJson(json);
           throw new CoordError("too_large", "The results are over the limit of 16 MiB. Read less at once.");
