@@ -11,6 +11,7 @@ import { answer, call, claims, inbox, send, status, tasks } from "./commands/eve
 import { init } from "./commands/init.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
+import { deleteTask } from "./commands/task.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
 import { clientList, duration, repeated, wholeNumber } from "./parsers.ts";
@@ -79,6 +80,9 @@ command("status", "who is signed on, and what they are doing").action(status);
 command("tasks [id]", "list tasks, or show one")
   .option("--status <status>", "only tasks with this status")
   .action(tasks);
+
+const task = command("task", "change the task queue");
+task.command("delete <id>").description("remove a task and its history").action(deleteTask);
 
 command("claims", "list claims, and who is waiting").action(claims);
 

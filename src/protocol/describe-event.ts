@@ -29,6 +29,7 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "task.claimed": `${actor} took ${task}`,
     "task.updated": `${actor} updated ${task}`,
     "task.done": `${actor} finished ${task}`,
+    "task.deleted": `${actor} deleted ${task}`,
     "task.review": `${task} is ready for review`,
     "task.failed": `${task} failed`,
     "message.sent": `${text("from")} → ${text("to")}: ${text("preview")}`,

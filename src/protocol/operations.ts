@@ -786,6 +786,18 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** Remove a task and its history. It must not be in progress, and no open task may depend on it. */
+  delete_task: {
+    args: {
+      id: string;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      deleted: boolean;
+      notices?: Array<string>;
+    };
+  };
   /** Tasks with their dependencies, for drawing: all of them, or those named. */
   read_task_graph: {
     args: {
@@ -1433,6 +1445,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   list_tasks: { repeatable: true, args: "status id limit cursor handle" },
   claim_task: { repeatable: false, args: "id wait_seconds request_id handle" },
   update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on priority requires paths contexts request_id handle" },
+  delete_task: { repeatable: false, args: "id request_id handle" },
   read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
   send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
   read_messages: { repeatable: true, args: "ack wait_seconds thread limit cursor request_id handle" },

@@ -220,3 +220,23 @@ test("with 5,000 tasks only what is in view is drawn, and one change reads one t
   expect((await (await read).json()).tasks).toHaveLength(1);
   await sees("Renamed");
 });
+
+test("a task is deleted only after a confirmation, and leaves the board", async () => {
+  const { page, api, view, press, sees, panel } = await open();
+  await api.call("add_tasks", { tasks: [{ title: "Base" }, { title: "Mistake", depends_on: "t1" }] });
+  const confirmation = (id) => page.getByRole("dialog", { name: `Delete task ${id}?` });
+  await view("tasks&task=t1");
+  await press("Delete task t1");
+  await press("Delete", confirmation("t1"));
+  await sees("Open tasks depend on t1: t2");
+  await press("Keep it");
+  await press("Close");
+
+  await panel("Waiting").getByText("Mistake").click();
+  await press("Delete task t2");
+  expect((await api.call("list_tasks")).tasks).toHaveLength(2);
+  await press("Delete", confirmation("t2"));
+  await page.getByText("Mistake").first().waitFor({ state: "detached" });
+  expect(await page.getByRole("dialog").count()).toBe(0);
+  expect((await api.call("list_tasks")).tasks).toMatchObject([{ id: "t1", status: "ready" }]);
+});

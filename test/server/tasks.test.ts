@@ -277,3 +277,13 @@ test("the briefing, the resources and both prompts show claims and tasks", async
     expect(text).toContain("do x");
   }
 });
+
+test("a held task's paths cannot change to ones that another session holds", async () => {
+  const { p, task, a, b } = await withTasks([{ id: "x", paths: "src" }]);
+  await a.call("claim_task");
+  await b.call("claim_paths", { paths: "docs/a.md" });
+  for (const caller of [a, p.admin])
+    expect((await caller.fails("update_task", { id: "x", paths: "docs" })).code).toBe("held");
+  expect((await task("x")).paths).toEqual(["src"]);
+  expect((await b.fails("claim_paths", { paths: "src" })).code).toBe("held");
+});

@@ -14,7 +14,7 @@ const orStdin = async (text: string): Promise<string> =>
 /** These commands only look, so they do not act as a session and take none of its notices. */
 const withoutSession = async (flags: Flags): Promise<ProjectClient> => (await projectFrom(flags)).as(undefined);
 
-function passOnNotices(result: object): void {
+export function passOnNotices(result: object): void {
   for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${notice}`);
 }
 

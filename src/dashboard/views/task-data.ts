@@ -19,7 +19,8 @@ export function useTaskGraph(): Query<TaskGraph> {
   return useLive<TaskGraph>(
     async (api, previous, events = []) => {
       const ids = [...new Set(events.map(({ data }) => String(data.id)))];
-      const patching = previous && ids.length <= 1000;
+      // A deletion also changes the tasks that depended on it, which no event names.
+      const patching = previous && ids.length <= 1000 && !events.some(({ type }) => type === "task.deleted");
       const rows = new Map<string, Row>(patching ? previous.byId : []);
       for (const page of await api.pages("read_task_graph", patching ? { ids } : {}))
         for (const row of page.tasks) rows.set(row.id, row);

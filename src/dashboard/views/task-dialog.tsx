@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { Dialog, Form } from "../parts/controls.tsx";
+import { Confirm, Dialog, Form } from "../parts/controls.tsx";
 import { Badge, Json, Loaded, Time, Who } from "../parts/layout.tsx";
 import { go, here } from "../route.ts";
 import { useLive, useWorkspace } from "../workspace.ts";
@@ -21,6 +21,8 @@ function movesFor({ status }: WholeTask, isAdmin: boolean): [string, string][] {
   };
   return moves[status];
 }
+
+const close = (): void => go(here({ task: undefined }));
 
 function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
   const { api, canWrite, isAdmin } = useWorkspace();
@@ -72,19 +74,29 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
         ))}
       </ol>
       {canWrite && (
-        <Form
-          class="row end"
-          submit={({ status }) => api.call("update_task", { id: task.id, status: status as WholeTask["status"] })}
-        >
-          {movesFor(task, isAdmin).map(([label, status]) => (
-            <button key={label} type="submit" name="status" value={status}>
-              {label}
+        <div class="row end">
+          {task.status !== "in_progress" && (
+            <Confirm
+              label="Delete"
+              target={`task ${task.id}`}
+              consequence="The task, its output and its history are removed for good."
+              run={() => api.call("delete_task", { id: task.id }).then(close)}
+            />
+          )}
+          <Form
+            class="row end"
+            submit={({ status }) => api.call("update_task", { id: task.id, status: status as WholeTask["status"] })}
+          >
+            {movesFor(task, isAdmin).map(([label, status]) => (
+              <button key={label} type="submit" name="status" value={status}>
+                {label}
+              </button>
+            ))}
+            <button type="button" class="primary" onClick={edit}>
+              Edit
             </button>
-          ))}
-          <button type="button" class="primary" onClick={edit}>
-            Edit
-          </button>
-        </Form>
+          </Form>
+        </div>
       )}
     </div>
   );
@@ -97,7 +109,7 @@ export function TaskDialog({ id }: { id: string }): VNode {
   const save = (fields: object): Promise<void> =>
     api.call("update_task", { id, ...fields }).then(() => setEditing(false));
   return (
-    <Dialog key={String(editing)} title={query.data?.title ?? id} close={() => go(here({ task: undefined }))}>
+    <Dialog key={String(editing)} title={query.data?.title ?? id} close={close}>
       <Loaded query={query}>
         {(task) =>
           editing ? <TaskForm task={task} save={save} /> : <Details task={task} edit={() => setEditing(true)} />

@@ -7,6 +7,7 @@ import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
+import { isIdUsed, lastNumber } from "./numbers.ts";
 import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
@@ -43,11 +44,11 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
     named.add(id);
   }
 
-  const last = db.value<number>("SELECT max(n) FROM tasks") ?? 0;
+  const last = lastNumber(db);
   let counter = last;
   const freshId = (): string => {
     do counter++;
-    while (named.has(`t${counter}`) || findTask(db, `t${counter}`));
+    while (named.has(`t${counter}`) || isIdUsed(db, `t${counter}`));
     return `t${counter}`;
   };
   const find = dependencyFinder(db);

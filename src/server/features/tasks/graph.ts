@@ -3,6 +3,7 @@ import { listed } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { recordTaskEvent, type Status, type TaskRow, updateCounts } from "./store.ts";
+import { DEPENDENCIES_MET, DEPENDENCY_UNMET } from "./transitions.ts";
 
 export interface Dependency {
   n: number;
@@ -112,7 +113,8 @@ export function requireNoCycle<Node>(
 /** After a task becomes done, or stops being done, moves those that depend on it. Returns the ids now ready. */
 export function updateDependents(tx: Transaction, { n, status: now }: TaskRow): string[] {
   const { db } = tx;
-  const [from, to] = now === "done" ? (["waiting", "ready"] as const) : (["ready", "waiting"] as const);
+  const move = now === "done" ? DEPENDENCIES_MET : DEPENDENCY_UNMET;
+  const [from, to] = [move.from[0], move.to];
   const nothingUnmet = `(SELECT 1 FROM dependencies CROSS JOIN tasks AS other ON other.n = needs
     WHERE task = tasks.n AND other.status <> 'done' ORDER BY needs DESC LIMIT 1) IS NULL`;
   const moved = db

@@ -8,10 +8,12 @@ import { numericCursor, page } from "../../kernel/paging.ts";
 import type { Holdings } from "../../kernel/transaction.ts";
 import { addTasks } from "./add.ts";
 import { claimTask, releaseTask } from "./claim.ts";
+import { deleteTask } from "./delete.ts";
 import { taskId } from "./fields.ts";
 import { openStatus } from "./graph.ts";
 import { readyTasksFor } from "./ready.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
+import { eventFor, statusAfter } from "./transitions.ts";
 import { updateTask } from "./update.ts";
 import { fullTask, fullView, graphNode, graphView, summaryView } from "./views.ts";
 
@@ -73,7 +75,7 @@ const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =
   db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n LIMIT ?", name, most);
 
 export const tasks: Feature = {
-  operations: [addTasks, listTasks, claimTask, updateTask, readTaskGraph],
+  operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph],
 
   *documents(db) {
     const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";
@@ -95,14 +97,15 @@ export const tasks: Feature = {
     for (const task of tx.db.all<TaskRow>("SELECT * FROM tasks WHERE holder = ?", name)) {
       releaseTask(tx, task);
       const gone = `${name} ${reason === "signed_off" ? "signed off" : reason === "expired" ? "expired" : "was ended"} while holding it.`;
-      if (task.status === "blocked") {
+      const losses = task.losses + 1;
+      const trigger = losses >= MAX_LOSSES ? "too_many_holders_lost" : "holder_lost";
+      const status = statusAfter(task.status, trigger, () => openStatus(tx.db, task.n));
+      if (status === task.status) {
         changeTask(tx, task, { holder: null }, "updated", gone);
         continue;
       }
-      const losses = task.losses + 1;
-      const status = losses >= MAX_LOSSES ? "failed" : openStatus(tx.db, task.n);
       const note = status === "failed" ? `${gone} It has lost ${losses} holders, so it is not handed out again.` : gone;
-      changeTask(tx, task, { holder: null, losses, status }, status, note);
+      changeTask(tx, task, { holder: null, losses, status }, eventFor(task.status, status), note);
     }
   },
 };

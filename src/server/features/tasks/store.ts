@@ -9,7 +9,7 @@ import type { Transaction } from "../../kernel/transaction.ts";
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
 
-type TaskEvent = "added" | "claimed" | "updated" | Exclude<Status, "in_progress">;
+export type TaskEvent = "added" | "claimed" | "updated" | Exclude<Status, "in_progress">;
 
 /** Stored as the position in this list. */
 export const priority = z.enum(["urgent", "high", "normal", "low"]);

@@ -24,9 +24,8 @@ import {
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { dependenciesOf, isInCycle, openStatus, requireNoCycle, setDependencies, updateDependents } from "./graph.ts";
 import { changeTask, knownTask, type Status, status, type TaskRow, taskAt } from "./store.ts";
+import { eventFor, isFinished, keepsHolder, statusAfter, transitionOf } from "./transitions.ts";
 import { summaryView, taskSummary } from "./views.ts";
-
-const isFinished = (status: Status): boolean => status === "done" || status === "failed" || status === "cancelled";
 
 function checkTaskFence(call: CallContext, task: TaskRow, fence: number | undefined): void {
   // The task's latest fence is accepted even if its grant has ended, as it does when the task's paths are released or
@@ -42,9 +41,9 @@ function checkAuthority(call: CallContext, task: TaskRow, wanted: Status | undef
     (wanted !== undefined && task.status === "in_progress") || "output" in changes || "paths" in changes;
   if (task.holder && !isHolder && takesOver && call.token.role !== "admin") throw taskHeldError(task);
 
-  const reopens = wanted === "ready" || wanted === "waiting";
+  const moves = wanted !== undefined && transitionOf(task.status, wanted);
   const rewrites = (wanted ?? task.status) !== task.status || (changes.output ?? task.output) !== task.output;
-  if (isFinished(task.status) && rewrites && !reopens && (task.status === "done" || wanted !== "cancelled")) {
+  if (isFinished(task.status) && rewrites && !moves) {
     throw new CoordError("conflict", `Task ${task.id} is already ${task.status}. To redo it, first set status: ready.`);
   }
 }
@@ -56,11 +55,11 @@ function changeDependencies(db: Database, task: TaskRow, ids: string[]): void {
   requireNoCycle([task.n], needs, (n) => taskAt(db, n).id);
 }
 
-/** The status that a request leads to. `ready` and `waiting` both mean "open", and the dependencies decide which. */
+/** The status that a request leads to. One that asks for none may still have changed the dependencies. */
 function nextStatus(db: Database, task: TaskRow, wanted: Status | undefined): Status {
-  const next = wanted ?? task.status;
-  if (next === "ready" || next === "waiting") return openStatus(db, task.n);
-  const skipsAhead = (next === "done" || next === "review") && next !== task.status && !task.holder;
+  const trigger = wanted ?? (openStatus(db, task.n) === "ready" ? "dependencies_met" : "dependency_unmet");
+  const next = statusAfter(task.status, trigger, () => openStatus(db, task.n));
+  const skipsAhead = transitionOf(task.status, trigger)?.afterDependencies && next !== task.status && !task.holder;
   if (skipsAhead && openStatus(db, task.n) === "waiting") throw taskWaitingError(db, { ...task, status: "waiting" });
   return next;
 }
@@ -104,8 +103,7 @@ export const updateTask = operation({
     if (depends_on) changeDependencies(db, task, depends_on);
     const { status: before, holder } = task;
     const status = nextStatus(db, task, wanted);
-    const keepsHolder = status === "in_progress" || status === "blocked";
-    if (holder && !keepsHolder) {
+    if (holder && !keepsHolder(status)) {
       releaseTask(call, task, note);
       changes.holder = null;
     }
@@ -115,8 +113,7 @@ export const updateTask = operation({
       ([column, value]) => task[column as keyof TaskRow] !== value,
     );
     if (differs || note || depends_on) {
-      const event = status === before || status === "in_progress" ? "updated" : status;
-      changeTask(call, task, { ...changes, status }, event, note);
+      changeTask(call, task, { ...changes, status }, eventFor(before, status), note);
     }
     if (task.holder && "paths" in changes) {
       releaseTaskPaths(call, task, undefined, taskTargets(task));
