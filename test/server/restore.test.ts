@@ -97,3 +97,21 @@ test.each([
   expect((await restore(p, file)).status).toBe(200);
   expect((await p.fails("list_tasks", { id: "later" })).code).toBe("not_found");
 });
+
+test("an export is of one moment, though it pauses and writes keep arriving", async () => {
+  const p = await newProject();
+  for (const key of times(8, String)) await p.call("store_data", { scope: "m", key, value: "x".repeat(600_000) });
+  // One counter is copied before the large rows and one after them, and each transaction raises both.
+  const steps = ["a", "z"].map((scope) => ({ op: "increment", args: { scope, key: "counter" } }));
+  await p.call("transact", { steps });
+  let file: string | undefined;
+  const writing = (async () => {
+    while (file === undefined) await p.call("transact", { steps });
+  })();
+  file = await exported(p);
+  await writing;
+  const [header, ...lines] = file.trim().split("\n").map(JSON.parse);
+  const [first, second] = lines.filter(({ row }) => row?.key === "counter").map(({ row }) => row.value);
+  expect([second, lines.length - 1]).toEqual([first, header.rows]);
+  expect((await restore(p, file)).status).toBe(200);
+});

@@ -12,6 +12,7 @@ import {
 } from "../../protocol/export-format.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { brief, cut } from "../../protocol/text.ts";
+import { SECOND } from "../../protocol/time.ts";
 import { addNotice, liveSessions } from "../features/sessions/store.ts";
 import { type Database, migrate } from "../kernel/database.ts";
 import { errorBody } from "../kernel/outcome.ts";
@@ -39,13 +40,16 @@ class Spool {
     Spool.#inUse.add(this.#id);
   }
 
-  write(text: string): void {
+  /** Returns whether that filled a chunk. */
+  write(text: string): boolean {
+    const before = this.#chunks;
     this.#buffer += text;
     while (this.#buffer.length >= CHUNK_CHARS) {
       const chunk = cut(this.#buffer, CHUNK_CHARS);
       this.#db.put("spool", { id: this.#id, n: this.#chunks++, text: chunk });
       this.#buffer = this.#buffer.slice(chunk.length);
     }
+    return this.#chunks > before;
   }
 
   *chunks(): Generator<string> {
@@ -91,19 +95,38 @@ const exportedTables = (db: Database): string[] =>
 
 const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NOT IN ('schema', 'listed')" : table);
 
-/** Copies the project in one synchronous step, so the copy is consistent however slowly it is read. */
-export function exportProject({ db, name, revision }: ProjectStore): ReadableStream<Uint8Array> {
-  const spool = new Spool(db);
+/** The runtime resets an object that blocks its calls for 30 s, so a copy stops pausing well before that. */
+const PAUSING_MS = 10 * SECOND;
+
+/** Pauses after each chunk, because self-hosted projects share one thread. */
+async function copyProject({ db, name, revision }: ProjectStore, spool: Spool): Promise<void> {
+  const pauseUntil = Date.now() + PAUSING_MS;
   const checksum = new Checksum(createHash("sha256"));
   const tables = exportedTables(db);
   const rows = tables.reduce((sum, table) => sum + (db.value<number>(`SELECT count(*) FROM ${rowsOf(table)}`) ?? 0), 0);
   const header: Header = { format: FORMAT, version: MIGRATIONS.length, project: name, revision, rows };
   spool.write(checksum.add(header));
   for (const table of tables) {
-    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) spool.write(checksum.add({ table, row }));
+    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) {
+      const stored = spool.write(checksum.add({ table, row }));
+      if (stored && Date.now() < pauseUntil) await scheduler.wait(1);
+    }
   }
   spool.write(`${JSON.stringify(checksum.trailer())}\n`);
+}
 
+/**
+ * Copies the project first, so the export is consistent however slowly it is read. The caller must keep every other
+ * call out of the project until this resolves.
+ */
+export async function exportProject(store: ProjectStore): Promise<ReadableStream<Uint8Array>> {
+  const spool = new Spool(store.db);
+  try {
+    await copyProject(store, spool);
+  } catch (error) {
+    spool.discard();
+    throw error;
+  }
   const chunks = spool.chunks();
   const encoder = new TextEncoder();
   return new ReadableStream({

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
-import { brief, listed } from "../../../protocol/text.ts";
+import { brief, listed, quotedName } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { operation } from "../../kernel/operation.ts";
 import { documentNumber, removeDocument } from "../../kernel/search-index.ts";
@@ -47,7 +47,11 @@ export const deleteTask = operation({
     requireDeletable(db, task);
     releaseTask(call, task);
     if (task.holder && task.holder !== call.session?.name)
-      addNotice(call, task.holder, `${call.actor} deleted your task ${id}. Its paths are no longer yours.`);
+      addNotice(
+        call,
+        task.holder,
+        `${quotedName(call.actor)} deleted your task ${quotedName(id)}. Its paths are no longer yours.`,
+      );
 
     retireNumbers(db, task);
     db.run("DELETE FROM tasks WHERE n = ?", task.n);
