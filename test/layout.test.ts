@@ -10,9 +10,9 @@ const FEATURE_LAYERS = [
   ["events", "fences", "long-results", "sessions", "transact"],
   ["data", "messages"],
   ["issues", "knowledge", "rooms"],
-  ["claims", "search"],
+  ["claims"],
   ["check-in", "tasks"],
-  ["schedules"],
+  ["schedules", "search"],
 ];
 
 const FEATURES = "src/server/features";

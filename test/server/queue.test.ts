@@ -206,6 +206,7 @@ test("patterns that are too much to parse or to compare are refused", async () =
   await claim(a, ...times(20, (n) => `${"*a".repeat(400)}${n}b?`));
   const hard = times(20, (n) => `${"*a".repeat(400)}${n}c?`);
   expect((await b.fails("claim_paths", { paths: hard })).code).toBe("too_large");
+  expect((await b.fails("release_paths", { paths: hard })).code).toBe("too_large");
 });
 
 test("another session's pattern is quoted in a refusal", async () => {

@@ -1,3 +1,4 @@
+import { Cost } from "./cost.ts";
 import { Overlap } from "../../protocol/paths/overlap.ts";
 import { TargetIndex } from "../../protocol/paths/target-index.ts";
 import { fileTarget, parseSteps, parseTarget, type Target, withoutRepeats } from "../../protocol/paths/targets.ts";
@@ -28,7 +29,14 @@ export const prefixOf = (target: Target): string => joined(plainNames(target));
 /** The distinct paths of some rows or targets. */
 export const pathsOf = (rows: readonly { path: string }[]): string[] => [...new Set(rows.map(({ path }) => path))];
 
-export const overlapFor = ({ cost }: Transaction): Overlap => new Overlap((steps) => cost.spend("path_steps", steps));
+/** Comparing has a limit of its own too, since a call that frees claims is exempt from the transaction's. */
+export function overlapFor({ cost }: Transaction): Overlap {
+  const own = new Cost();
+  return new Overlap((steps) => {
+    cost.spend("path_steps", steps);
+    own.spend("path_steps", steps);
+  });
+}
 
 /** A caller's paths, without repeats. The whole cost is spent first, so that too many are refused before any is parsed. */
 export function parseTargets({ cost }: Pick<Transaction, "cost">, paths: readonly string[]): Target[] {
