@@ -63,10 +63,13 @@ await bundle({
   },
 });
 
-// Hooks run on every tool call, so they get a small CommonJS file of their own, which Node starts fastest.
+// Hooks run on every tool call, so they get CommonJS files of their own, which Node starts fastest.
 await bundle({
-  entryPoints: ["src/agents/hooks/main.ts"],
-  outfile: "dist/hook.cjs",
+  entryPoints: { hook: "src/agents/hooks/main.ts", "hook-core": "src/agents/hooks/core.ts" },
+  outdir: "dist",
+  outExtension: { ".js": ".cjs" },
+  // Optional native parts of ws.
+  external: ["bufferutil", "utf-8-validate"],
   format: "cjs",
   platform: "node",
   target: "node20",

@@ -8,10 +8,16 @@ export interface Vendor {
   title: string;
   /** Its settings folder, whose presence in the repository shows that it is in use. */
   folder: string;
-  /** What the user still has to do. */
+  /** The names of its programs, whose presence on PATH shows that it is installed. */
+  programs?: string[];
+  /** What the user does next. */
   next?: string;
+  /** Runs for each working tree of the repository, and changes nothing the second time. */
   add(plan: Plan, checkout: Checkout, saved: Saved): void;
   remove(plan: Plan, checkout: Checkout): void;
-  /** How its hooks speak, if it has them. */
+  /** What the user has still to trust or approve in this tree, each as a sentence that says how. We never do it for them. */
+  approvals?(checkout: Checkout): string[] | Promise<string[]>;
+  /** The hook commands that its settings in this tree hold now, for `doctor` to try. */
+  installedCommands?(checkout: Checkout): string[];
   dialect?: Dialect;
 }

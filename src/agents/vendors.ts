@@ -2,7 +2,6 @@ import { join } from "node:path";
 import { isRecord } from "../protocol/text.ts";
 import { claude } from "./claude-code/index.ts";
 import { codex } from "./codex/index.ts";
-import type { Dialect } from "./hooks/agent-event.ts";
 import { JsonFile } from "./setup/json-file.ts";
 import { mcpUrl, SET_TOKEN } from "./setup/mcp-entry.ts";
 import type { Vendor } from "./vendor.ts";
@@ -70,12 +69,3 @@ export const VENDORS = {
 
 export type VendorName = keyof typeof VENDORS;
 export const VENDOR_NAMES = Object.keys(VENDORS) as VendorName[];
-
-/** The agent whose shell this process is running in, if any. */
-export function enclosingAgent(env: NodeJS.ProcessEnv): { dialect: Dialect; conversation: string } | undefined {
-  for (const { dialect } of Object.values<Vendor>(VENDORS)) {
-    const conversation = dialect?.conversationIn(env);
-    if (dialect && conversation) return { dialect, conversation };
-  }
-  return undefined;
-}

@@ -21,14 +21,14 @@ function checkoutAt(root: string): Checkout | undefined {
   if (!found) return existsSync(join(root, ".coord", "config.json")) ? plainFolder(root) : undefined;
   const gitDir = found.isDirectory() ? marker : resolve(root, readText(marker)?.replace("gitdir:", "").trim() ?? "");
   const common = resolve(gitDir, readText(join(gitDir, "commondir"))?.trim() ?? ".");
-  return existsSync(common) ? { root, gitDir, home: join(realpathSync(common), "coord") } : undefined;
+  return existsSync(common) ? { root, gitDir, home: join(realpathSync.native(common), "coord") } : undefined;
 }
 
 /** Resolves symlinks in a path whose end may not exist yet. */
 export function realPath(path: string): string {
   const absolute = resolve(path);
   return existsSync(absolute) || dirname(absolute) === absolute
-    ? realpathSync(absolute)
+    ? realpathSync.native(absolute)
     : join(realPath(dirname(absolute)), basename(absolute));
 }
 
@@ -41,15 +41,23 @@ export function* checkoutsAround(folder: string): Generator<Checkout> {
   }
 }
 
-/** A file as teammates name it, in whichever worktree of our repository it lies; undefined if it lies in none. */
-export function locate(home: string, file: string): string | undefined {
+export interface Place extends Checkout {
+  /** The file as teammates name it. */
+  path: string;
+}
+
+/** Where a file lies in each repository around it, such as a submodule and its parent. Git's own files lie in none. */
+export function locateEverywhere(file: string): Place[] {
   const real = realPath(file);
+  const places = new Map<string, Place>();
   for (const checkout of checkoutsAround(dirname(real))) {
-    if (checkout.home !== home) continue;
     const names = relative(checkout.root, real).split(sep);
-    return names[0] === ".git" || names[0] === ".coord" ? undefined : `./${names.join("/")}`;
+    if (names[0] === ".git" || names[0] === ".coord") break;
+    // A name with a control character cannot be claimed by itself, but its folder can.
+    const path = `./${names.join("/").replace(/\p{Cc}/gu, "_")}`;
+    if (!places.has(checkout.home)) places.set(checkout.home, { ...checkout, path });
   }
-  return undefined;
+  return [...places.values()];
 }
 
 export function branchOf(checkout: Checkout | undefined): string | undefined {

@@ -22,6 +22,9 @@ export const savedFile = (home: string): string => join(home, "config.json");
 
 export const hookFile = (home: string): string => join(home, "hook.cjs");
 
+/** What the hook loads when it has to do the work itself, and what the companion runs. */
+export const coreFile = (home: string): string => join(home, "hook-core.cjs");
+
 export function readSaved(home: string): Saved | undefined {
   const text = readText(savedFile(home));
   try {

@@ -1,6 +1,5 @@
 import { join } from "node:path";
-import { Conversation } from "../agents/hooks/conversation.ts";
-import { enclosingAgent } from "../agents/vendors.ts";
+import { enclosingConversation, isInAgentShell } from "../agents/enclosing.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
 import { projectOfRemote } from "../checkout/git.ts";
 import { readSaved, type Saved } from "../checkout/saved.ts";
@@ -54,7 +53,7 @@ export class Settings {
   server(asPerson = false): Server {
     const { url, saved } = this;
     const own = url === local("url");
-    const asRoot = own && asPerson && !enclosingAgent(process.env);
+    const asRoot = own && asPerson && !isInAgentShell(process.env);
     const sources: [string, string | false | undefined][] = [
       ["--token", this.#flags.token],
       ["COORD_TOKEN", process.env.COORD_TOKEN],
@@ -86,11 +85,7 @@ export class Settings {
 
   /** In an agent's shell, a command acts as that agent's session. */
   get handle(): string | undefined {
-    const agent = enclosingAgent(process.env);
-    const inherited =
-      agent && this.saved && this.checkout
-        ? new Conversation(this.checkout.home, agent.dialect, agent.conversation).handle()
-        : undefined;
+    const inherited = this.saved && this.checkout && enclosingConversation(this.checkout.home, process.env)?.handle();
     return this.#flags.handle || process.env.COORD_HANDLE || inherited;
   }
 

@@ -73,9 +73,9 @@ export class ProjectClient implements Client {
   }
 
   /** Every page of a list. */
-  async pages<Name extends OperationName>(name: Name, args?: Args<Name>): Promise<Result<Name>[]> {
+  async pages<Name extends OperationName>(name: Name, args?: Args<Name>, options?: Options): Promise<Result<Name>[]> {
     const pages: { next_cursor?: string }[] = [];
-    do pages.push(await this.callUntyped(name, { ...args, limit: 1000, cursor: pages.at(-1)?.next_cursor }));
+    do pages.push(await this.callUntyped(name, { ...args, limit: 1000, cursor: pages.at(-1)?.next_cursor }, options));
     while (pages.at(-1)?.next_cursor);
     return pages as Result<Name>[];
   }

@@ -1319,6 +1319,8 @@ export interface Operations {
     };
     result: {
       session_id: string | null;
+      /** How long the session lasts without a call */
+      ttl_seconds?: number;
       briefing?: {
         session_id: string;
         handle: string;

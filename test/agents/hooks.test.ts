@@ -140,7 +140,9 @@ test.each(["refuses connections", "never answers"])(
       await repo.hook("PostToolUse", tool),
       await repo.hook("Stop", { last_assistant_message: "PRIVATE" }),
     ];
-    expect(outputs).toEqual([{ systemMessage: expect.stringContaining("Work goes on") }, {}, {}, {}]);
+    const warning = expect.stringContaining("Work goes on");
+    const hookSpecificOutput = { hookEventName: "UserPromptSubmit", additionalContext: warning };
+    expect(outputs).toEqual([{ systemMessage: warning, hookSpecificOutput }, {}, {}, {}]);
     expect([bodies.join().includes("held.ts"), bodies.join().includes("PRIVATE")]).toEqual([
       how === "never answers",
       false,

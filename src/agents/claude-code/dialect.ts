@@ -1,32 +1,36 @@
 import { isRecord } from "../../protocol/text.ts";
-import type { AgentEvent, Dialect, Reply, ToolUse } from "../hooks/agent-event.ts";
+import type { Dialect, EventKind, Reply, ToolUse } from "../hooks/agent-event.ts";
 
-const OUR_TOOL = "mcp__coord__";
+/** As `coord init` names the server, and as the plugin does. */
+const OUR_TOOL = /^mcp__(?:plugin_coord_)?coord__(.+)$/;
 
-const KINDS: Record<string, AgentEvent["kind"]> = {
-  SessionStart: "session_start",
-  UserPromptSubmit: "prompt",
-  PreToolUse: "before_tool",
-  PermissionRequest: "permission",
-  PostToolUse: "after_tool",
-  Stop: "turn_end",
-  SubagentStop: "subagent_end",
-  SessionEnd: "session_end",
-};
+const KINDS = new Map<unknown, EventKind>([
+  ["SessionStart", "session_start"],
+  ["UserPromptSubmit", "prompt"],
+  ["PreToolUse", "before_tool"],
+  ["PermissionRequest", "permission"],
+  ["PostToolUse", "after_tool"],
+  ["PostToolUseFailure", "after_tool"],
+  ["Stop", "turn_end"],
+  ["SubagentStop", "subagent_end"],
+  ["SessionEnd", "session_end"],
+]);
 
 /** These ask the user something, which Allow or Deny cannot answer. */
 const CONVERSATIONAL = ["AskUserQuestion", "ExitPlanMode"];
 
-function toolIn({ tool_name: name, tool_input, tool_response }: Record<string, unknown>): ToolUse | undefined {
-  if (typeof name !== "string") return undefined;
+const text = (value: unknown): string | undefined => (typeof value === "string" && value ? value : undefined);
+
+function toolIn({ tool_name, tool_input, tool_response, tool_use_id }: Record<string, unknown>): ToolUse | undefined {
+  const name = text(tool_name);
+  if (!name) return undefined;
   const args = isRecord(tool_input) ? tool_input : {};
-  const file = args.file_path ?? args.notebook_path;
-  const operation = name.startsWith(OUR_TOOL) ? name.slice(OUR_TOOL.length) : undefined;
-  return { name, args, operation, changes: typeof file === "string" ? [file] : [], result: tool_response };
+  const command = name === "Bash" || name === "PowerShell" ? text(args.command) : undefined;
+  return { name, args, id: text(tool_use_id), operation: OUR_TOOL.exec(name)?.[1], command, result: tool_response };
 }
 
-function decision({ deny, allow, args, context }: Reply, event: unknown): object {
-  if (event === "PermissionRequest") {
+function decision({ deny, allow, args, context }: Reply, kind: EventKind): object {
+  if (kind === "permission") {
     return allow || deny ? { decision: allow ? { behavior: "allow" } : { behavior: "deny", message: deny } } : {};
   }
   return {
@@ -36,35 +40,44 @@ function decision({ deny, allow, args, context }: Reply, event: unknown): object
   };
 }
 
-export const claudeDialect: Dialect = {
-  handlePrefix: "claude-code",
+/** A shell left running in the background, such as a development server, is not work. */
+const isSubagent = (task: unknown): boolean => isRecord(task) && /agent|workflow/i.test(String(task.type));
 
-  read(payload) {
-    const kind = KINDS[String(payload.hook_event_name)];
+export const claudeDialect: Dialect = {
+  name: "claude",
+  handlePrefix: "claude-code",
+  contextAt: ["session_start", "prompt", "before_tool", "after_tool"],
+
+  read({ payload, cwd }) {
+    const kind = KINDS.get(payload.hook_event_name);
+    const conversation = text(payload.session_id);
     const tool = toolIn(payload);
-    if (!kind || (kind === "permission" && CONVERSATIONAL.includes(tool?.name ?? ""))) return undefined;
+    if (!kind || !conversation || (kind === "permission" && CONVERSATIONAL.includes(tool?.name ?? "")))
+      return undefined;
     return {
       kind,
-      conversation: String(payload.session_id),
-      subagent: typeof payload.agent_id === "string" ? payload.agent_id : undefined,
-      cwd: String(payload.cwd),
+      conversation,
+      subagent: text(payload.agent_id),
+      cwd: text(payload.cwd) ?? cwd,
       compacted: payload.source === "compact",
+      cleared: payload.source === "clear" || payload.reason === "clear",
+      background: Array.isArray(payload.background_tasks) && payload.background_tasks.some(isSubagent),
       tool,
     };
   },
 
-  write(reply, { hook_event_name: hookEventName }) {
-    const specific = decision(reply, hookEventName);
-    const hookSpecificOutput = Object.keys(specific).length ? { hookEventName, ...specific } : undefined;
+  write(reply, { kind }, { payload }) {
+    const specific = decision(reply, kind);
+    const hookSpecificOutput = Object.keys(specific).length
+      ? { hookEventName: payload.hook_event_name, ...specific }
+      : undefined;
     return hookSpecificOutput || reply.warning ? { systemMessage: reply.warning, hookSpecificOutput } : undefined;
   },
 
+  isShell: (env) => Boolean(env.CLAUDE_CODE_SESSION_ID || env.CLAUDECODE),
   conversationIn: (env) => env.CLAUDE_CODE_SESSION_ID,
+  agentPid: ({ env }) => Number(env.CLAUDE_PID) || undefined,
 
-  wake: {
-    // `claude -p` ignores asyncRewake and would wait for the hook, unless it declares itself a background one.
-    announcement: '{"async":true}\n',
-    exitCode: 2,
-    agentPid: (env) => Number(env.CLAUDE_PID) || process.ppid,
-  },
+  // `claude -p` ignores asyncRewake and would wait for the hook, unless it declares itself a background one.
+  wakeHook: { announcement: '{"async":true}\n', exitCode: 2 },
 };

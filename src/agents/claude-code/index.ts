@@ -2,10 +2,10 @@ import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
 import type { Saved } from "../../checkout/saved.ts";
-import { hookFile } from "../../checkout/saved.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { Failure } from "../../system/failure.ts";
 import { RELAY_SECONDS } from "../hooks/permission-relay.ts";
+import { hookCommand, isHookCommand } from "../setup/hook-command.ts";
 import { JsonFile } from "../setup/json-file.ts";
 import { mcpUrl } from "../setup/mcp-entry.ts";
 import type { Plan } from "../setup/plan.ts";
@@ -31,16 +31,17 @@ const serverEntry = (checkout: Checkout): string[] => [
 const userFile = (plan: Plan): JsonFile =>
   new JsonFile(plan, join(process.env.CLAUDE_CONFIG_DIR || homedir(), ".claude.json"));
 
-function hooksFor(home: string, relay: boolean): Record<string, unknown[]> {
-  const command = `node '${hookFile(home).replaceAll("'", "'\\''")}'`;
+function hooksFor(checkout: Checkout, relay: boolean): Record<string, unknown[]> {
+  const command = hookCommand(checkout);
   const quick = { type: "command", command, timeout: 5 };
-  const waker = { type: "command", command: `${command} wake`, asyncRewake: true, timeout: DAY_SECONDS };
+  const waker = { type: "command", command: hookCommand(checkout, "wake"), asyncRewake: true, timeout: DAY_SECONDS };
   return {
     SessionStart: [{ hooks: [quick, waker] }],
     UserPromptSubmit: [{ hooks: [quick] }],
-    PreToolUse: [{ matcher: "^(Edit|MultiEdit|Write|NotebookEdit|mcp__coord__.*)$", hooks: [quick] }],
+    PreToolUse: [{ matcher: "^(Edit|MultiEdit|Write|NotebookEdit|Bash|PowerShell|Agent|mcp__.*)$", hooks: [quick] }],
     PermissionRequest: relay ? [{ hooks: [{ ...quick, timeout: RELAY_SECONDS + 10 }] }] : [],
     PostToolUse: [{ hooks: [quick] }],
+    PostToolUseFailure: [{ hooks: [quick] }],
     Stop: [{ hooks: [quick, waker] }],
     SubagentStop: [{ hooks: [quick] }],
     SessionEnd: [{ hooks: [quick] }],
@@ -51,12 +52,12 @@ const isOurs = (group: unknown): boolean =>
   isRecord(group) &&
   Array.isArray(group.hooks) &&
   group.hooks.length > 0 &&
-  group.hooks.every((hook) => isRecord(hook) && /coord[\\/]hook\.cjs'/.test(String(hook.command)));
+  group.hooks.every((hook) => isRecord(hook) && isHookCommand(hook.command));
 
 function writeSettings(plan: Plan, checkout: Checkout, saved: Saved | undefined): void {
   for (const root of new Set([mainRoot(checkout), checkout.root])) {
     const settings = new JsonFile(plan, settingsFile(root));
-    for (const [event, groups] of Object.entries(hooksFor(checkout.home, saved?.relayPermissions === true)).reverse()) {
+    for (const [event, groups] of Object.entries(hooksFor(checkout, saved?.relayPermissions === true)).reverse()) {
       settings.replaceItems(["hooks", event], isOurs, saved ? groups : []);
     }
     settings.replaceItems(["permissions", "allow"], (rule) => rule === ALLOW, saved ? [ALLOW] : []);

@@ -1,42 +1,66 @@
 // What the hook core knows of an agent. A vendor's dialect translates to and from these.
 
+export type Environment = Record<string, string | undefined>;
+
+/** One run of `hook.cjs <vendor> [event]`. */
+export interface HookInput {
+  /** The vendor whose settings named this hook. */
+  invokedAs: string;
+  /** The argument after the vendor, for a payload that does not name its event. */
+  event: string | undefined;
+  payload: Record<string, unknown>;
+  /** The hook process's own, which the companion's is not. */
+  env: Environment;
+  cwd: string;
+  parentPid: number;
+}
+
 export interface ToolUse {
   /** The vendor's own name for it. */
   name: string;
   args: Record<string, unknown>;
+  /** The same before and after one call, if the vendor gives one. */
+  id?: string | undefined;
   /** Set when it is one of the coordinator's tools. */
   operation?: string | undefined;
-  /** The files that it is about to change, absolute or relative to `cwd`. */
-  changes: string[];
+  /** The line that a shell tool runs. */
+  command?: string | undefined;
   result?: unknown;
 }
 
-/** Prompts and file contents are never read. */
+export type EventKind =
+  | "session_start"
+  | "prompt"
+  | "before_tool"
+  | "permission"
+  | "after_tool"
+  | "turn_end"
+  | "subagent_end"
+  | "session_end";
+
 export interface AgentEvent {
-  kind:
-    | "session_start"
-    | "prompt"
-    | "before_tool"
-    | "permission"
-    | "after_tool"
-    | "turn_end"
-    | "subagent_end"
-    | "session_end";
+  kind: EventKind;
   /** The vendor's id of the conversation, which survives a resume and is shared by subagents. */
   conversation: string;
   subagent?: string | undefined;
+  /** What relative paths in the tool's arguments start from. */
   cwd: string;
   /** A session_start in mid-conversation, after the model's context was summarised. */
   compacted?: boolean;
+  /** The two halves of `/clear`: one conversation ends, and the same terminal starts another. */
+  cleared?: boolean;
+  /** At turn_end: subagents are still working. */
+  background?: boolean;
+  /** Set for before_tool, permission and after_tool. A tool that failed is an after_tool too. */
   tool?: ToolUse | undefined;
 }
 
 export interface Reply {
-  /** For the model. */
+  /** For the model. At turn_end it starts another turn. */
   context?: string | undefined;
   /** Refuses the tool, with the reason for the model. */
   deny?: string | undefined;
-  /** Replaces the tool's arguments. */
+  /** Replaces the tool's arguments. Only given for the coordinator's own tools. */
   args?: Record<string, unknown>;
   /** Grants a permission request. */
   allow?: true;
@@ -44,14 +68,39 @@ export interface Reply {
   warning?: string | undefined;
 }
 
+export interface WakeCommand {
+  program: string;
+  args: string[];
+  env: Environment;
+}
+
 export interface Dialect {
+  /** As in `--client`, and the X of a session's name X_N. */
+  name: string;
   /** A session's handle is this, a colon and the conversation's id. */
   handlePrefix: string;
-  read(payload: Record<string, unknown>): AgentEvent | undefined;
+  /** Undefined for an event that needs nothing done. Prompts and file contents are never sent anywhere. */
+  read(input: HookInput): AgentEvent | undefined;
   /** What the hook prints, if anything. */
-  write(reply: Reply, payload: Record<string, unknown>): object | undefined;
-  /** The conversation that a shell command is running in. */
-  conversationIn(env: NodeJS.ProcessEnv): string | undefined;
-  /** How a background hook wakes an idle terminal. */
-  wake: { announcement: string; exitCode: number; agentPid(env: NodeJS.ProcessEnv): number };
+  write(reply: Reply, event: AgentEvent, input: HookInput): object | undefined;
+  /** The events at which `context` reaches the model. Context from any other is kept for the next of these. */
+  contextAt: readonly EventKind[];
+  /**
+   * Whether this agent is the one running a hook that was installed for another vendor, whose settings it also reads.
+   * If its own hooks are installed, the borrowed one then does nothing. If not, this dialect handles it.
+   */
+  borrows?(input: HookInput): boolean;
+  /** Whether a process with this environment was started by the agent's shell tool. */
+  isShell(env: Environment): boolean;
+  /** The conversation that such a process belongs to, if the agent says. */
+  conversationIn?(env: Environment): string | undefined;
+  /**
+   * The process whose death ends the session. By default it is the hook's nearest ancestor that is not a shell.
+   * Null means that none can be trusted.
+   */
+  agentPid?(input: HookInput): number | null | undefined;
+  /** `hook.cjs <vendor> wake` waits for mail while the agent is idle, prints it to stderr and exits with this code. */
+  wakeHook?: { announcement: string; exitCode: number };
+  /** A command that makes an idle agent take `prompt` as its next turn. The companion runs it, without a shell. */
+  wakeCommand?(event: AgentEvent, input: HookInput, prompt: string): WakeCommand | undefined;
 }

@@ -1,24 +1,42 @@
-import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { DAY } from "../../protocol/time.ts";
+import { codeOf } from "../../system/failure.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import type { Dialect } from "./agent-event.ts";
 
-const KEPT_MS = 30 * 24 * 3600 * 1000;
+const KEPT = 30 * DAY;
 
-const fileName = (text: string): string =>
-  encodeURIComponent(text).replace(/[.*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
+/** Dots and stars are escaped too, so that no id reads as `..`, a temporary file or a pattern. */
+export const fileName = (text: string): string =>
+  encodeURIComponent(text.toWellFormed())
+    .replace(/[.*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`)
+    .slice(-200);
 
-/** What hooks remember about one conversation. Each fact is a file, because hooks run in parallel. */
+export function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder).filter((name) => !name.includes("."));
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return [];
+    throw error;
+  }
+}
+
+/**
+ * What hooks remember about one conversation. Each fact is a file, because hooks run in parallel, and because the
+ * companion can be killed at any moment and must know nothing that a hook could not find out.
+ */
 export class Conversation {
-  /** The vendor's id survives a resume and is shared by subagents, so the handle is made from it. */
-  readonly #firstHandle: string;
-  readonly #all: string;
+  readonly home: string;
+  readonly dialect: Dialect;
+  readonly id: string;
   readonly #folder: string;
 
-  constructor(home: string, { handlePrefix }: Dialect, id: string) {
-    this.#firstHandle = `${handlePrefix}:${id}`;
-    this.#all = join(home, "terminals");
-    this.#folder = join(this.#all, fileName(id));
+  constructor(home: string, dialect: Dialect, id: string) {
+    this.home = home;
+    this.dialect = dialect;
+    this.id = id;
+    this.#folder = join(home, "terminals", fileName(id));
   }
 
   get(key: string): string | undefined {
@@ -31,28 +49,49 @@ export class Conversation {
     else if (this.get(key) !== value) writeAtomically(file, value, 0o600);
   }
 
+  /** The values of the facts whose keys start with `prefix`. */
+  all(prefix: string): string[] {
+    return this.#files(prefix).flatMap((file) => readText(file) ?? []);
+  }
+
+  clear(prefix: string): void {
+    for (const file of this.#files(prefix)) rmSync(file, { force: true });
+  }
+
   /** A model that signs on under a name of its own choosing acts as that session from then on. */
   adopt(handle: string, agent = "main"): void {
     this.set(`handle-${agent}`, handle);
   }
 
+  /** The vendor's id survives a resume and is shared by subagents, so the handle is made from it. */
+  get firstHandle(): string {
+    return `${this.dialect.handlePrefix}:${this.id}`;
+  }
+
   handle(agent = "main"): string {
-    return this.get(`handle-${agent}`) ?? this.get("handle-main") ?? this.#firstHandle;
+    return this.get(`handle-${agent}`) ?? this.get("handle-main") ?? this.firstHandle;
   }
 
   allHandles(): string[] {
-    const names = existsSync(this.#folder)
-      ? readdirSync(this.#folder).filter((name) => /^handle-[^.]+$/.test(name))
-      : [];
-    return [...new Set([this.#firstHandle, ...names.flatMap((name) => readText(join(this.#folder, name)) ?? [])])];
+    return [...new Set([this.firstHandle, ...this.all("handle-")])];
+  }
+
+  /** The session's name, as the server last gave it. */
+  nameOf(handle = this.handle()): string | undefined {
+    return this.get(`name-${handle}`);
   }
 
   /** Forgets conversations that the server has forgotten too. */
   pruneOthers(): void {
-    for (const name of existsSync(this.#all) ? readdirSync(this.#all) : []) {
-      const folder = join(this.#all, name);
+    for (const name of namesIn(join(this.home, "terminals"))) {
+      const folder = join(this.home, "terminals", name);
       const changed = statSync(folder, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
-      if (folder !== this.#folder && Date.now() - changed > KEPT_MS) rmSync(folder, { recursive: true, force: true });
+      if (folder !== this.#folder && Date.now() - changed > KEPT) rmSync(folder, { recursive: true, force: true });
     }
+  }
+
+  #files(prefix: string): string[] {
+    const start = fileName(prefix);
+    return namesIn(this.#folder).flatMap((name) => (name.startsWith(start) ? join(this.#folder, name) : []));
   }
 }

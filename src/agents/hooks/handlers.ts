@@ -1,62 +1,86 @@
-import { resolve } from "node:path";
-import { locate } from "../../checkout/checkout.ts";
-import { EDIT_MODES } from "../../checkout/saved.ts";
-import type { AgentEvent, Reply, ToolUse } from "./agent-event.ts";
+import { MINUTE } from "../../protocol/time.ts";
+import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
+import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
+import { changedFiles } from "./changed-files.ts";
+import { judgeEdits } from "./edits.ts";
 import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
+import {
+  endConversation,
+  inheritClearedSession,
+  noteIdle,
+  noteToolEnd,
+  noteToolStart,
+  otherProjects,
+  signOff,
+} from "./lifetime.ts";
+import { markCleared } from "./open-sessions.ts";
 import { closeQuestions, relayPermission } from "./permission-relay.ts";
-import { contextText, refusalText } from "./wording.ts";
+import { releaseAllSubagents, releaseSubagent, siblingRefusalForCall } from "./subagents.ts";
+import { contextText } from "./wording.ts";
 
 async function news(hook: Hook, signOn: boolean | "again"): Promise<Reply> {
   const result = await hook.checkIn({ signOn, mail: true });
   return { context: result && contextText(result) };
 }
 
-async function beforeEdit(hook: Hook): Promise<Reply> {
-  const { tool, cwd, subagent = "main" } = hook.event;
-  const mode = EDIT_MODES.find((name) => name === process.env.COORD_EDITS) ?? hook.saved.edits;
-  const changes = mode === "off" ? [] : (tool?.changes ?? []);
-  const files = changes.flatMap((file) => locate(hook.home, resolve(cwd, file)) ?? []);
-  const result = files.length ? await hook.checkIn({ signOn: true, files, claim: mode === "claim" }) : undefined;
-  if (!result) return {};
-  const [conflict] = result.conflicts;
-  const notes = result.notes?.filter(({ id }) => !hook.conversation.get(`note-${id}-${subagent}`));
-  for (const { id } of notes ?? []) hook.conversation.set(`note-${id}-${subagent}`, "shown");
-  const context = contextText({ ...result, notes });
-  if (!conflict) return { context };
-  if (mode === "warn") return { context: `Session Coordinator: ${conflict.message}. Tell them what you change.` };
-  return { deny: refusalText(conflict), context };
-}
-
-async function fillHandle(hook: Hook, { operation, args }: ToolUse): Promise<Reply> {
+async function beforeOurTool(hook: Hook, operation: string, { args }: ToolUse): Promise<Reply> {
   const { handle } = hook.project;
   if (args.handle && args.handle !== handle) return {};
-  if (operation !== "sign_on" && operation !== "sign_off" && !hook.backingOff) await hook.checkIn({ signOn: true });
-  return { args: { ...args, handle } };
+  const deny = siblingRefusalForCall(hook, operation, args);
+  if (deny) return { deny };
+  const managesSession = operation === "sign_on" || operation === "sign_off";
+  const result =
+    managesSession || hook.backingOff || hook.link.isQuiet(hook.name)
+      ? undefined
+      : await hook.checkIn({ signOn: true });
+  return { args: { ...args, handle }, context: result && contextText(result) };
+}
+
+async function beforeTool(hook: Hook, tool: ToolUse): Promise<Reply> {
+  if (tool.operation) return beforeOurTool(hook, tool.operation, tool);
+  const changes = changedFiles(tool);
+  if (changes.length) return judgeEdits(hook, changes);
+  if (tool.command !== undefined) await rememberClaimsForCommit(hook, tool.command);
+  noteToolStart(hook);
+  return {};
 }
 
 /** The result reaches a hook as an object, as JSON text, or as text inside content blocks. */
 const handleIn = (result: unknown): string | undefined =>
-  /\\*"handle\\*":\\*"([^"\\]+)/.exec(JSON.stringify(result) ?? "")?.[1];
+  /\\*"handle\\*":\s*\\*"([^"\\]+)/.exec(JSON.stringify(result) ?? "")?.[1];
 
-export const HANDLERS: Record<AgentEvent["kind"], (hook: Hook) => Promise<Reply>> = {
-  session_start(hook) {
-    hook.conversation.pruneOthers();
+async function releaseEditClaims(hook: Hook, mail: boolean): Promise<Reply> {
+  const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
+  const elsewhere = otherProjects(hook.conversation).map(({ link, conversation }) =>
+    link.project.as(conversation.handle()).call("check_in", { end_turn: true }, { signal }),
+  );
+  const [result] = await Promise.all([hook.checkIn({ end_turn: true, mail }), Promise.allSettled(elsewhere)]);
+  return { context: result && contextText(result) };
+}
+
+export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
+  async session_start(hook) {
+    const { conversation, event } = hook;
+    conversation.pruneOthers();
     // A terminal that was killed in mid-turn is still marked busy.
-    if (!hook.event.compacted) hook.conversation.set("busy", undefined);
+    if (!event.compacted) for (const prefix of ["busy", "running-"]) conversation.clear(prefix);
+    if (event.cleared) await inheritClearedSession(hook);
     return news(hook, "again");
   },
 
   prompt(hook) {
     hook.conversation.set("busy", "yes");
+    noteIdle(hook);
     return news(hook, true);
   },
 
-  before_tool: (hook) => (hook.event.tool?.operation ? fillHandle(hook, hook.event.tool) : beforeEdit(hook)),
+  before_tool: async (hook) => (hook.event.tool ? beforeTool(hook, hook.event.tool) : {}),
 
   permission: relayPermission,
 
   async after_tool(hook) {
     const { tool, subagent } = hook.event;
+    noteToolEnd(hook);
     const adopted = tool?.operation === "sign_on" ? handleIn(tool.result) : undefined;
     if (adopted && adopted !== hook.project.handle) {
       // Release the old handle's edit claims first: the new session would otherwise be denied its own files.
@@ -66,28 +90,35 @@ export const HANDLERS: Record<AgentEvent["kind"], (hook: Hook) => Promise<Reply>
     }
     // A result of our own carries notices when there is news, so one without them saves asking.
     const nothingNew = tool?.operation && !JSON.stringify(tool.result ?? "notices").includes("notices");
-    return hook.backingOff || nothingNew ? {} : news(hook, false);
+    // A subagent gets no mail, so it only has to keep the session alive.
+    if (!hook.ownsInbox && Date.now() - Number(hook.conversation.get(`renewed-${hook.project.handle}`)) < MINUTE)
+      return {};
+    return hook.backingOff || nothingNew || hook.link.isQuiet(hook.name) ? {} : news(hook, false);
   },
 
   async turn_end(hook) {
-    await Promise.all([hook.checkIn({ end_turn: true }), closeQuestions(hook)]);
-    return {};
+    const { conversation, event } = hook;
+    noteIdle(hook);
+    if (event.background) return closeQuestions(hook).then(() => ({}));
+    releaseAllSubagents(hook);
+    const goesOn = conversation.dialect.contextAt.includes("turn_end");
+    const [reply] = await Promise.all([releaseEditClaims(hook, goesOn), closeQuestions(hook)]);
+    conversation.set("busy", reply.context ? "yes" : undefined);
+    return reply;
   },
 
   async subagent_end(hook) {
-    if (hook.event.subagent && hook.ownsInbox) await signOff(hook, [hook.project.handle]);
+    if (!hook.event.subagent) return {};
+    noteIdle(hook);
+    releaseSubagent(hook);
+    if (hook.ownsInbox) await signOff(hook.link, [hook.project.handle]);
     return {};
   },
 
   async session_end(hook) {
-    for (const fact of ["waker", "busy"]) hook.conversation.set(fact, undefined);
-    await Promise.all([signOff(hook, hook.conversation.allHandles()), closeQuestions(hook)]);
+    const { link, conversation, event } = hook;
+    if (event.cleared) markCleared(conversation);
+    await Promise.all([event.cleared || endConversation(link, conversation), closeQuestions(hook)]);
     return {};
   },
 };
-
-/** A failure is ignored, since the session then expires by itself. */
-async function signOff({ project }: Hook, handles: (string | undefined)[]): Promise<void> {
-  const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
-  await Promise.allSettled(handles.map((handle) => project.as(handle).call("sign_off", {}, { signal })));
-}

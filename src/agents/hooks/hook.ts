@@ -1,42 +1,50 @@
 import { hostname } from "node:os";
 import { branchOf, checkoutsAround } from "../../checkout/checkout.ts";
-import { connectSaved } from "../../checkout/connect.ts";
 import type { Saved } from "../../checkout/saved.ts";
 import type { ProjectClient } from "../../client/connect.ts";
-import type { Result } from "../../client/types.ts";
+import type { Args, Result } from "../../client/types.ts";
+import { CoordError } from "../../protocol/errors.ts";
+import { HOUR, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import type { AgentEvent, Dialect } from "./agent-event.ts";
+import type { AgentEvent, Dialect, HookInput } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
-import { MAIL_AT_ONCE } from "./wording.ts";
+import type { Link } from "./link.ts";
+import { MAIL_AT_ONCE, unguardedText } from "./wording.ts";
 
-/** Short enough that, with Node's start-up, work goes on within 2 s, and SessionEnd within its 1.5 s. */
+/** Short enough that, with Node's start-up, work goes on within 2 s, and a session's end within its 1.5 s. */
 export const HOOK_TIMEOUT_MS = 1200;
-const BACK_OFF_MS = 15_000;
+const BACK_OFF = 15 * SECOND;
 
-interface CheckInOptions {
+interface CheckInOptions extends Omit<Args<"check_in">, "sign_on" | "mail_after" | "limit"> {
   /** "again" signs on and briefs even a live session. */
   signOn?: boolean | "again";
   mail?: boolean;
-  files?: string[];
-  claim?: boolean;
-  end_turn?: boolean;
 }
 
-/** One run of a hook. It never throws for the server's sake: trouble becomes `warning`, once for each outage. */
+/** One run of a hook, in one project. It never throws for the server's sake: trouble becomes `warning`, once an outage. */
 export class Hook {
+  readonly link: Link;
   readonly event: AgentEvent;
-  readonly home: string;
-  readonly saved: Saved;
+  readonly input: HookInput;
   readonly conversation: Conversation;
   readonly project: ProjectClient;
   warning: string | undefined;
 
-  constructor(home: string, saved: Saved, dialect: Dialect, event: AgentEvent) {
+  constructor(link: Link, dialect: Dialect, event: AgentEvent, input: HookInput) {
+    this.link = link;
     this.event = event;
-    this.home = home;
-    this.saved = saved;
-    this.conversation = new Conversation(home, dialect, event.conversation);
-    this.project = connectSaved(saved, this.conversation.handle(event.subagent));
+    this.input = input;
+    this.conversation = new Conversation(link.home, dialect, event.conversation);
+    this.project = link.project.as(this.conversation.handle(event.subagent));
+  }
+
+  get saved(): Saved {
+    return this.link.saved;
+  }
+
+  /** The session's name, if it has been signed on. */
+  get name(): string | undefined {
+    return this.conversation.nameOf(this.project.handle);
   }
 
   /** A subagent that shares its parent's session leaves the mail to the parent. */
@@ -51,34 +59,71 @@ export class Hook {
 
   /** Whether the server has just kept a hook waiting, so that a check that can wait should not try again yet. */
   get backingOff(): boolean {
-    return Date.now() - Number(this.conversation.get("timed-out") ?? 0) < BACK_OFF_MS;
+    return Date.now() - Number(this.conversation.get("timed-out") ?? 0) < BACK_OFF;
   }
 
   async checkIn({ signOn, mail, ...args }: CheckInOptions): Promise<Result<"check_in"> | undefined> {
-    const { conversation, project } = this;
-    const ours = signOn ? [...checkoutsAround(this.event.cwd)].find(({ home }) => home === this.home) : undefined;
-    const sign_on = signOn ? { machine: hostname(), branch: branchOf(ours), again: signOn === "again" } : undefined;
+    const { conversation } = this;
+    const ours = signOn ? [...checkoutsAround(this.event.cwd)].find(({ home }) => home === this.link.home) : undefined;
+    const who = { client: conversation.dialect.name, machine: hostname(), branch: branchOf(ours) };
+    const sign_on = signOn ? { ...who, again: signOn === "again" } : undefined;
     // After a start or a compaction the model has forgotten what it was shown.
     const mail_after = mail && this.ownsInbox ? (signOn === "again" ? 0 : this.shownThrough()) : undefined;
     const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
+    const caughtUp = this.link.beginCatchUp();
     try {
-      const result = await project.call("check_in", { ...args, sign_on, mail_after, limit: MAIL_AT_ONCE }, { signal });
-      const key = `name-${project.handle}`;
-      // Positions count within one name's inbox.
-      const renamed = result.session_id !== null && (conversation.get(key) ?? result.session_id) !== result.session_id;
-      if (result.session_id) conversation.set(key, result.session_id);
-      if (renamed || result.mail)
-        conversation.set(`shown-${project.handle}`, String(renamed ? 0 : result.mail?.through));
+      const result = await this.#send({ ...args, sign_on, mail_after, limit: MAIL_AT_ONCE }, signal);
+      const renamed = this.#remember(result);
+      if (result.session_id && result.mail && !result.mail.next_cursor && !renamed) caughtUp(result.session_id);
       if (conversation.get("warned")) for (const fact of ["warned", "timed-out"]) conversation.set(fact, undefined);
       return result;
     } catch (error) {
       if (signal.aborted) conversation.set("timed-out", String(Date.now()));
       if (!conversation.get("warned")) {
-        const cause = signal.aborted ? `${this.saved.url} did not answer in time.` : messageOf(error);
-        this.warning = `Session Coordinator: ${cause} Work goes on, but edits are not checked against others' claims. Try: coord doctor`;
+        this.warning = unguardedText(signal.aborted ? `${this.saved.url} did not answer in time.` : messageOf(error));
         conversation.set("warned", "yes");
       }
       return undefined;
     }
+  }
+
+  /** Whether the server was recently found to be too old for this argument or operation. */
+  serverLacks(name: string): boolean {
+    return Date.now() - Number(this.conversation.get(`unsupported-${name}`) ?? 0) < HOUR;
+  }
+
+  /** Teams upgrade piecemeal. An argument that an older server does not know is left out, and claims are still guarded. */
+  async #send(args: Args<"check_in">, signal: AbortSignal): Promise<Result<"check_in">> {
+    const supported = <Fields extends object>(fields: Fields): Fields =>
+      Object.fromEntries(
+        Object.entries(fields).filter(([name, value]) => value !== undefined && !this.serverLacks(name)),
+      ) as Fields;
+    for (;;) {
+      try {
+        return await this.project.call(
+          "check_in",
+          supported({ ...args, sign_on: args.sign_on && supported(args.sign_on) }),
+          { signal },
+        );
+      } catch (error) {
+        const name = error instanceof CoordError ? error.details.unsupported : undefined;
+        if (typeof name !== "string" || this.serverLacks(name)) throw error;
+        this.conversation.set(`unsupported-${name}`, String(Date.now()));
+      }
+    }
+  }
+
+  /** Says whether the session has come back under another name. */
+  #remember({ session_id, mail, ttl_seconds }: Result<"check_in">): boolean {
+    const { conversation } = this;
+    const { handle } = this.project;
+    if (session_id === null) return false;
+    const renamed = (this.name ?? session_id) !== session_id;
+    conversation.set(`name-${handle}`, session_id);
+    if (ttl_seconds) conversation.set(`ttl-${handle}`, String(ttl_seconds * SECOND));
+    conversation.set(`renewed-${handle}`, String(Date.now()));
+    // Positions count within one name's inbox.
+    if (renamed || mail) conversation.set(`shown-${handle}`, String(renamed ? 0 : mail?.through));
+    return renamed;
   }
 }

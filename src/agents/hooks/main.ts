@@ -1,41 +1,87 @@
-// The entry point of hook.cjs, which `coord init` copies next to the settings that it saves.
+// The entry point of hook.cjs, which `coord init` copies next to the settings that it saves. It runs around every tool
+// call, so it only hands its input to the companion. The rest is in hook-core.cjs, which is loaded if that fails.
 import { readFileSync, realpathSync } from "node:fs";
-import { dirname } from "node:path";
-import { readSaved } from "../../checkout/saved.ts";
-import { messageOf } from "../../system/failure.ts";
-import { harmless } from "../../system/output.ts";
-import { claudeDialect as dialect } from "../claude-code/dialect.ts";
-import { guardCommit } from "../commit-guard.ts";
-import { HANDLERS } from "./handlers.ts";
-import { Hook } from "./hook.ts";
-import { waitForMail } from "./wake.ts";
+import { connect } from "node:net";
+import { dirname, join } from "node:path";
+import {
+  type CompanionMessage,
+  type HookRequest,
+  type HookResponse,
+  runFolder,
+  socketName,
+} from "../companion/messages.ts";
+import type * as Core from "./core.ts";
+
+/** These are not events, and read no payload. */
+const COMMANDS = ["guard", "companion", "headers", "mcp", "check"];
+
+/** A companion that is stopped or stuck must not hold up the agent. */
+const RECEIPT_MS = 700;
+const ANSWER_MS = 3500;
 
 /** Exits outright: a DNS lookup that hangs would otherwise hold the process. */
-function finish(code: number, stream: "stdout" | "stderr" = "stdout", text = ""): void {
-  if (text) process[stream].write(text, () => process.exit(code));
+function finish({ stdout, stderr, code = 0 }: HookResponse): void {
+  if (stdout) process.stdout.write(stdout, () => finish({ stderr, code }));
+  else if (stderr) process.stderr.write(stderr, () => process.exit(code));
   else process.exit(code);
 }
 
-async function main([, script = "", mode]: string[]): Promise<void> {
-  const home = dirname(realpathSync(script));
-  const saved = readSaved(home);
-  if (!saved) return finish(0);
-  if (mode === "guard") return finish(await guardCommit(home, saved, dialect));
+function askCompanion(
+  home: string,
+  request: HookRequest,
+  announce: (text: string) => void,
+): Promise<HookResponse | "declined" | "absent"> {
+  return new Promise((resolve) => {
+    try {
+      if (process.platform !== "win32") process.chdir(runFolder(home));
+    } catch {
+      return resolve("absent");
+    }
+    const socket = connect(socketName(home)).setEncoding("utf8");
+    const giveUp = (): void => void socket.destroy();
+    let timer = setTimeout(giveUp, RECEIPT_MS);
+    let rest = "";
+    socket.on("error", giveUp).on("close", () => resolve("absent"));
+    socket.on("data", (chunk) => {
+      const lines = (rest + chunk).split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines) {
+        clearTimeout(timer);
+        const message = line ? (JSON.parse(line) as CompanionMessage) : undefined;
+        if (!message) timer = setTimeout(giveUp, ANSWER_MS);
+        else if ("declined" in message) resolve("declined");
+        else if (message.more) announce(message.stdout ?? "");
+        else resolve(message);
+      }
+    });
+    socket.write(`${JSON.stringify(request)}\n`);
+  });
+}
 
-  const payload = JSON.parse(readFileSync(0, "utf8")) as Record<string, unknown>;
-  const event = dialect.read(payload);
-  if (!event) return finish(0);
-  const hook = new Hook(home, saved, dialect, event);
-  if (mode === "wake") {
-    process.stdout.write(dialect.wake.announcement);
-    // An outage is reported by the other hooks.
-    const mail = await waitForMail(hook, dialect.wake.agentPid(process.env)).catch(() => undefined);
-    return mail ? finish(dialect.wake.exitCode, "stderr", harmless(mail)) : finish(0);
-  }
-  const reply = await HANDLERS[event.kind](hook);
-  const output = dialect.write({ ...reply, warning: hook.warning && harmless(hook.warning) }, payload);
-  finish(0, "stdout", output ? JSON.stringify(output) : "");
+async function main([, script = "", ...args]: string[]): Promise<HookResponse> {
+  const home = dirname(realpathSync.native(script));
+  const core = (): typeof Core => require(join(home, "hook-core.cjs"));
+  if (COMMANDS.includes(args[0] ?? "")) return core().runCommand(home, args);
+
+  const request = {
+    args,
+    stdin: readFileSync(0, "utf8"),
+    env: process.env,
+    cwd: process.cwd(),
+    parentPid: process.ppid,
+  };
+  let announced = false;
+  const announce = (text: string): void => {
+    if (!announced) process.stdout.write(text);
+    announced = true;
+  };
+  const answer = await askCompanion(home, request, announce);
+  if (typeof answer === "object") return answer;
+  process.chdir(request.cwd);
+  return core().runDirectly(home, request, announce, answer === "absent");
 }
 
 // A broken hook must not stop anyone's work.
-main(process.argv).catch((error: unknown) => finish(0, "stderr", `coord: ${harmless(messageOf(error))}\n`));
+main(process.argv).then(finish, (error: unknown) =>
+  finish({ stderr: `coord: this step was not checked against claims. ${JSON.stringify(String(error))}\n` }),
+);

@@ -23,8 +23,7 @@ const TOOLS: Tool[] = [
   },
   {
     name: "read_messages",
-    description:
-      "Read unacknowledged mail. Pass the ack of a message you have dealt with to clear it.",
+    description: "Read unacknowledged mail. Pass the ack of a message you have dealt with to clear it.",
     inputSchema: {
       type: "object",
       properties: { ack: { type: "string" }, thread: { type: "integer" }, cursor: { type: "string" } },

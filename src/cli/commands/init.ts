@@ -1,12 +1,12 @@
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { hostname } from "node:os";
-import { join, relative } from "node:path";
+import { basename, join, relative } from "node:path";
 import { addGitGuard, removeGitGuard } from "../../agents/setup/git-guard.ts";
 import { type Change, Plan } from "../../agents/setup/plan.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
 import { projectOfRemote } from "../../checkout/git.ts";
-import { type EditMode, hookFile, type Saved, savedFile } from "../../checkout/saved.ts";
+import { coreFile, type EditMode, hookFile, type Saved, savedFile } from "../../checkout/saved.ts";
 import { connect } from "../../client/connect.ts";
 import { codeOf, Failure } from "../../system/failure.ts";
 import { report } from "../../system/output.ts";
@@ -31,7 +31,8 @@ export function planFor(checkout: Checkout, saved: Saved): Plan {
   if (!checkout.gitDir) plan.write(join(checkout.home, ".gitignore"), "*\n");
   plan.write(savedFile(checkout.home), `${JSON.stringify(saved, null, 2)}\n`, 0o600);
   // A copy, so that hooks keep working wherever this command was run from.
-  plan.write(hookFile(checkout.home), readFileSync(new URL("hook.cjs", import.meta.url), "utf8"));
+  for (const file of [coreFile(checkout.home), hookFile(checkout.home)])
+    plan.write(file, readFileSync(new URL(basename(file), import.meta.url), "utf8"));
   for (const name of clientsOf(saved)) VENDORS[name].add(plan, checkout, saved);
   (saved.gitGuard ? addGitGuard : removeGitGuard)(plan, checkout);
   return plan;

@@ -1,7 +1,7 @@
-import { Cost } from "./cost.ts";
 import { Overlap } from "../../protocol/paths/overlap.ts";
 import { TargetIndex } from "../../protocol/paths/target-index.ts";
 import { fileTarget, parseSteps, parseTarget, type Target, withoutRepeats } from "../../protocol/paths/targets.ts";
+import { Cost } from "./cost.ts";
 import { afterPrefix, type Database } from "./database.ts";
 import type { Transaction } from "./transaction.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { fileTarget, type Target, withoutRepeats } from "../../../protocol/paths/targets.ts";
-import { MINUTE } from "../../../protocol/time.ts";
+import { MINUTE, SECOND } from "../../../protocol/time.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { nonNegativeInt, pathList, singleLine, strings } from "../../kernel/fields.ts";
@@ -11,7 +11,7 @@ import { claimsOf, dropClaims } from "../claims/store.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { mail, peekInbox } from "../messages/read.ts";
 import { clientName, signOn, signOnResult } from "../sessions/sign-on.ts";
-import { takeNotices } from "../sessions/store.ts";
+import { knownSession, takeNotices } from "../sessions/store.ts";
 
 const EDIT_TTL = 10 * MINUTE;
 
@@ -56,6 +56,7 @@ export const checkIn = operation({
   },
   output: {
     session_id: z.string().nullable(),
+    ttl_seconds: nonNegativeInt.optional().describe("How long the session lasts without a call"),
     briefing: z.object(signOnResult).optional(),
     conflicts: z.array(conflict.extend({ message: z.string() })),
     mail: mail.extend({ through: nonNegativeInt, whole_inbox: z.boolean() }).optional(),
@@ -81,6 +82,7 @@ export const checkIn = operation({
     const inbox = reader && peekInbox(call, reader.name, { cursor: String(mail_after), limit });
     return {
       session_id: session?.name ?? null,
+      ttl_seconds: session ? knownSession(call.db, session.name).ttl / SECOND : undefined,
       briefing,
       conflicts: conflicts.map((found) => ({ ...found, message: describeConflict(found) })),
       mail: inbox

@@ -1,0 +1,41 @@
+// The entry point of hook-core.cjs: all that a hook can do by itself, and the companion.
+import { readSaved, type Saved } from "../../checkout/saved.ts";
+import { guardCommit } from "../commit-guard/guard.ts";
+import { runCompanion } from "../companion/companion.ts";
+import type { HookRequest, HookResponse } from "../companion/messages.ts";
+import { startCompanion } from "../companion/start.ts";
+import { directLink } from "./link.ts";
+import { failureResponse, readCall, runHook } from "./run.ts";
+import { wakeDirectly } from "./wake.ts";
+
+export async function runCommand(home: string, [name]: string[]): Promise<HookResponse> {
+  const saved = readSaved(home);
+  if (!saved) return {};
+  if (name === "guard") return { code: await guardCommit(home, saved) };
+  if (name === "headers") return { stdout: JSON.stringify({ Authorization: `Bearer ${saved.token}` }) };
+  if (name === "companion") await runCompanion(home, saved);
+  return {};
+}
+
+export async function runDirectly(
+  home: string,
+  request: HookRequest,
+  announce: (text: string) => void,
+  companionIsAbsent: boolean,
+): Promise<HookResponse> {
+  let saved: Saved | undefined;
+  try {
+    saved = readSaved(home);
+  } catch (error) {
+    const call = readCall(request, []);
+    return call && !call.wakes ? failureResponse(call, error) : {};
+  }
+  const call = saved && readCall(request, saved.clients);
+  if (!saved || !call) return {};
+  const link = directLink(home, saved);
+  if (call.wakes) return wakeDirectly(link, call, announce);
+  const response = await runHook(link, call);
+  // Started last, so that it finds this session open, and does not compete with this hook for the processor.
+  if (companionIsAbsent && call.event.kind !== "session_end") startCompanion(home);
+  return response;
+}

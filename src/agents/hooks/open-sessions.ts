@@ -1,0 +1,85 @@
+// The conversations that have not ended, each with the process that it lives in. One file each, in `open/`.
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { scopeOf } from "../../checkout/scope.ts";
+import { readText, writeAtomically } from "../../system/files.ts";
+import { ancestry, isRunning, type ProcessId, processInfo } from "../../system/process-tree.ts";
+import { dialectNamed } from "../dialects.ts";
+import type { AgentEvent, HookInput, WakeCommand } from "./agent-event.ts";
+import { Conversation, fileName, namesIn } from "./conversation.ts";
+import { WAKE_PROMPT } from "./wording.ts";
+
+interface Entry {
+  vendor: string;
+  id: string;
+  scope: string;
+  cwd: string;
+  since: number;
+  agent?: ProcessId | undefined;
+  wake?: WakeCommand | undefined;
+  /** Its terminal was cleared, and the next conversation there takes over its session. */
+  cleared?: boolean;
+}
+
+export interface OpenSession extends Entry {
+  conversation: Conversation;
+}
+
+/** These only pass a hook's command on, and end with it. */
+const WRAPPERS = /^(?:(?:ba|da|z|k|a|fi|tc|c)?sh|busybox|env|timeout|nice|nohup|setsid|stdbuf|pwsh|bwrap)$/;
+
+const fileOf = ({ home, id }: Conversation): string => join(home, "open", fileName(id));
+
+function read(file: string): Entry | undefined {
+  try {
+    return JSON.parse(readText(file) ?? "") as Entry;
+  } catch {
+    return undefined;
+  }
+}
+
+export function agentProcess({ dialect }: Conversation, input: HookInput): ProcessId | undefined {
+  const named = dialect.agentPid?.(input);
+  if (named === null) return undefined;
+  // A process that cannot be seen from here, as from inside a sandbox, must not be taken for a dead one.
+  if (named) return isRunning({ pid: named }) ? { pid: named, started: processInfo(named)?.started } : undefined;
+  for (const { pid, started, name } of ancestry(input.parentPid)) if (!WRAPPERS.test(name)) return { pid, started };
+  return undefined;
+}
+
+export function markOpen(conversation: Conversation, event: AgentEvent, input: HookInput): void {
+  const { home, dialect, id } = conversation;
+  const before = event.kind === "session_start" ? undefined : read(fileOf(conversation));
+  const scope = scopeOf(home);
+  if (before?.scope === scope && (!before.agent || isRunning(before.agent))) return;
+  const wake = dialect.wakeCommand?.(event, input, WAKE_PROMPT);
+  const entry: Entry = {
+    vendor: dialect.name,
+    id,
+    scope,
+    cwd: event.cwd,
+    since: Date.now(),
+    agent: agentProcess(conversation, input),
+    wake,
+  };
+  writeAtomically(fileOf(conversation), JSON.stringify(entry), 0o600);
+}
+
+export function markCleared(conversation: Conversation): void {
+  const entry = read(fileOf(conversation));
+  if (entry) writeAtomically(fileOf(conversation), JSON.stringify({ ...entry, cleared: true }), 0o600);
+}
+
+export function markClosed(conversation: Conversation): void {
+  rmSync(fileOf(conversation), { force: true });
+}
+
+/** Those whose processes can be seen from here or, with `anywhere`, those in containers too. */
+export function openSessions(home: string, anywhere = false): OpenSession[] {
+  const scope = scopeOf(home);
+  return namesIn(join(home, "open")).flatMap((name) => {
+    const entry = read(join(home, "open", name));
+    const dialect = entry && (anywhere || entry.scope === scope) ? dialectNamed(entry.vendor) : undefined;
+    return entry && dialect ? { ...entry, conversation: new Conversation(home, dialect, entry.id) } : [];
+  });
+}

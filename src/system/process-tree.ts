@@ -1,0 +1,53 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { basename } from "node:path";
+
+/** A process, told apart from a later one with the same id where the system allows. */
+export interface ProcessId {
+  pid: number;
+  started?: string | undefined;
+}
+
+interface ProcessInfo extends ProcessId {
+  parent: number;
+  name: string;
+}
+
+function fromProc(pid: number): ProcessInfo | undefined {
+  const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  // The name is in brackets, and may hold brackets and spaces itself.
+  const end = stat.lastIndexOf(")");
+  const [state, parent, ...rest] = stat.slice(end + 2).split(" ");
+  return state === "Z"
+    ? undefined
+    : { pid, parent: Number(parent), name: stat.slice(stat.indexOf("(") + 1, end), started: rest[17] };
+}
+
+function fromPs(pid: number): ProcessInfo | undefined {
+  const line = execFileSync("/bin/ps", ["-o", "ppid=,comm=", "-p", String(pid)], { encoding: "utf8" });
+  const [, parent, name = ""] = /^\s*(\d+)\s+(.*)/.exec(line) ?? [];
+  return parent ? { pid, parent: Number(parent), name: basename(name).replace(/^-/, "") } : undefined;
+}
+
+/** Undefined if it has gone, and always on Windows, which has no quick way to ask. */
+export function processInfo(pid: number): ProcessInfo | undefined {
+  try {
+    return process.platform === "linux" ? fromProc(pid) : process.platform === "win32" ? undefined : fromPs(pid);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The process itself, then its parent, and so on up to but not including init. */
+export function* ancestry(pid: number): Generator<ProcessInfo> {
+  for (let info = processInfo(pid); info && info.pid > 1; info = processInfo(info.parent)) yield info;
+}
+
+export function isRunning({ pid, started }: ProcessId): boolean {
+  if (started !== undefined) return processInfo(pid)?.started === started;
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as { code?: string }).code === "EPERM";
+  }
+}
