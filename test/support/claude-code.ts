@@ -5,7 +5,7 @@ import { startMockModel } from "./mock-model.ts";
 import { REPO, run, tempFolder, USER_NODE } from "./server.ts";
 
 const PACKAGE = `@anthropic-ai/claude-code-${process.platform}-${process.arch}`;
-export const CLAUDE = join(REPO, "node_modules/.cache/claude-code/node_modules", PACKAGE, "claude");
+export const CLAUDE = join(REPO, "node_modules/.cache/agents/node_modules", PACKAGE, "claude");
 
 export function makeHome() {
   const home = tempFolder();
