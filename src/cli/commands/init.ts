@@ -2,6 +2,7 @@ import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { hostname } from "node:os";
 import { basename, join, relative } from "node:path";
 import { addGitGuard, removeGitGuard } from "../../agents/setup/git-guard.ts";
+import { addLauncher } from "../../agents/setup/launcher.ts";
 import { type Change, Plan } from "../../agents/setup/plan.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
@@ -33,6 +34,7 @@ export function planFor(checkout: Checkout, saved: Saved): Plan {
   // A copy, so that hooks keep working wherever this command was run from.
   for (const file of [coreFile(checkout.home), hookFile(checkout.home)])
     plan.write(file, readFileSync(new URL(basename(file), import.meta.url), "utf8"));
+  addLauncher(plan, checkout.home);
   for (const name of clientsOf(saved)) VENDORS[name].add(plan, checkout, saved);
   (saved.gitGuard ? addGitGuard : removeGitGuard)(plan, checkout);
   return plan;
