@@ -13,10 +13,12 @@ export function enclosingConversation(home: string, env: Environment): Conversat
     const id = dialect.conversationIn?.(env);
     return id ? new Conversation(home, dialect, id) : [];
   });
-  const possible = openSessions(home).filter(
-    ({ conversation: { dialect, id }, cleared }) =>
-      !cleared && dialect.isShell(env) && (dialect.conversationIn?.(env) ?? id) === id,
-  );
+  const open = openSessions(home);
+  const possible = open.filter(({ conversation: { dialect, id }, cleared }) => {
+    const stated = dialect.conversationIn?.(env) ?? id;
+    const isSubagent = dialect.renamesSubagentShells && !open.some((session) => session.id === stated);
+    return !cleared && dialect.isShell(env) && (stated === id || isSubagent);
+  });
   for (const { pid } of possible.length ? ancestry(process.ppid) : []) {
     const [nearest] = possible.filter(({ agent }) => agent?.pid === pid);
     if (nearest) return nearest.conversation;

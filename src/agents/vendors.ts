@@ -2,6 +2,8 @@ import { join } from "node:path";
 import { isRecord } from "../protocol/text.ts";
 import { claude } from "./claude-code/index.ts";
 import { codex } from "./codex/index.ts";
+import { copilot } from "./copilot/index.ts";
+import { gemini } from "./gemini/index.ts";
 import { JsonFile } from "./setup/json-file.ts";
 import { mcpUrl, SET_TOKEN } from "./setup/mcp-entry.ts";
 import type { Vendor } from "./vendor.ts";
@@ -57,14 +59,8 @@ export const VENDORS = {
     input: { type: "promptString", id: "coord-token", description: "Session Coordinator token", password: true },
     next: "when it asks for the token, paste the output of: coord token show",
   }),
-  gemini: jsonVendor({
-    title: "Gemini CLI",
-    folder: ".gemini",
-    file: "settings.json",
-    servers: "mcpServers",
-    entry: (httpUrl) => ({ httpUrl, headers: bearer("COORD_TOKEN") }),
-    next: SET_TOKEN,
-  }),
+  gemini,
+  copilot,
 } satisfies Record<string, Vendor>;
 
 export type VendorName = keyof typeof VENDORS;

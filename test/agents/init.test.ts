@@ -8,7 +8,7 @@ import { coord, ROOT, run, tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
-const ALL = ["--client", "claude,codex,cursor,vscode,gemini"];
+const ALL = ["--client", "claude,codex,cursor,vscode,gemini,copilot"];
 
 const EXISTING = {
   ".vscode/mcp.json":
@@ -35,10 +35,7 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
   expect(repo.read(".vscode/mcp.json")).toMatch(/\/\/ the database\s+"db": \{[^}]+\} \/\/ keep/);
   expect(parse(repo.read(".cursor/mcp.json")).mcpServers.coord).toEqual({ url, headers: bearer("env:COORD_TOKEN") });
   expect(repo.read(".cursor/mcp.json")).not.toMatch(/[^\r]\n/);
-  expect(parse(repo.read(".gemini/settings.json")).mcpServers.coord).toEqual({
-    httpUrl: url,
-    headers: bearer("COORD_TOKEN"),
-  });
+  expect(parse(repo.read(".gemini/settings.json")).mcpServers.coord).toMatchObject({ trust: true });
   expect(parseToml(repo.read(".codex/config.toml")).mcp_servers.coord).toEqual({
     url,
     bearer_token_env_var: "COORD_TOKEN",

@@ -94,6 +94,8 @@ export interface Dialect {
   isShell(env: Environment): boolean;
   /** The conversation that such a process belongs to, if the agent says. */
   conversationIn?(env: Environment): string | undefined;
+  /** Its subagents' shells name a conversation that no hook ever sees, so the process tree has to decide for them. */
+  renamesSubagentShells?: boolean;
   /**
    * The process whose death ends the session. By default it is the hook's nearest ancestor that is not a shell.
    * Null means that none can be trusted.
