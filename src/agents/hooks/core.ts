@@ -4,11 +4,13 @@ import { guardCommit } from "../commit-guard/guard.ts";
 import { runCompanion } from "../companion/companion.ts";
 import type { HookRequest, HookResponse } from "../companion/messages.ts";
 import { startCompanion } from "../companion/start.ts";
+import { runMcpBridge } from "../mcp-bridge.ts";
 import { directLink } from "./link.ts";
 import { failureResponse, readCall, runHook } from "./run.ts";
 import { wakeDirectly } from "./wake.ts";
 
 export async function runCommand(home: string, [name]: string[]): Promise<HookResponse> {
+  if (name === "mcp") return runMcpBridge(home).then(() => ({}));
   const saved = readSaved(home);
   if (!saved) return {};
   if (name === "guard") return { code: await guardCommit(home, saved) };
