@@ -65,11 +65,16 @@ await bundle({
 
 // Hooks run on every tool call, so they get CommonJS files of their own, which Node starts fastest.
 await bundle({
-  entryPoints: { hook: "src/agents/hooks/main.ts", "hook-core": "src/agents/hooks/core.ts" },
+  entryPoints: {
+    hook: "src/agents/hooks/main.ts",
+    "hook-core": "src/agents/hooks/core.ts",
+    "hook-setup": "src/agents/setup/main.ts",
+  },
   outdir: "dist",
   outExtension: { ".js": ".cjs" },
   // Optional native parts of ws.
   external: ["bufferutil", "utf-8-validate"],
+  mainFields: ["module", "main"],
   format: "cjs",
   platform: "node",
   target: "node20",

@@ -1,13 +1,13 @@
 // What `coord init` saves, kept with placeholders where the HOME folder and the server's URL stood.
-import { chmodSync, mkdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { chmodSync, existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
 import { filesIn, write } from "./data-folder.ts";
 import { PROJECT } from "./populate.ts";
 import { output, tempFolder, USER_NODE } from "./support.ts";
 
 export interface InitFiles {
   flags: string[];
-  /** By path under HOME. The hook is kept beside this record, as hook.cjs. */
+  /** By path under HOME. The hook's programs are kept beside this record, under their own names. */
   files: Record<string, { mode: number; text: string }>;
 }
 
@@ -17,6 +17,10 @@ interface Checkout {
 }
 
 export const HOOK = "shop/.git/coord/hook.cjs";
+/** The first release had only hook.cjs. */
+const PROGRAMS = [HOOK, "shop/.git/coord/hook-core.cjs", "shop/.git/coord/hook-setup.cjs"];
+/** These describe the machine, and hooks do without them. */
+const LOCAL = ["shop/.git/coord/node-paths", "shop/.git/coord/watched.json"];
 const FLAGS = ["--client", "claude,codex,cursor,vscode,gemini", "--git-guard", "--relay-permissions"];
 
 async function emptyCheckout(): Promise<Checkout> {
@@ -28,18 +32,25 @@ async function emptyCheckout(): Promise<Checkout> {
   return checkout;
 }
 
-export async function recordInit(coord: string, url: string, token: string): Promise<InitFiles & { hook: string }> {
+export async function recordInit(
+  coord: string,
+  url: string,
+  token: string,
+): Promise<InitFiles & { programs: Record<string, string> }> {
   const checkout = await emptyCheckout();
   const { HOME } = checkout.env;
   const read = (name: string): string => readFileSync(join(HOME, name), "utf8");
   const before = new Map(filesIn(HOME).map((name) => [name, read(name)]));
   await output(USER_NODE, [coord, "init", "--url", url, "--token", token, ...FLAGS], checkout);
   const files: InitFiles["files"] = {};
-  for (const name of filesIn(HOME).filter((file) => file !== HOOK && before.get(file) !== read(file))) {
+  for (const name of filesIn(HOME).filter(
+    (file) => ![...PROGRAMS, ...LOCAL].includes(file) && before.get(file) !== read(file),
+  )) {
     const text = read(name).replaceAll(HOME, "{{HOME}}").replaceAll(url, "{{URL}}");
     files[name] = { mode: statSync(join(HOME, name)).mode & 0o777, text };
   }
-  return { flags: FLAGS, files, hook: read(HOOK) };
+  const programs = PROGRAMS.filter((name) => existsSync(join(HOME, name))).map((name) => [basename(name), read(name)]);
+  return { flags: FLAGS, files, programs: Object.fromEntries(programs) };
 }
 
 /** A checkout as a recorded release's `coord init` left it, pointed at `url`. It serves as options for `run`. */
@@ -51,6 +62,9 @@ export async function restoreInit(release: string, url: string): Promise<Checkou
     write(join(HOME, name), text.replaceAll("{{HOME}}", HOME).replaceAll("{{URL}}", url));
     chmodSync(join(HOME, name), mode);
   }
-  write(join(HOME, HOOK), readFileSync(join(release, "hook.cjs")));
+  for (const name of PROGRAMS) {
+    const recorded = join(release, basename(name));
+    if (existsSync(recorded)) write(join(HOME, name), readFileSync(recorded));
+  }
   return checkout;
 }

@@ -44,9 +44,9 @@ async function recordAnswers(dist: string, folder: string, credentials: Credenti
     write(join(folder, "openapi.json"), `${JSON.stringify(openapi)}\n`);
     save(folder, "mcp.json", await mcpOffer(server, credentials, openapi));
     save(folder, "commands.json", await commandsOf(coord));
-    const { hook, ...init } = await recordInit(coord, server.url, credentials.tokens.member);
+    const { programs, ...init } = await recordInit(coord, server.url, credentials.tokens.member);
     save(folder, "init.json", init);
-    write(join(folder, "hook.cjs"), hook);
+    for (const [name, text] of Object.entries(programs)) write(join(folder, name), text);
   } finally {
     await server.stop();
   }

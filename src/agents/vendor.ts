@@ -19,5 +19,7 @@ export interface Vendor {
   approvals?(checkout: Checkout): string[] | Promise<string[]>;
   /** The hook commands that its settings in this tree hold now, for `doctor` to try. */
   installedCommands?(checkout: Checkout): string[];
+  /** The user's settings that turn its hooks off in this tree, each as a sentence that names the file. */
+  hookBlockers?(checkout: Checkout): string[];
   dialect?: Dialect;
 }

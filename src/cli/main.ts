@@ -57,7 +57,7 @@ command("serve", "run the server on this machine")
 command("init", "wire this repository's coding tools to a server")
   .option(
     "--client <list>",
-    `any of ${VENDOR_NAMES.join(",")} (default: claude, and those with a folder here)`,
+    `any of ${VENDOR_NAMES.join(",")} (default: claude, and those installed or with a folder here)`,
     clientList,
   )
   .addOption(

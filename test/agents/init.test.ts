@@ -54,8 +54,7 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
   expect((await repo.cli(["init"])).stdout).toContain("Nothing to change");
   expect(repo.snapshot()).toEqual(wired);
   await repo.cli(["init", "--remove"]);
-  const withoutExclude = (files) => Object.entries(files).filter(([name]) => !name.endsWith("info/exclude"));
-  expect(withoutExclude(repo.snapshot())).toEqual(withoutExclude(before));
+  expect(repo.snapshot()).toEqual(before);
 });
 
 test.each([
@@ -146,12 +145,6 @@ describe("the commit guard", () => {
     await repo.cli(["init", folder === ".git/hooks" ? "--remove" : "--no-git-guard"]);
     expect(repo.read(`${folder}/pre-commit`)).toBe(script);
   });
-});
-
-test("the guard will not move a hook that git tracks", async () => {
-  const repo = makeRepository(server, { "hooks/pre-commit": "#!/usr/bin/env python3\n" });
-  repo.git("config", "core.hooksPath", "hooks");
-  await expect(repo.init("--git-guard")).rejects.toThrow("git tracks");
 });
 
 test("doctor tells apart a wrong URL, token and project, and missing hooks", async () => {

@@ -1,6 +1,7 @@
+import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
-import type { Checkout } from "../../checkout/checkout.ts";
+import { type Checkout, realPath } from "../../checkout/checkout.ts";
 import type { Saved } from "../../checkout/saved.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { Failure } from "../../system/failure.ts";
@@ -8,16 +9,20 @@ import { RELAY_SECONDS } from "../hooks/permission-relay.ts";
 import { hookCommand, isHookCommand } from "../setup/hook-command.ts";
 import { JsonFile } from "../setup/json-file.ts";
 import { mcpUrl } from "../setup/mcp-entry.ts";
-import type { Plan } from "../setup/plan.ts";
+import { Plan } from "../setup/plan.ts";
 import type { Vendor } from "../vendor.ts";
+import { hookBlockers, isTrusted } from "./approvals.ts";
 import { claudeDialect } from "./dialect.ts";
 
 const DAY_SECONDS = 86_400;
 const ALLOW = "mcp__coord";
 
-/** Claude Code files a worktree's settings under the main checkout. */
-const mainRoot = ({ home, root }: Checkout): string =>
-  basename(dirname(home)) === ".git" ? dirname(dirname(home)) : root;
+/** Claude Code files a worktree's MCP servers under the main checkout, or under the repository if that is bare. */
+function mainRoot({ gitDir, root }: Checkout): string {
+  if (!gitDir || !existsSync(join(gitDir, "commondir"))) return root;
+  const common = realPath(join(gitDir, "..", ".."));
+  return basename(common) === ".git" ? dirname(common) : common;
+}
 
 const settingsFile = (root: string): string => join(root, ".claude", "settings.local.json");
 
@@ -55,21 +60,20 @@ const isOurs = (group: unknown): boolean =>
   group.hooks.every((hook) => isRecord(hook) && isHookCommand(hook.command));
 
 function writeSettings(plan: Plan, checkout: Checkout, saved: Saved | undefined): void {
-  for (const root of new Set([mainRoot(checkout), checkout.root])) {
-    const settings = new JsonFile(plan, settingsFile(root));
-    for (const [event, groups] of Object.entries(hooksFor(checkout, saved?.relayPermissions === true)).reverse()) {
-      settings.replaceItems(["hooks", event], isOurs, saved ? groups : []);
-    }
-    settings.replaceItems(["permissions", "allow"], (rule) => rule === ALLOW, saved ? [ALLOW] : []);
-    settings.save();
-    // It holds no token, but its paths are this machine's.
-    if (saved) plan.keepOutOfGit(settings.path);
+  const settings = new JsonFile(plan, settingsFile(checkout.root));
+  for (const [event, groups] of Object.entries(hooksFor(checkout, saved?.relayPermissions === true)).reverse()) {
+    settings.replaceItems(["hooks", event], isOurs, saved ? groups : []);
   }
+  settings.replaceItems(["permissions", "allow"], (rule) => rule === ALLOW, saved ? [ALLOW] : []);
+  settings.save();
+  // Claude Code means this file for one person.
+  if (saved) plan.keepOutOfGit(settings.path);
 }
 
 export const claude: Vendor = {
   title: "Claude Code",
   folder: ".claude",
+  programs: ["claude"],
   dialect: claudeDialect,
   next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
 
@@ -84,6 +88,22 @@ export const claude: Vendor = {
     const headers = { Authorization: `Bearer ${saved.token}` };
     user.set(serverEntry(checkout), { type: "http", url: `${mcpUrl(saved)}&toolsets=all`, headers });
     user.save(0o600);
+  },
+
+  approvals(checkout) {
+    const user = userFile(new Plan());
+    return [checkout.root, mainRoot(checkout)].some((folder) => isTrusted(user, folder))
+      ? []
+      : ["start claude here and say that you trust this folder. Until then a terminal session runs no hooks."];
+  },
+
+  hookBlockers: ({ root }) => hookBlockers(root),
+
+  installedCommands({ root }) {
+    const settings = new JsonFile(new Plan(), settingsFile(root));
+    return Object.keys(settings.get(["hooks"]) ?? {})
+      .flatMap((event) => settings.list(["hooks", event]).filter(isOurs))
+      .flatMap((group) => (group as { hooks: { command: string }[] }).hooks.map(({ command }) => command));
   },
 
   remove(plan, checkout) {

@@ -13,6 +13,7 @@ export async function runCommand(home: string, [name]: string[]): Promise<HookRe
   if (name === "mcp") return runMcpBridge(home).then(() => ({}));
   const saved = readSaved(home);
   if (!saved) return {};
+  if (name === "check") return { stdout: home };
   if (name === "guard") return { code: await guardCommit(home, saved) };
   if (name === "headers") return { stdout: JSON.stringify({ Authorization: `Bearer ${saved.token}` }) };
   if (name === "companion") await runCompanion(home, saved);

@@ -1,5 +1,7 @@
 import { MINUTE } from "../../protocol/time.ts";
+import { messageOf } from "../../system/failure.ts";
 import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
+import { repairSetUp } from "../setup/repair.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
 import { changedFiles } from "./changed-files.ts";
 import { judgeEdits } from "./edits.ts";
@@ -23,6 +25,11 @@ async function news(hook: Hook, signOn: boolean | "again"): Promise<Reply> {
   return { context: result && contextText(result) };
 }
 
+async function repair(hook: Hook): Promise<void> {
+  const trouble = await repairSetUp(hook.link.home, hook.event.cwd, hook.input.env).catch(messageOf);
+  hook.warning ??= trouble;
+}
+
 async function beforeOurTool(hook: Hook, operation: string, { args }: ToolUse): Promise<Reply> {
   const { handle } = hook.project;
   if (args.handle && args.handle !== handle) return {};
@@ -40,6 +47,8 @@ async function beforeTool(hook: Hook, tool: ToolUse): Promise<Reply> {
   if (tool.operation) return beforeOurTool(hook, tool.operation, tool);
   const changes = changedFiles(tool);
   if (changes.length) return judgeEdits(hook, changes);
+  // A manager of git hooks may have replaced ours since the session started.
+  if (/\bgit\b.*\b(?:commit|worktree)\b/.test(tool.command ?? "")) await repair(hook);
   if (tool.command !== undefined) await rememberClaimsForCommit(hook, tool.command);
   noteToolStart(hook);
   return {};
@@ -65,7 +74,8 @@ export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
     // A terminal that was killed in mid-turn is still marked busy.
     if (!event.compacted) for (const prefix of ["busy", "running-"]) conversation.clear(prefix);
     if (event.cleared) await inheritClearedSession(hook);
-    return news(hook, "again");
+    const [reply] = await Promise.all([news(hook, "again"), repair(hook)]);
+    return reply;
   },
 
   prompt(hook) {

@@ -61,6 +61,8 @@ function askCompanion(
 async function main([, script = "", ...args]: string[]): Promise<HookResponse> {
   const home = dirname(realpathSync.native(script));
   const core = (): typeof Core => require(join(home, "hook-core.cjs"));
+  // `coord doctor` tries the installed commands this way.
+  if (process.env.COORD_HOOK_CHECK) return core().runCommand(home, ["check"]);
   if (COMMANDS.includes(args[0] ?? "")) return core().runCommand(home, args);
 
   const request = {

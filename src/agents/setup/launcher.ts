@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { unguardedText } from "../hooks/wording.ts";
 import type { Plan } from "./plan.ts";
@@ -8,6 +9,7 @@ const NO_NODE = unguardedText("Node.js 20 or later was not found.");
 
 /** Hook commands source it with its path in `f`, and git's hooks run it. With a known Node it uses only builtins. */
 const LAUNCHER = `# Written by coord init. Finds Node.js 20 or later, and runs hook.cjs with it.
+set +eu
 case $0 in */hook.sh) f=$0 ;; esac
 coord_home=\${f%/*}
 
@@ -18,7 +20,9 @@ if [ -r "$coord_home/node-paths" ]; then
     if [ "$place" -ef "$coord_home" ] && [ -x "$candidate" ]; then coord_node=$candidate; fi
   done <"$coord_home/node-paths"
 fi
-if [ -n "$coord_node" ]; then exec "$coord_node" "$coord_home/hook.cjs" "$@"; fi
+script=$coord_home/hook.cjs
+if [ "$1" = setup ]; then script=$coord_home/hook-setup.cjs; fi
+if [ -n "$coord_node" ]; then exec "$coord_node" "$script" "$@"; fi
 
 try_node() {
   if [ -n "$coord_node" ] || [ ! -x "$1" ]; then return; fi
@@ -37,7 +41,7 @@ for candidate in "$HOME"/.nvm/versions/node/*/bin/node "$HOME"/.volta/bin/node "
 done
 if [ -n "$coord_node" ]; then
   printf '%s\\n%s\\n' "$(CDPATH= cd -P "$coord_home" && pwd)" "$coord_node" 2>/dev/null >>"$coord_home/node-paths"
-  exec "$coord_node" "$coord_home/hook.cjs" "$@"
+  exec "$coord_node" "$script" "$@"
 fi
 
 message="${NO_NODE}"
@@ -74,7 +78,11 @@ exit 0
 /** Also records the Node that is running, unless one is known for this place. */
 export function addLauncher(plan: Plan, home: string): void {
   plan.write(launcherFile(home), LAUNCHER);
+  // Git's shell on Windows could not run a path in Windows' form, and finds Node for itself.
+  if (process.platform === "win32") return;
   const path = join(home, "node-paths");
   const known = plan.read(path) ?? "";
-  if (!known.split("\n").includes(home)) plan.write(path, `${known}${home}\n${process.execPath}\n`);
+  const lines = known.split("\n");
+  const node = lines.includes(home) ? lines[lines.lastIndexOf(home) + 1] : undefined;
+  if (!node || !existsSync(node)) plan.write(path, `${known}${home}\n${process.execPath}\n`);
 }

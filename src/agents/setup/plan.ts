@@ -11,6 +11,12 @@ export interface Change {
   from?: string | undefined;
 }
 
+/** Stands before each line that we add to an exclude file, so that those can be taken out again. */
+const EXCLUDE_MARK = "# coord init\n";
+
+const excludeFile = (top: string): string =>
+  realPath(resolve(top, git(top, "rev-parse", "--git-path", "info/exclude") ?? ""));
+
 const existingPart = (path: string): string => (existsSync(path) ? path : existingPart(dirname(path)));
 
 /** File changes, all worked out before any is made, so that a bad file stops everything. */
@@ -63,10 +69,26 @@ export class Plan {
     const name = relative(top, path).split(sep).join("/");
     if (git(top, "--literal-pathspecs", "ls-files", "--", name)) return false;
     if (git(top, "check-ignore", "--", name) !== undefined) return true;
-    const exclude = resolve(top, git(top, "rev-parse", "--git-path", "info/exclude") ?? "");
+    const exclude = excludeFile(top);
     const text = this.read(exclude) ?? "";
-    this.write(exclude, `${text}${text && !text.endsWith("\n") ? "\n" : ""}/${name.replace(/[\\*?[]/g, "\\$&")}\n`);
+    const lines = `${EXCLUDE_MARK}/${name.replace(/[\\*?[]/g, "\\$&")}\n`;
+    if (!text.includes(lines)) this.write(exclude, `${text}${text && !text.endsWith("\n") ? "\n" : ""}${lines}`);
     return true;
+  }
+
+  /** Marks a line of an exclude file as ours. */
+  adoptExclude(exclude: string, line: string): void {
+    const text = this.read(exclude);
+    if (text === undefined || text.includes(`${EXCLUDE_MARK}${line}\n`)) return;
+    const lines = text.split("\n").map((found) => (found === line ? EXCLUDE_MARK + line : found));
+    this.write(exclude, lines.join("\n"));
+  }
+
+  /** Undoes `keepOutOfGit` for the repository of this working tree. */
+  dropExcludes(top: string): void {
+    const exclude = excludeFile(top);
+    const text = this.read(exclude);
+    if (text?.includes(EXCLUDE_MARK)) this.write(exclude, text.replace(new RegExp(`^${EXCLUDE_MARK}.*\n`, "gm"), ""));
   }
 
   apply(): void {

@@ -1,6 +1,12 @@
 import { relative } from "node:path";
+import { failureFile } from "../../agents/companion/start.ts";
+import { clientsOf, guardGaps, pendingApprovals } from "../../agents/setup/set-up.ts";
+import { tryHooks } from "../../agents/setup/try-hooks.ts";
+import type { Vendor } from "../../agents/vendor.ts";
+import { VENDORS } from "../../agents/vendors.ts";
 import { connect } from "../../client/connect.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
+import { readText } from "../../system/files.ts";
 import { report } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
@@ -62,10 +68,37 @@ const CHECKS: Check[] = [
         .catch((error: unknown) => {
           throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
         });
-      return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}`;
+      const tried = tryHooks(checkout, saved);
+      return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}; ${tried} hook commands ran`;
+    },
+  },
+  {
+    name: "settings",
+    fix: "Remove that setting, or ask whoever manages it.",
+    async run({ checkout, saved }) {
+      const blockers = clientsOf(saved).flatMap((name) => {
+        const { title, hookBlockers }: Vendor = VENDORS[name];
+        return (checkout && hookBlockers?.(checkout))?.map((text) => `${title} runs no hooks: ${text}`) ?? [];
+      });
+      if (blockers.length) throw new Failure(blockers.join(" "));
+      return "none was found that turns hooks off";
     },
   },
 ];
+
+/** What deserves a look, though the set-up is sound. */
+async function warningsFor({ checkout, saved }: Settings): Promise<{ check: string; detail: string }[]> {
+  if (!checkout || !saved) return [];
+  const failure = readText(failureFile(checkout.home))?.trim();
+  const companion = failure
+    ? [`It could not start, so hooks are slower and long commands are not kept alive: ${failure}`]
+    : [];
+  return [
+    ...(await pendingApprovals(checkout, saved)).map((detail) => ({ check: "approve", detail })),
+    ...guardGaps(checkout, saved).map((detail) => ({ check: "commits", detail })),
+    ...companion.map((detail) => ({ check: "companion", detail })),
+  ];
+}
 
 /** Each check needs those before it, so the first failure is the cause. */
 export async function doctor(flags: Flags): Promise<void> {
@@ -80,12 +113,15 @@ export async function doctor(flags: Flags): Promise<void> {
       break;
     }
   }
-  report(flags, { ok: checks.every(({ ok }) => ok), checks }, () =>
-    checks
-      .map(
+  const ok = checks.every((check) => check.ok);
+  const warnings = ok ? await warningsFor(settings) : [];
+  report(flags, { ok, checks, warnings }, () =>
+    [
+      ...checks.map(
         ({ check, ok, detail, fix }) =>
-          `${ok ? "ok  " : "FAIL"}  ${check.padEnd(8)} ${detail}${fix ? `\n\nFix: ${fix}` : ""}`,
-      )
-      .join("\n"),
+          `${ok ? "ok  " : "FAIL"}  ${check.padEnd(9)} ${detail}${fix ? `\n\nFix: ${fix}` : ""}`,
+      ),
+      ...warnings.map(({ check, detail }) => `warn  ${check.padEnd(9)} ${detail}`),
+    ].join("\n"),
   );
 }

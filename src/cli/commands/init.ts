@@ -1,13 +1,22 @@
-import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { hostname } from "node:os";
-import { basename, join, relative } from "node:path";
-import { addGitGuard, removeGitGuard } from "../../agents/setup/git-guard.ts";
-import { addLauncher } from "../../agents/setup/launcher.ts";
-import { type Change, Plan } from "../../agents/setup/plan.ts";
+import { dirname, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { withSetupLock } from "../../agents/setup/lock.ts";
+import type { Change, Plan } from "../../agents/setup/plan.ts";
+import {
+  clientsInUse,
+  clientsOf,
+  guardGaps,
+  pendingApprovals,
+  planRemoval,
+  planSetUp,
+  watchSetUp,
+} from "../../agents/setup/set-up.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
 import { projectOfRemote } from "../../checkout/git.ts";
-import { coreFile, type EditMode, hookFile, type Saved, savedFile } from "../../checkout/saved.ts";
+import { type EditMode, readSaved, type Saved } from "../../checkout/saved.ts";
 import { connect } from "../../client/connect.ts";
 import { codeOf, Failure } from "../../system/failure.ts";
 import { report } from "../../system/output.ts";
@@ -23,22 +32,9 @@ interface InitOptions extends Flags {
   remove?: boolean;
 }
 
-const clientsOf = (saved: Saved | undefined): VendorName[] =>
-  VENDOR_NAMES.filter((name) => saved?.clients.includes(name));
-
-/** The changes that would bring a checkout to what `saved` describes. */
-export function planFor(checkout: Checkout, saved: Saved): Plan {
-  const plan = new Plan();
-  if (!checkout.gitDir) plan.write(join(checkout.home, ".gitignore"), "*\n");
-  plan.write(savedFile(checkout.home), `${JSON.stringify(saved, null, 2)}\n`, 0o600);
-  // A copy, so that hooks keep working wherever this command was run from.
-  for (const file of [coreFile(checkout.home), hookFile(checkout.home)])
-    plan.write(file, readFileSync(new URL(basename(file), import.meta.url), "utf8"));
-  addLauncher(plan, checkout.home);
-  for (const name of clientsOf(saved)) VENDORS[name].add(plan, checkout, saved);
-  (saved.gitGuard ? addGitGuard : removeGitGuard)(plan, checkout);
-  return plan;
-}
+/** The hooks' programs are built into the same folder as this command. */
+export const planFor = (checkout: Checkout, saved: Saved): Plan =>
+  planSetUp(checkout, saved, dirname(fileURLToPath(import.meta.url)));
 
 /** Teammates who go by the remote would end up in another project, and never see this one's claims. */
 export function remoteNote(project: string): string[] {
@@ -59,19 +55,20 @@ function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
   ];
 }
 
-function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptions): void {
-  const plan = new Plan();
+/** Plans afresh under the lock, so that what another run has just written is kept. */
+const carryOut = (checkout: Checkout, makePlan: () => Plan): Promise<Plan> =>
+  withSetupLock(() => {
+    const plan = makePlan();
+    plan.apply();
+    if (readSaved(checkout.home)) watchSetUp(checkout);
+    return plan;
+  });
+
+async function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptions): Promise<void> {
   const names = options.client ?? (saved ? clientsOf(saved) : VENDOR_NAMES);
-  for (const name of names) VENDORS[name].remove(plan, checkout);
-  const clients = clientsOf(saved).filter((name) => !names.includes(name));
-  const everything = !saved || clients.length === 0;
-  if (everything) {
-    removeGitGuard(plan, checkout);
-    plan.delete(checkout.home);
-  } else {
-    plan.write(savedFile(checkout.home), `${JSON.stringify({ ...saved, clients }, null, 2)}\n`, 0o600);
-  }
-  if (!options.dryRun) plan.apply();
+  const makePlan = (): Plan => planRemoval(checkout, readSaved(checkout.home), names);
+  const plan = options.dryRun ? makePlan() : await carryOut(checkout, makePlan);
+  const everything = clientsOf(saved).every((name) => names.includes(name));
   const leftover =
     everything && saved?.tokenId
       ? [`The agents' token still works. An admin can end it: coord token revoke ${saved.tokenId}`]
@@ -109,9 +106,6 @@ export async function init(options: InitOptions): Promise<void> {
   const project = await settings.projectName(server);
   await connect({ server, project }).call("get_context", { limit: 1 });
 
-  const inUse = VENDOR_NAMES.filter(
-    (name) => name === "claude" || existsSync(join(checkout.root, VENDORS[name].folder)),
-  );
   const kept =
     role === "admin" || server.token === before?.token ? await reusableToken(before, server.url, project) : undefined;
   const issues = role === "admin" && !kept;
@@ -120,7 +114,7 @@ export async function init(options: InitOptions): Promise<void> {
     project,
     token: kept?.token ?? (issues ? "not issued yet" : server.token),
     tokenId: kept?.tokenId,
-    clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : inUse))])],
+    clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : clientsInUse(checkout)))])],
     edits: options.edits ?? before?.edits ?? "claim",
     gitGuard: options.gitGuard ?? before?.gitGuard ?? false,
     relayPermissions: options.relayPermissions ?? before?.relayPermissions ?? false,
@@ -130,15 +124,29 @@ export async function init(options: InitOptions): Promise<void> {
   if (issues && !options.dryRun) {
     const name = `agents@${hostname()}`.slice(0, 100);
     const { id: tokenId, token } = await server.issueToken({ name, projects: [project], role: "member" });
-    plan = planFor(checkout, { ...saved, token, tokenId });
+    Object.assign(saved, { token, tokenId });
   }
-  if (!options.dryRun) plan.apply();
+  if (!options.dryRun) {
+    plan = await carryOut(checkout, () => {
+      saved.clients = [...new Set([...clientsOf(readSaved(checkout.home)), ...saved.clients])];
+      return planFor(checkout, saved);
+    });
+  }
+  const approvals = options.dryRun ? [] : await pendingApprovals(checkout, saved);
 
   const { changes } = plan;
   const clients = clientsOf(saved).map((name) => VENDORS[name]);
   report(
     options,
-    { url: server.url, project, clients: saved.clients, token_issued: issues, changes, dry_run: !!options.dryRun },
+    {
+      url: server.url,
+      project,
+      clients: saved.clients,
+      token_issued: issues,
+      changes,
+      approvals,
+      dry_run: !!options.dryRun,
+    },
     () =>
       [
         `Project ${project} on ${server.url}, for ${clients.map(({ title }) => title).join(", ")}.`,
@@ -148,6 +156,8 @@ export async function init(options: InitOptions): Promise<void> {
         ...remoteNote(project),
         ...listChanges(changes, options.dryRun),
         ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
+        ...guardGaps(checkout, saved),
+        ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
       ].join("\n"),
   );
 }
