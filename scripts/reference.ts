@@ -29,7 +29,7 @@ const fieldsOf = ({ properties = {}, required = [] }: Schema): [string, Schema][
 function typeOf(schema: Schema): string {
   if (schema.enum) return schema.enum.join(" | ");
   if (schema.anyOf) return schema.anyOf.map(typeOf).join(" | ");
-  if (schema.items) return `[${typeOf(schema.items)}]`;
+  if (schema.items && schema.type === "array") return `[${typeOf(schema.items)}]`;
   if (schema.properties)
     return `{${fieldsOf(schema)
       .map(([name]) => name)

@@ -17,7 +17,17 @@ test("the default tool list and the instructions fit their budgets", async () =>
   const tools = await toolsAt("/mcp");
   expect(tools.length).toBeLessThanOrEqual(30);
   expect(new TextEncoder().encode(JSON.stringify({ tools })).length).toBeLessThanOrEqual(20_000);
-  expect(INSTRUCTIONS.length).toBeLessThan(2000);
+  expect(INSTRUCTIONS.length).toBeLessThan(450);
+  expect(INSTRUCTIONS.split("\n\n")[0]).toMatch(/sign_on.*claim_paths.*read_messages.*sign_off/);
+});
+
+test("every array in a tool's schema says what it holds", async () => {
+  const bare = [];
+  JSON.stringify(await toolsAt("/mcp?toolsets=all"), (name, value) => {
+    if ([value?.type].flat().includes("array") && !value.items) bare.push(name);
+    return value;
+  });
+  expect(bare).toEqual([]);
 });
 
 test("toolsets trim the list, and an unknown one is named", async () => {

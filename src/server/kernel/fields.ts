@@ -20,7 +20,11 @@ export const simpleName = text(64).refine(
 );
 
 /** Naming every type stops Claude Code from parsing the string "123" into a number. */
-export const json = z.unknown().meta({ type: ["string", "number", "boolean", "object", "array", "null"] });
+export const json = z.unknown().meta({
+  type: ["string", "number", "boolean", "object", "array", "null"],
+  // Without this, Codex tells its model that the array holds only strings.
+  items: {},
+});
 
 /** An object whose keys are the user's. Not z.record, which drops the key `__proto__`. */
 export const jsonObject = z.custom<Record<string, unknown>>().meta({ type: "object" });
