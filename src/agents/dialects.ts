@@ -1,10 +1,11 @@
 // Apart from vendors.ts, so that a hook does not load what only `coord init` needs.
 import { claudeDialect } from "./claude-code/dialect.ts";
+import { codexDialect } from "./codex/dialect.ts";
 import { copilotDialect } from "./copilot/dialect.ts";
 import { geminiDialect } from "./gemini/dialect.ts";
 import type { Dialect } from "./hooks/agent-event.ts";
 
-export const DIALECTS: readonly Dialect[] = [claudeDialect, geminiDialect, copilotDialect];
+export const DIALECTS: readonly Dialect[] = [claudeDialect, codexDialect, geminiDialect, copilotDialect];
 
 /** What `hook.cjs` speaks when it is given no vendor. */
 export const DEFAULT_DIALECT = claudeDialect;

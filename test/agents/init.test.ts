@@ -38,7 +38,8 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
   expect(parse(repo.read(".gemini/settings.json")).mcpServers.coord).toMatchObject({ trust: true });
   expect(parseToml(repo.read(".codex/config.toml")).mcp_servers.coord).toEqual({
     url,
-    bearer_token_env_var: "COORD_TOKEN",
+    http_headers_helper: expect.stringMatching(/ headers$/),
+    default_tools_approval_mode: "approve",
   });
   expect(parse(repo.read(".claude/settings.local.json")).hooks.PreToolUse).toMatchObject([theirs, {}]);
   const wired = repo.snapshot();

@@ -1,66 +1,33 @@
-import { join } from "node:path";
-import { isDeepStrictEqual } from "node:util";
-import { parse, TomlError } from "smol-toml";
-import { Failure } from "../../system/failure.ts";
-import { mcpUrl, SET_TOKEN } from "../setup/mcp-entry.ts";
-import type { Plan } from "../setup/plan.ts";
+import { hookCommand } from "../setup/hook-command.ts";
+import { mcpUrl } from "../setup/mcp-entry.ts";
 import type { Vendor } from "../vendor.ts";
-
-const HEADING = /^\s*\[\s*["']?mcp_servers["']?\s*\.\s*["']?coord["']?\s*[\].]/;
-
-function split(text: string, path: string): { ours: Record<string, unknown> | undefined; rest: unknown } {
-  try {
-    const { mcp_servers = {}, ...rest } = parse(text);
-    const { coord, ...servers } = mcp_servers as Record<string, Record<string, unknown>>;
-    return { ours: coord, rest: { ...rest, servers } };
-  } catch (error) {
-    const where = error instanceof TomlError ? ` (line ${error.line})` : "";
-    throw new Failure(
-      `${path} is not valid TOML${where}, or lists mcp_servers inline. Fix it and run this again; nothing was changed.`,
-    );
-  }
-}
-
-/** No TOML library keeps comments, so this edits lines, and then parses the result to prove that only our table changed. */
-function edit(plan: Plan, root: string, keys: Record<string, string> | undefined): void {
-  const path = join(root, ".codex", "config.toml");
-  const before = plan.read(path) ?? "";
-  const { ours, rest } = split(before, path);
-  const isRight = (table: typeof ours): boolean =>
-    keys ? Object.entries(keys).every(([key, value]) => table?.[key] === value) : !table;
-  if (isRight(ours)) return;
-
-  const eol = before.includes("\r\n") ? "\r\n" : "\n";
-  let inOurs = false;
-  const lines = before.split(/\r?\n/).filter((line) => {
-    if (/^\s*\[/.test(line)) inOurs = HEADING.test(line);
-    if (!inOurs || /^\s*(#|$)/.test(line)) return true;
-    return keys !== undefined && !Object.hasOwn(keys, line.split("=")[0]?.trim() ?? "");
-  });
-  if (keys) {
-    if (!ours) lines.push(...(lines.at(-1) ? [""] : []), "[mcp_servers.coord]");
-    const settings = Object.entries(keys).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
-    lines.splice(lines.findIndex((line) => HEADING.test(line)) + 1, 0, ...settings);
-  }
-  const after =
-    lines
-      .join(eol)
-      .replace(/^(\r?\n)+/, "")
-      .trimEnd() + eol;
-  const result = split(after, path);
-  if (!isRight(result.ours) || !isDeepStrictEqual(result.rest, rest)) {
-    throw new Failure(
-      `Cannot edit ${path} safely. Write its coord entry as a [mcp_servers.coord] table; nothing was changed.`,
-    );
-  }
-  if (after.trim()) plan.write(path, after);
-  else plan.delete(path);
-}
+import { codexApprovals } from "./approvals.ts";
+import { setServerEntry } from "./config-file.ts";
+import { codexDialect } from "./dialect.ts";
+import { installedHooks, setHooks } from "./hooks-file.ts";
 
 export const codex: Vendor = {
   title: "Codex",
   folder: ".codex",
-  next: SET_TOKEN,
-  add: (plan, { root }, saved) => edit(plan, root, { url: mcpUrl(saved), bearer_token_env_var: "COORD_TOKEN" }),
-  remove: (plan, { root }) => edit(plan, root, undefined),
+  programs: ["codex"],
+  dialect: codexDialect,
+  next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
+  approvals: codexApprovals,
+  installedCommands: ({ root }) => [...new Set(installedHooks(root).map(({ handler }) => String(handler.command)))],
+
+  add(plan, checkout, saved) {
+    setServerEntry(plan, checkout.root, {
+      url: mcpUrl(saved),
+      http_headers_helper: hookCommand(checkout, "headers"),
+      default_tools_approval_mode: "approve",
+      // Codex's terminals share one daemon and its variables, so a variable gives every project the first one's token.
+      bearer_token_env_var: undefined,
+    });
+    setHooks(plan, checkout, true);
+  },
+
+  remove(plan, checkout) {
+    setServerEntry(plan, checkout.root, undefined);
+    setHooks(plan, checkout, false);
+  },
 };
