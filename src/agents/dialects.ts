@@ -2,10 +2,21 @@
 import { claudeDialect } from "./claude-code/dialect.ts";
 import { codexDialect } from "./codex/dialect.ts";
 import { copilotDialect } from "./copilot/dialect.ts";
+import { cursorDialect } from "./cursor/dialect.ts";
 import { geminiDialect } from "./gemini/dialect.ts";
 import type { Dialect } from "./hooks/agent-event.ts";
+import { opencodeDialect } from "./opencode/dialect.ts";
+import { vscodeDialect } from "./vscode/dialect.ts";
 
-export const DIALECTS: readonly Dialect[] = [claudeDialect, codexDialect, geminiDialect, copilotDialect];
+export const DIALECTS: readonly Dialect[] = [
+  claudeDialect,
+  codexDialect,
+  geminiDialect,
+  copilotDialect,
+  opencodeDialect,
+  cursorDialect,
+  vscodeDialect,
+];
 
 /** What `hook.cjs` speaks when it is given no vendor. */
 export const DEFAULT_DIALECT = claudeDialect;

@@ -15,7 +15,7 @@ const INVALID_REQUEST = -32600;
 const INTERNAL_ERROR = -32603;
 
 /** How long calls may still take once the agent has closed its side. */
-const DRAIN_MS = 1000;
+const DRAIN_MS = 2000;
 
 const fieldsOf = (value: unknown): Message => (isRecord(value) ? value : {});
 

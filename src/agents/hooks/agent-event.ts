@@ -51,6 +51,8 @@ export interface AgentEvent {
   cleared?: boolean;
   /** At turn_end: subagents are still working. */
   background?: boolean;
+  /** This one event cannot reach the model though its kind can, as after a failed tool or an interrupted turn. */
+  carriesNoContext?: boolean;
   /** Set for before_tool, permission and after_tool. A tool that failed is an after_tool too. */
   tool?: ToolUse | undefined;
 }

@@ -111,7 +111,7 @@ export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
     noteIdle(hook);
     if (event.background) return closeQuestions(hook).then(() => ({}));
     releaseAllSubagents(hook);
-    const goesOn = conversation.dialect.contextAt.includes("turn_end");
+    const goesOn = conversation.dialect.contextAt.includes("turn_end") && !event.carriesNoContext;
     const [reply] = await Promise.all([releaseEditClaims(hook, goesOn), closeQuestions(hook)]);
     conversation.set("busy", reply.context ? "yes" : undefined);
     return reply;

@@ -47,7 +47,7 @@ export function respond({ dialect, event, input }: HookCall, reply: Reply): Hook
 /** Keeps context that this event cannot carry to the model, and adds what earlier events could not. */
 function routeContext({ conversation, event }: Hook, context: string | undefined): string | undefined {
   const fact = `deferred-${event.subagent ?? "main"}`;
-  const carries = conversation.dialect.contextAt.includes(event.kind);
+  const carries = conversation.dialect.contextAt.includes(event.kind) && !event.carriesNoContext;
   // Context at the end of a turn starts another, which only fresh news is worth.
   if (!context && (!carries || event.kind === "turn_end")) return undefined;
   const all = joinTexts(conversation.get(fact), context);
