@@ -8,7 +8,7 @@ import { coord, ROOT, run, tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
-const ALL = ["--client", "claude,codex,cursor,vscode,gemini,copilot"];
+const ALL = ["--client", "claude,codex,cursor,vscode,gemini,copilot,opencode"];
 
 const EXISTING = {
   ".vscode/mcp.json":
@@ -27,13 +27,11 @@ test("init wires every client, keeps what was there, repeats, and is undone by -
 
   await repo.init(...ALL, "--git-guard");
   const url = `${server.url}/mcp/${repo.project}?results=brief`;
-  const bearer = (variable) => ({ Authorization: `Bearer \${${variable}}` });
   expect(parse(repo.read(".vscode/mcp.json"))).toMatchObject({
-    servers: { db: {}, coord: { type: "http", url, headers: bearer("input:coord-token") } },
-    inputs: [{ id: "coord-token", password: true }],
+    servers: { db: {}, coord: { type: "stdio" } },
   });
   expect(repo.read(".vscode/mcp.json")).toMatch(/\/\/ the database\s+"db": \{[^}]+\} \/\/ keep/);
-  expect(parse(repo.read(".cursor/mcp.json")).mcpServers.coord).toEqual({ url, headers: bearer("env:COORD_TOKEN") });
+  expect(parse(repo.read(".cursor/mcp.json")).mcpServers.coord).toMatchObject({ type: "stdio" });
   expect(repo.read(".cursor/mcp.json")).not.toMatch(/[^\r]\n/);
   expect(parse(repo.read(".gemini/settings.json")).mcpServers.coord).toMatchObject({ trust: true });
   expect(parseToml(repo.read(".codex/config.toml")).mcp_servers.coord).toEqual({

@@ -33,12 +33,17 @@ test("VS Code is briefed, refused held files and given mail", async () => {
   expect(await before("read_file", { filePath })).toBeUndefined();
   expect(await before("mcp_coord_files_list", {})).toBeUndefined();
   for (const tool of ["mcp_coord_check_paths", "mcp_session_coord_check_paths"])
-    expect(await before(tool, {})).toMatchObject({ permissionDecision: "allow", updatedInput: { handle: "vscode:chat-1" } });
+    expect(await before(tool, {})).toMatchObject({
+      permissionDecision: "allow",
+      updatedInput: { handle: "vscode:chat-1" },
+    });
 
   await mate.call("send_message", { to: "vscode_1", body: "the port is 8080" });
   expect(await hook("Stop")).toMatchObject({ decision: "block", reason: expect.stringContaining("8080") });
   expect(await hook("Stop")).toBeUndefined();
-  expect(await before("create_file", { filePath }, { session_id: undefined })).toMatchObject({ permissionDecision: "deny" });
+  expect(await before("create_file", { filePath }, { session_id: undefined })).toMatchObject({
+    permissionDecision: "deny",
+  });
 });
 
 test("each hook runs once, under the agent that runs it", async () => {

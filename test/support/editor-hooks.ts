@@ -19,6 +19,7 @@ export async function wiredEditor(server, clients, files = {}) {
     }
     return outputs;
   }
-  const sessions = async () => (await mate.call("list_sessions")).sessions.map(({ session_id }) => session_id).sort();
+  const sessions = async () =>
+    (await repo.api.call("get_project_status")).active_sessions.map(({ session_id }) => session_id).sort();
   return { repo, mate, fire, sessions };
 }
