@@ -20,6 +20,6 @@ export async function wiredEditor(server, clients, files = {}) {
     return outputs;
   }
   const sessions = async () =>
-    (await repo.api.call("get_project_status")).active_sessions.map(({ session_id }) => session_id).sort();
+    (await repo.api.call("get_context")).active_sessions.map(({ session_id }) => session_id).sort();
   return { repo, mate, fire, sessions };
 }
