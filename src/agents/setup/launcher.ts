@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { unguardedText } from "../hooks/wording.ts";
 import type { Plan } from "./plan.ts";
@@ -75,7 +75,10 @@ esac
 exit 0
 `;
 
-/** Also records the Node that is running, unless one is known for this place. */
+const isUsable = (node: string): boolean =>
+  node === process.execPath || Number(/^v(\d+)/.exec(String(spawnSync(node, ["--version"]).stdout))?.[1]) >= 20;
+
+/** Also records the Node that is running, unless one that works is known for this place. */
 export function addLauncher(plan: Plan, home: string): void {
   plan.write(launcherFile(home), LAUNCHER);
   // Git's shell on Windows could not run a path in Windows' form, and finds Node for itself.
@@ -84,5 +87,5 @@ export function addLauncher(plan: Plan, home: string): void {
   const known = plan.read(path) ?? "";
   const lines = known.split("\n");
   const node = lines.includes(home) ? lines[lines.lastIndexOf(home) + 1] : undefined;
-  if (!node || !existsSync(node)) plan.write(path, `${known}${home}\n${process.execPath}\n`);
+  if (!node || !isUsable(node)) plan.write(path, `${known}${home}\n${process.execPath}\n`);
 }
