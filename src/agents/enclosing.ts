@@ -5,7 +5,26 @@ import type { Environment } from "./hooks/agent-event.ts";
 import { Conversation } from "./hooks/conversation.ts";
 import { openSessions } from "./hooks/open-sessions.ts";
 
-export const isInAgentShell = (env: Environment): boolean => DIALECTS.some((dialect) => dialect.isShell(env));
+/** Agents set these in the shells that they run. What an editor also sets in a person's terminal does not belong here. */
+const AGENT_VARIABLES =
+  `COORD_HANDLE AI_AGENT AGENT CODEX_THREAD_ID CODEX_SANDBOX CODEX_SANDBOX_NETWORK_DISABLED OPENCODE
+  CURSOR_AGENT COPILOT_AGENT QWEN_CODE CLINE_ACTIVE ROO_ACTIVE GOOSE_TERMINAL AMP_CURRENT_THREAD_ID AUGMENT_AGENT
+  ANTIGRAVITY_AGENT CRUSH`.split(/\s+/);
+
+/** An editor is the parent of its person's terminals too, so descent from it says nothing. */
+const EDITORS = ["cursor", "vscode"];
+
+/** Whether an agent ran this command: by its variables, or by descent from a session that is open in one of `homes`. */
+export function isRunByAgent(env: Environment, homes: string[]): boolean {
+  if (AGENT_VARIABLES.some((name) => env[name]) || DIALECTS.some((dialect) => dialect.isShell(env))) return true;
+  const agents = homes
+    .flatMap((home) => openSessions(home))
+    .flatMap(({ vendor, agent }) => (agent && !EDITORS.includes(vendor) ? agent : []));
+  if (agents.length === 0) return false;
+  return [...ancestry(process.ppid)].some(({ pid, started }) =>
+    agents.some((agent) => agent.pid === pid && agent.started === started),
+  );
+}
 
 /** An agent started from another's shell inherits that one's variables, so the nearest process decides where it can. */
 export function enclosingConversation(home: string, env: Environment): Conversation | undefined {

@@ -11,6 +11,7 @@ import { answer, call, claims, inbox, send, status, tasks } from "./commands/eve
 import { init } from "./commands/init.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
+import { showProject } from "./commands/project.ts";
 import { deleteTask } from "./commands/task.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
@@ -72,6 +73,10 @@ command("init", "wire this repository's coding tools to a server")
   .action(init);
 
 command("doctor", "check the URL, token, project and hooks, and say how to fix them").action(doctor);
+
+command("project", "print the project that coord init would choose here")
+  .option("--encoded", "as part of a URL's path")
+  .action(showProject);
 
 program.commandsGroup("Every day:");
 

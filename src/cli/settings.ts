@@ -1,10 +1,11 @@
 import { join } from "node:path";
-import { enclosingConversation, isInAgentShell } from "../agents/enclosing.ts";
+import { enclosingConversation, isRunByAgent } from "../agents/enclosing.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
-import { projectOfRemote } from "../checkout/git.ts";
+import { chooseProject, onlyProject, projectOfRemote } from "../checkout/project.ts";
 import { readSaved, type Saved } from "../checkout/saved.ts";
 import { connect, type ProjectClient } from "../client/connect.ts";
 import { parseServerUrl, type Server } from "../client/server.ts";
+import type { Identity } from "../protocol/admin.ts";
 import { projectName } from "../protocol/project-name.ts";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
@@ -53,18 +54,18 @@ export class Settings {
   server(asPerson = false): Server {
     const { url, saved } = this;
     const own = url === local("url");
-    const asRoot = own && asPerson && !isInAgentShell(process.env);
+    const homes = [...checkoutsAround(process.cwd())].map(({ home }) => home);
+    const rootToken = own && !this.#flags.handle && !isRunByAgent(process.env, homes) && local("admin-token");
     const sources: [string, string | false | undefined][] = [
       ["--token", this.#flags.token],
       ["COORD_TOKEN", process.env.COORD_TOKEN],
-      ["the data folder", asRoot && local("admin-token")],
+      ["the data folder", asPerson && rootToken],
       ["coord init", url === saved?.url && saved.token],
       ["coord serve, which issues another when restarted", own && local("member-token")],
     ];
     const [source, found] = sources.find(([, token]) => token) ?? [];
     const token = (found || "").trim();
-    const root =
-      own && local("admin-token") ? ` This server's root token is in ${join(dataFolder(), "admin-token")}.` : "";
+    const root = rootToken ? ` This server's root token is in ${join(dataFolder(), "admin-token")}.` : "";
     if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, `The token came from ${source}.${root}`);
     const usual = saved && saved.url !== url ? `; the saved one is for ${saved.url}` : "";
     const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}${usual}`;
@@ -76,11 +77,20 @@ export class Settings {
     return this.saved?.project ?? projectOfRemote(process.cwd());
   }
 
+  get #givenProject(): string | undefined {
+    const given = this.#flags.project || this.#address.project || process.env.COORD_PROJECT || this.saved?.project;
+    return given ? projectName(given) : undefined;
+  }
+
+  /** Outside any repository, a command works on the token's only project, or else on `default`. */
   async projectName(server: Server): Promise<string> {
-    const given = this.#flags.project || this.#address.project || process.env.COORD_PROJECT || this.usualProject;
-    if (given) return projectName(given);
-    const [only, ...others] = (await server.whoami()).projects;
-    return only && others.length === 0 && !only.includes("*") ? only : "default";
+    if (this.checkout) return this.projectToSetUp(server);
+    return this.#givenProject ?? onlyProject(await server.whoami()) ?? "default";
+  }
+
+  /** Never `default` unless it is asked for, since unrelated folders would block each other's files there. */
+  async projectToSetUp(server: { whoami(): Promise<Identity | undefined> }): Promise<string> {
+    return this.#givenProject ?? chooseProject(this.checkout?.root ?? process.cwd(), () => server.whoami());
   }
 
   /** In an agent's shell, a command acts as that agent's session. */

@@ -31,7 +31,7 @@ test("with no settings it keeps private tokens in the user's data folder, and Ct
   await expect.poll(() => groupIsAlive(child.pid)).toBe(false);
 
   expect(printed).toMatch(
-    /claude mcp add --transport http coord "http:\/\/127\.0\.0\.1:\d+\/mcp\?results=brief" --header "Authorization: Bearer coord_\w+"/,
+    /claude mcp add --transport http coord "http:\/\/127\.0\.0\.1:\d+\/mcp\/\$\(node .+\)\?results=brief" --header "Authorization: Bearer coord_\w+"/,
   );
   const file = join(home, "session-coordinator/admin-token");
   expect(statSync(file).mode & 0o777).toBe(0o600);

@@ -4,13 +4,14 @@ import { clientsOf, guardGaps, pendingApprovals } from "../../agents/setup/set-u
 import { tryHooks } from "../../agents/setup/try-hooks.ts";
 import type { Vendor } from "../../agents/vendor.ts";
 import { VENDORS } from "../../agents/vendors.ts";
+import { remoteNote } from "../../checkout/project.ts";
 import { connect } from "../../client/connect.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
 import { report } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
-import { planFor, remoteNote } from "./init.ts";
+import { planFor } from "./init.ts";
 
 interface Check {
   name: string;

@@ -15,7 +15,7 @@ import {
 } from "../../agents/setup/set-up.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
-import { projectOfRemote } from "../../checkout/git.ts";
+import { remoteNote } from "../../checkout/project.ts";
 import { type EditMode, readSaved, type Saved } from "../../checkout/saved.ts";
 import { connect } from "../../client/connect.ts";
 import { codeOf, Failure } from "../../system/failure.ts";
@@ -35,14 +35,6 @@ interface InitOptions extends Flags {
 /** The hooks' programs are built into the same folder as this command. */
 export const planFor = (checkout: Checkout, saved: Saved): Plan =>
   planSetUp(checkout, saved, dirname(fileURLToPath(import.meta.url)));
-
-/** Teammates who go by the remote would end up in another project, and never see this one's claims. */
-export function remoteNote(project: string): string[] {
-  const remote = projectOfRemote(".");
-  return remote && remote !== project
-    ? [`The git remote names ${remote}. To follow it: coord init --project ${remote}`]
-    : [];
-}
 
 function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
   const shown = (path: string): string => (relative(".", path).startsWith("..") ? path : relative(".", path));
@@ -103,7 +95,7 @@ export async function init(options: InitOptions): Promise<void> {
       "This is a reader's token, and sessions need to write. Ask an admin for a member token.",
       "forbidden",
     );
-  const project = await settings.projectName(server);
+  const project = await settings.projectToSetUp(server);
   await connect({ server, project }).call("get_context", { limit: 1 });
 
   const kept =

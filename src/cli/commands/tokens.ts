@@ -21,9 +21,7 @@ export async function createToken(
       `  ${issued.token}`,
       "To use it, in a repository:",
       `  coord init --url ${server.url} --token ${issued.token}`,
-      ...(project || issued.projects.includes("*")
-        ? ["or, without hooks:", `  ${connectLine(server.url, issued.token, project)}`]
-        : []),
+      ...(project ? ["or, without hooks:", `  ${connectLine(server.url, issued.token, project)}`] : []),
     ].join("\n\n"),
   );
 }

@@ -3,7 +3,8 @@ import { once } from "node:events";
 import { mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { connectLine } from "../../agents/claude-code/connect-line.ts";
+import { fileURLToPath } from "node:url";
+import { connectHereLine } from "../../agents/claude-code/connect-line.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import { dataFolder } from "../../system/folders.ts";
@@ -58,6 +59,12 @@ async function memberToken(url: string, adminToken: string): Promise<string> {
   return keep("member-token", token);
 }
 
+/** By its path, since after `npm start` nothing has put coord on the PATH. */
+function thisCommand(): string {
+  const quote = process.platform === "win32" ? "''" : "'\\''";
+  return `node '${fileURLToPath(import.meta.url).replaceAll("'", quote)}'`;
+}
+
 export async function serve({ port, host, data, json }: ServeOptions): Promise<void> {
   const folder = resolve(data ?? dataFolder());
   await requireFreePort(host, port);
@@ -81,7 +88,7 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
       const url = `http://${everywhere ? "127.0.0.1" : bracketed}:${runtime.port}`;
       // Lets other commands on this machine find the server with no flags.
       writeAtomically("url", `${url}\n`);
-      const connect = connectLine(url, await memberToken(url, adminToken));
+      const connect = connectHereLine(url, await memberToken(url, adminToken), thisCommand());
       const adminTokenFile = given ? null : join(folder, "admin-token");
       console.log(
         json
