@@ -11,14 +11,18 @@ export const wakeExtension = (
 import { execFile } from "node:child_process";
 import { joinSession } from "@github/copilot-sdk/extension";
 
-const { command, args } = ${JSON.stringify(hookProgram(checkout, "copilot", "agentStop", "wake"))};
+const { command, args } = ${JSON.stringify(hookProgram(checkout, "copilot"))};
 const session = await joinSession({});
 
 // The waiting hook ends by itself when a turn starts, another takes its place or this process ends.
-session.on("session.idle", () => {
-  const waker = execFile(command, args, { windowsHide: true }, (error, _, mail) => {
+function waitForMail(after) {
+  const waker = execFile(command, [...args, after, "wake"], { windowsHide: true }, (error, _, mail) => {
     if (error?.code === ${WAKE_EXIT_CODE}) session.send({ prompt: mail }).catch(() => {});
   });
   waker.stdin.on("error", () => {}).end(JSON.stringify({ sessionId: session.sessionId }));
-});
+}
+
+session.on("session.idle", () => waitForMail("agentStop"));
+// The session may have gone idle before this was loaded.
+waitForMail("sessionStart");
 `;

@@ -19,6 +19,9 @@ const excludeFile = (top: string): string =>
 
 const existingPart = (path: string): string => (existsSync(path) ? path : existingPart(dirname(path)));
 
+const isSettingsFolder = (path: string): boolean =>
+  basename(path).startsWith(".") || path.split(sep).slice(-3).includes(".github");
+
 /** File changes, all worked out before any is made, so that a bad file stops everything. */
 export class Plan {
   readonly #steps = new Map<string, Change & { text?: string | undefined; apply(): void }>();
@@ -39,13 +42,13 @@ export class Plan {
     this.#steps.set(path, { action, path, text, apply: () => writeAtomically(path, text, mode) });
   }
 
-  /** Also removes a settings folder such as `.cursor`, if that leaves it empty. */
+  /** Also removes a settings folder such as `.cursor`, or folders in `.github`, if that leaves them empty. */
   delete(path: string): void {
     if (!existsSync(path)) return;
     const apply = (): void => {
       rmSync(path, { recursive: true });
-      const folder = dirname(path);
-      if (basename(folder).startsWith(".") && readdirSync(folder).length === 0) rmdirSync(folder);
+      for (let folder = dirname(path); isSettingsFolder(folder) && !readdirSync(folder).length; folder = dirname(folder))
+        rmdirSync(folder);
     };
     this.#steps.set(path, { action: "delete", path, apply });
   }
