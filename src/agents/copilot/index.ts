@@ -77,9 +77,8 @@ export const copilot: Vendor = {
     plan.keepOutOfGit(settings.path);
     addServer(plan, checkout);
     const extension = extensionFile(checkout);
-    if (plan.read(extension)?.startsWith(EXTENSION_HEADER) === false) return;
-    plan.write(extension, wakeExtension(checkout));
-    plan.keepOutOfGit(extension);
+    // It is not kept out of git, because Copilot does not load an extension that git ignores.
+    if (plan.read(extension)?.startsWith(EXTENSION_HEADER) !== false) plan.write(extension, wakeExtension(checkout));
   },
 
   remove(plan, checkout) {

@@ -58,4 +58,5 @@ export const geminiDialect: Dialect = {
   },
 
   isShell: (env) => Boolean(env.GEMINI_CLI),
+  skipsGitHooks: true,
 };

@@ -98,6 +98,8 @@ export interface Dialect {
   conversationIn?(env: Environment): string | undefined;
   /** Its subagents' shells name a conversation that no hook ever sees, so the process tree has to decide for them. */
   renamesSubagentShells?: boolean;
+  /** Its shell turns git's hooks off, so the commit guard has to judge a command before it runs. */
+  skipsGitHooks?: boolean;
   /**
    * The process whose death ends the session. By default it is the hook's nearest ancestor that is not a shell.
    * Null means that none can be trusted.

@@ -1,5 +1,6 @@
 import { MINUTE } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
+import { refusalOfCommit } from "../commit-guard/before-commit.ts";
 import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
 import { repairSetUp } from "../setup/repair.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
@@ -50,6 +51,8 @@ async function beforeTool(hook: Hook, tool: ToolUse): Promise<Reply> {
   // A manager of git hooks may have replaced ours since the session started.
   if (/\bgit\b.*\b(?:commit|worktree)\b/.test(tool.command ?? "")) await repair(hook);
   if (tool.command !== undefined) await rememberClaimsForCommit(hook, tool.command);
+  const deny = refusalOfCommit(hook, tool.command ?? "");
+  if (deny) return { deny };
   noteToolStart(hook);
   return {};
 }

@@ -47,7 +47,11 @@ export class Plan {
     if (!existsSync(path)) return;
     const apply = (): void => {
       rmSync(path, { recursive: true });
-      for (let folder = dirname(path); isSettingsFolder(folder) && !readdirSync(folder).length; folder = dirname(folder))
+      for (
+        let folder = dirname(path);
+        isSettingsFolder(folder) && !readdirSync(folder).length;
+        folder = dirname(folder)
+      )
         rmdirSync(folder);
     };
     this.#steps.set(path, { action: "delete", path, apply });
