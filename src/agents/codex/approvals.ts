@@ -33,7 +33,7 @@ export function codexApprovals({ root, home }: Checkout): string[] {
   } catch {
     return [`Fix ${path}, which Codex cannot start without and which is not readable TOML.`];
   }
-  // A worktree inherits the main checkout's trust, and Codex may run that one's hooks in it.
+  // A worktree inherits the main checkout's trust, and Codex runs that one's hooks in it.
   const roots = basename(dirname(home)) === ".git" ? [root, dirname(dirname(home))] : [root];
   const trust = roots.map((folder) => user.projects?.[folder]?.trust_level).find(Boolean);
   const isApproved = (hook: InstalledHook): boolean =>
