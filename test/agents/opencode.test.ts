@@ -1,4 +1,6 @@
 // Calls the installed plugin as OpenCode was recorded doing. test/real-clients runs OpenCode itself.
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { wiredEditor } from "../support/editor-hooks.ts";
 import { sharedServer } from "../support/shared-server.ts";
@@ -62,4 +64,10 @@ test("a hook that cannot run stops no tool, and is reported once to the person a
   await before("top", "write", { filePath: "src/held.ts" });
   expect(await prompt("top")).toBeUndefined();
   expect(client.tui.showToast).toHaveBeenCalledOnce();
+});
+
+test("--remove leaves no folder that would look like OpenCode in use", async () => {
+  const { repo } = await wiredEditor(server, "opencode");
+  await repo.cli(["init", "--remove"]);
+  expect(existsSync(join(repo.root, ".opencode"))).toBe(false);
 });

@@ -20,7 +20,9 @@ const excludeFile = (top: string): string =>
 const existingPart = (path: string): string => (existsSync(path) ? path : existingPart(dirname(path)));
 
 const isSettingsFolder = (path: string): boolean =>
-  basename(path).startsWith(".") || path.split(sep).slice(-3).includes(".github");
+  basename(path).startsWith(".") ||
+  basename(dirname(path)) === ".opencode" ||
+  path.split(sep).slice(-3).includes(".github");
 
 /** File changes, all worked out before any is made, so that a bad file stops everything. */
 export class Plan {
@@ -42,7 +44,7 @@ export class Plan {
     this.#steps.set(path, { action, path, text, apply: () => writeAtomically(path, text, mode) });
   }
 
-  /** Also removes a settings folder such as `.cursor`, or folders in `.github`, if that leaves them empty. */
+  /** Also removes a settings folder such as `.cursor`, or folders in `.github` or `.opencode`, if that leaves them empty. */
   delete(path: string): void {
     if (!existsSync(path)) return;
     const apply = (): void => {
