@@ -49,6 +49,8 @@ test("Claude Code's hooks serve Copilot unless it has its own, and never wait", 
   expect(call([], fromCopilot).dialect.name).toBe("copilot");
   expect(call(["wake"], fromCopilot)).toBeUndefined();
   expect(call([], fromCopilot, ["claude", "copilot"])).toBeUndefined();
+  expect(call(["vscode"], fromCopilot, ["vscode"]).dialect.name).toBe("copilot");
+  expect(call(["vscode"], fromCopilot, ["claude", "vscode"])).toBeUndefined();
   // Claude Code that was started from Copilot's shell has Copilot's variable.
   expect(call([], fromClaude, ["claude", "copilot"]).dialect.name).toBe("claude");
 });

@@ -1,6 +1,6 @@
 // Copilot CLI has two payload shapes: its own, and a snake_case one for hooks that are filed under Claude Code's event names.
-import { isRecord } from "../../protocol/text.ts";
 import type { Dialect, EventKind, ToolUse } from "../hooks/agent-event.ts";
+import { argsIn, textIn } from "../hooks/payload.ts";
 
 /** Its own name for each event, Claude Code's, and ours. */
 export const COPILOT_EVENTS: readonly (readonly [string, string, EventKind])[] = [
@@ -16,20 +16,8 @@ export const COPILOT_EVENTS: readonly (readonly [string, string, EventKind])[] =
 
 export const WAKE_EXIT_CODE = 2;
 
-const text = (value: unknown): string | undefined => (typeof value === "string" && value ? value : undefined);
-
-/** Arguments come as an object, as its JSON text or, for apply_patch, as the patch itself. */
-function argsIn(value: unknown): Record<string, unknown> {
-  if (typeof value !== "string") return isRecord(value) ? value : {};
-  try {
-    return argsIn(JSON.parse(value));
-  } catch {
-    return { patch: value };
-  }
-}
-
 function toolIn(payload: Record<string, unknown>): ToolUse | undefined {
-  const name = text(payload.toolName ?? payload.tool_name);
+  const name = textIn(payload.toolName ?? payload.tool_name);
   if (!name) return undefined;
   const args = argsIn(payload.toolArgs ?? payload.tool_input);
   return {
@@ -38,7 +26,7 @@ function toolIn(payload: Record<string, unknown>): ToolUse | undefined {
     args,
     // A further hyphen belongs to another server's name, such as coord-files.
     operation: /^coord-(\w+)$/.exec(name)?.[1],
-    command: /^(bash|powershell)$/i.test(name) ? text(args.command) : undefined,
+    command: /^(bash|powershell)$/i.test(name) ? textIn(args.command) : undefined,
     result: payload.toolResult ?? payload.tool_result,
   };
 }
@@ -52,12 +40,12 @@ export const copilotDialect: Dialect = {
     const [, , kind] =
       COPILOT_EVENTS.find(([own, claude]) => own === event || claude === payload.hook_event_name) ?? [];
     // A subagent's events come under a session id of its own.
-    const parent = text(payload.parentAgentId ?? payload.parent_agent_id);
-    const conversation = parent ?? text(payload.sessionId ?? payload.session_id);
+    const parent = textIn(payload.parentAgentId ?? payload.parent_agent_id);
+    const conversation = parent ?? textIn(payload.sessionId ?? payload.session_id);
     // Its prompt and its stop are not the start and the end of its parent's turn.
     if (!kind || !conversation || (parent && kind !== "subagent_end" && !kind.endsWith("_tool"))) return undefined;
-    const subagent = parent || kind === "subagent_end" ? text(payload.agentId ?? payload.agent_id) : undefined;
-    return { kind, conversation, subagent, cwd: text(payload.cwd) ?? cwd, tool: toolIn(payload) };
+    const subagent = parent || kind === "subagent_end" ? textIn(payload.agentId ?? payload.agent_id) : undefined;
+    return { kind, conversation, subagent, cwd: textIn(payload.cwd) ?? cwd, tool: toolIn(payload) };
   },
 
   write({ context, deny, args }, { kind }) {

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { isRecord } from "../../protocol/text.ts";
 import type { Dialect, EventKind, ToolUse } from "../hooks/agent-event.ts";
+import { textIn } from "../hooks/payload.ts";
 
 export const GEMINI_EVENTS = new Map<string, EventKind>([
   ["SessionStart", "session_start"],
@@ -11,17 +12,15 @@ export const GEMINI_EVENTS = new Map<string, EventKind>([
   ["SessionEnd", "session_end"],
 ]);
 
-const text = (value: unknown): string | undefined => (typeof value === "string" && value ? value : undefined);
-
 function toolIn({ tool_name, tool_input, tool_response, mcp_context }: Record<string, unknown>): ToolUse | undefined {
-  const name = text(tool_name);
+  const name = textIn(tool_name);
   if (!name) return undefined;
   const use = { name, args: isRecord(tool_input) ? tool_input : {}, result: tool_response };
-  if (name === "run_shell_command") return { ...use, command: text(use.args.command) };
+  if (name === "run_shell_command") return { ...use, command: textIn(use.args.command) };
   if (!isRecord(mcp_context)) return { ...use, operation: /^mcp_coord_(.+)/.exec(name)?.[1] };
   // The name alone does not show where the server's part ends: mcp_coord_fs_write may be from a server coord_fs.
   const { server_name: server, tool_name: tool } = mcp_context;
-  return { ...use, name: `${server}__${tool}`, operation: server === "coord" ? text(tool) : undefined };
+  return { ...use, name: `${server}__${tool}`, operation: server === "coord" ? textIn(tool) : undefined };
 }
 
 export const geminiDialect: Dialect = {
@@ -31,14 +30,14 @@ export const geminiDialect: Dialect = {
 
   read({ payload, cwd }) {
     const kind = GEMINI_EVENTS.get(String(payload.hook_event_name));
-    const conversation = text(payload.session_id);
+    const conversation = textIn(payload.session_id);
     if (!kind || !conversation) return undefined;
     const tool = toolIn(payload);
-    const shellFolder = tool?.command === undefined ? undefined : text(tool.args.dir_path);
+    const shellFolder = tool?.command === undefined ? undefined : textIn(tool.args.dir_path);
     return {
       kind,
       conversation,
-      cwd: resolve(text(payload.cwd) ?? cwd, shellFolder ?? "."),
+      cwd: resolve(textIn(payload.cwd) ?? cwd, shellFolder ?? "."),
       cleared: payload.source === "clear" || payload.reason === "clear",
       tool,
     };

@@ -34,6 +34,8 @@ export function readCall(
   const input: HookInput = { invokedAs, event: eventName, payload, env, cwd, parentPid };
   const borrower = DIALECTS.find((other) => other !== named && other.borrows?.(input));
   if (borrower && (wakes || clients.includes(borrower.name))) return undefined;
+  // Of two borrowed sets of hooks only one runs: Claude Code's, which has every event.
+  if (borrower && named !== DEFAULT_DIALECT && clients.includes(DEFAULT_DIALECT.name)) return undefined;
   const dialect = borrower ?? named;
   const event = wakes && !dialect.wakeHook ? undefined : dialect.read(input);
   return event && { dialect, event, input, wakes };
