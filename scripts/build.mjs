@@ -68,6 +68,7 @@ await bundle({
   entryPoints: {
     hook: "src/agents/hooks/main.ts",
     "hook-core": "src/agents/hooks/core.ts",
+    plugin: "src/agents/claude-code/plugin.ts",
     "hook-setup": "src/agents/setup/main.ts",
   },
   outdir: "dist",

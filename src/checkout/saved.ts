@@ -16,6 +16,8 @@ export interface Saved {
   edits: EditMode;
   gitGuard: boolean;
   relayPermissions: boolean;
+  /** Set when the Claude Code plugin saved this instead: a hash of its options. */
+  plugin?: string;
 }
 
 export const savedFile = (home: string): string => join(home, "config.json");

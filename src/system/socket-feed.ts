@@ -2,6 +2,7 @@ import WebSocket from "ws";
 import { type Feed, socketFeed } from "../client/feeds.ts";
 import { SECOND } from "../protocol/time.ts";
 import { VERSION } from "../protocol/version.ts";
+import { proxyAgentFor } from "./proxy.ts";
 
 const OPTIONS = {
   headers: { "user-agent": `coord/${VERSION}` },
@@ -10,4 +11,8 @@ const OPTIONS = {
 };
 
 /** For a process that listens all day. Node 20 has no WebSocket of its own. */
-export const nodeSocketFeed: Feed = socketFeed((url, protocols) => new WebSocket(url, protocols, OPTIONS), 30 * SECOND);
+export const nodeSocketFeed: Feed = async function* (server, path, signal) {
+  const agent = await proxyAgentFor(server.url, true);
+  const feed = socketFeed((url, protocols) => new WebSocket(url, protocols, { ...OPTIONS, agent }), 30 * SECOND);
+  yield* feed(server, path, signal);
+};

@@ -7,7 +7,7 @@ import { httpTransportWith } from "../../system/http-transport.ts";
 
 /**
  * Keeps a connection open between hooks. workerd closes an idle one after five seconds, so while `isWanted`, another is
- * opened ahead of need. That sends no request, and so costs the server nothing.
+ * opened ahead of need. That sends no request, and so costs the server nothing. Through a proxy, a connection is only reused.
  */
 export function warmTransport(url: string, isWanted: () => boolean): Transport {
   const agent: Agent = new (url.startsWith("https:") ? TlsAgent : Agent)({ keepAlive: true, maxFreeSockets: 2 });

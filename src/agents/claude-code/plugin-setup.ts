@@ -1,0 +1,72 @@
+import { mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { hostname } from "node:os";
+import { basename, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Checkout } from "../../checkout/checkout.ts";
+import { coreFile, hookFile, readSaved, type Saved, savedFile } from "../../checkout/saved.ts";
+import { parseServerUrl, Server } from "../../client/server.ts";
+import type { Identity } from "../../protocol/admin.ts";
+import { projectName } from "../../protocol/project-name.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { codeOf } from "../../system/failure.ts";
+import { writeAtomically } from "../../system/files.ts";
+import { httpTransport } from "../../system/http-transport.ts";
+
+const LOCK_LIFE = 4 * SECOND;
+
+/** Hooks and the MCP server start together, and must end up with the same token. */
+async function takeLock(lock: string): Promise<void> {
+  for (; ; await sleep(25)) {
+    try {
+      return mkdirSync(lock);
+    } catch (error) {
+      if (codeOf(error) !== "EEXIST") throw error;
+      const since = statSync(lock, { throwIfNoEntry: false })?.mtimeMs;
+      if (since && Math.abs(Date.now() - since) > LOCK_LIFE) rmSync(lock, { recursive: true, force: true });
+    }
+  }
+}
+
+async function settingsFor({ root, home }: Checkout, givenUrl: string, givenToken: string): Promise<Saved> {
+  const { chooseProject } = await import("../../checkout/project.ts");
+  const { url, project: named } = parseServerUrl(givenUrl);
+  const server = new Server({ url, token: givenToken, transport: httpTransport });
+  const identity = await server.json<Identity>("GET", "/api/whoami", undefined, { timeoutMs: 1.5 * SECOND });
+  const project = projectName(named ?? readSaved(home)?.project ?? (await chooseProject(root, async () => identity)));
+  // An agent with an admin's token could approve its own requests.
+  const name = `agents@${hostname()}`.slice(0, 100);
+  const issued =
+    identity.role === "admin" ? await server.issueToken({ name, projects: [project], role: "member" }) : undefined;
+  const token = issued?.token ?? server.token;
+  return {
+    url,
+    project,
+    token,
+    tokenId: issued?.id,
+    clients: ["claude"],
+    edits: "claim",
+    gitGuard: false,
+    relayPermissions: false,
+  };
+}
+
+/** Saves settings and the hook in the git folder, unless this copy of the plugin has done so with the same options. */
+export async function prepareForPlugin(checkout: Checkout, pluginRoot: string): Promise<void> {
+  const { home } = checkout;
+  const { CLAUDE_PLUGIN_OPTION_URL: url = "", CLAUDE_PLUGIN_OPTION_TOKEN: token = "" } = process.env;
+  const { createHash } = await import("node:crypto");
+  const plugin = createHash("sha256").update([url, token, pluginRoot].join("\n").replaceAll("\\", "/")).digest("hex");
+  if (readSaved(home)?.plugin === plugin) return;
+  mkdirSync(home, { recursive: true });
+  const lock = join(home, "plugin-lock");
+  await takeLock(lock);
+  try {
+    if (readSaved(home)?.plugin === plugin) return;
+    const saved = { ...(await settingsFor(checkout, url, token)), plugin };
+    for (const file of [coreFile(home), hookFile(home)])
+      writeAtomically(file, readFileSync(join(pluginRoot, basename(file)), "utf8"));
+    writeAtomically(savedFile(home), `${JSON.stringify(saved, null, 2)}\n`, 0o600);
+  } finally {
+    rmSync(lock, { recursive: true, force: true });
+  }
+}
