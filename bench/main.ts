@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { bytes } from "./bytes.ts";
 import { contention } from "./contention.ts";
+import { hooks } from "./hooks.ts";
 import { latency } from "./latency.ts";
 import { limits } from "./limits.ts";
 import { crowds, soak } from "./memory.ts";
@@ -13,7 +14,7 @@ function cost() {
   execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
 }
 
-const PARTS = { throughput, latency, contention, scale, limits, crowds, soak, cost, bytes };
+const PARTS = { throughput, latency, hooks, contention, scale, limits, crowds, soak, cost, bytes };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));

@@ -39,7 +39,8 @@ function typeOf(schema: Schema, io: Direction, indent: string): string {
   if (schema.anyOf) return schema.anyOf.map((choice) => typeOf(choice, io, indent)).join(" | ");
   const types = [schema.type ?? []].flat();
   if (types.length === 0 || types.length > 3) return "unknown";
-  if (schema.items && schema.type === "array") return `${io === "input" ? "ReadonlyArray" : "Array"}<${typeOf(schema.items, io, indent)}>`;
+  if (schema.items && schema.type === "array")
+    return `${io === "input" ? "ReadonlyArray" : "Array"}<${typeOf(schema.items, io, indent)}>`;
   if (schema.properties) return objectType(schema, io, indent);
   if (schema.type === "object") {
     const keys = typeOf(schema.propertyNames ?? { type: "string" }, io, indent);
