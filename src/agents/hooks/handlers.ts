@@ -1,8 +1,7 @@
 import { MINUTE } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import { refusalOfCommit } from "../commit-guard/before-commit.ts";
-import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
 import { repairSetUp } from "../setup/repair.ts";
+import { beforeShell } from "../shell/before-shell.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
 import { changedFiles } from "./changed-files.ts";
 import { judgeEdits } from "./edits.ts";
@@ -48,13 +47,10 @@ async function beforeTool(hook: Hook, tool: ToolUse): Promise<Reply> {
   if (tool.operation) return beforeOurTool(hook, tool.operation, tool);
   const changes = changedFiles(tool);
   if (changes.length) return judgeEdits(hook, changes);
-  // A manager of git hooks may have replaced ours since the session started.
-  if (/\bgit\b.*\b(?:commit|worktree)\b/.test(tool.command ?? "")) await repair(hook);
-  if (tool.command !== undefined) await rememberClaimsForCommit(hook, tool.command);
-  const deny = refusalOfCommit(hook, tool.command ?? "");
-  if (deny) return { deny };
+  const reply = tool.command === undefined ? {} : await beforeShell(hook, tool.command);
+  if (reply.deny) return reply;
   noteToolStart(hook);
-  return {};
+  return reply;
 }
 
 /** The result reaches a hook as an object, as JSON text, or as text inside content blocks. */
