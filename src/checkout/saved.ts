@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
 
-export const EDIT_MODES = ["claim", "check", "warn", "off"] as const;
+export const EDIT_MODES = ["lines", "claim", "check", "warn", "off"] as const;
 export type EditMode = (typeof EDIT_MODES)[number];
 
 /** What `coord init` keeps for a repository. */
@@ -14,6 +14,8 @@ export interface Saved {
   tokenId?: string | undefined;
   clients: string[];
   edits: EditMode;
+  /** The branch that work is merged into, when `coord init --base` named one. */
+  base?: string | undefined;
   gitGuard: boolean;
   relayPermissions: boolean;
   /** Set when the Claude Code plugin saved this instead: a hash of its options. */

@@ -15,7 +15,7 @@ import { showProject } from "./commands/project.ts";
 import { deleteTask } from "./commands/task.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
-import { clientList, duration, repeated, wholeNumber } from "./parsers.ts";
+import { branchName, clientList, duration, repeated, wholeNumber } from "./parsers.ts";
 import { serve } from "./serve/serve.ts";
 
 const program = new Command("coord")
@@ -61,8 +61,11 @@ command("init", "wire this repository's coding tools to a server")
     `any of ${VENDOR_NAMES.join(",")} (default: claude, and those installed or with a folder here)`,
     clientList,
   )
-  .addOption(
-    new Option("--edits <mode>", "what Claude Code's hook does before an edit (default: claim)").choices(EDIT_MODES),
+  .addOption(new Option("--edits <mode>", "how hooks guard edits (default: lines)").choices(EDIT_MODES))
+  .option(
+    "--base <branch>",
+    "the branch that work is merged into (default: the remote's default, main or master)",
+    branchName,
   )
   .option("--git-guard", "refuse commits of files that another session holds")
   .option("--no-git-guard", "turn that off again")

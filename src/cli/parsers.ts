@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { VENDOR_NAMES, type VendorName } from "../agents/vendors.ts";
+import { git } from "../checkout/git.ts";
 import { parseDuration, SECOND } from "../protocol/time.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
@@ -27,3 +28,10 @@ export function clientList(value: string, earlier: VendorName[] = []): VendorNam
 }
 
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** The branch need not exist yet. An empty name goes back to the default. */
+export function branchName(text: string): string {
+  if (text && (text.startsWith("-") || git(".", "check-ref-format", `refs/heads/${text}`) === undefined))
+    throw new InvalidArgumentError("Give a branch name, such as develop or upstream/main.");
+  return text;
+}

@@ -44,7 +44,7 @@ async function settingsFor({ root, home }: Checkout, givenUrl: string, givenToke
     token,
     tokenId: issued?.id,
     clients: ["claude"],
-    edits: "claim",
+    edits: readSaved(home)?.edits ?? "lines",
     gitGuard: false,
     relayPermissions: false,
   };

@@ -13,7 +13,7 @@ export const editMode = ({ input, saved }: Hook): EditMode =>
 
 async function judgeBatch(hook: Hook, files: string[], mode: EditMode): Promise<Reply> {
   const { conversation, event } = hook;
-  const result = await hook.checkIn({ signOn: true, files, claim: mode === "claim" });
+  const result = await hook.checkIn({ signOn: true, files, claim: mode === "claim" || mode === "lines" });
   if (!result) return {};
   const noteFact = (id: number): string => `note-${id}-${event.subagent ?? "main"}`;
   const notes = result.notes?.filter(({ id }) => !conversation.get(noteFact(id)));
@@ -28,7 +28,7 @@ async function judgeBatch(hook: Hook, files: string[], mode: EditMode): Promise<
 async function judgeInProject(hook: Hook, files: string[]): Promise<Reply> {
   const mode = editMode(hook);
   if (mode === "off") return {};
-  const deny = mode === "claim" ? siblingRefusalForEdit(hook, files) : undefined;
+  const deny = mode === "claim" || mode === "lines" ? siblingRefusalForEdit(hook, files) : undefined;
   let reply: Reply = { deny };
   for (let start = 0; start < files.length && !reply.deny; start += LIMITS.paths) {
     const next = await judgeBatch(hook, files.slice(start, start + LIMITS.paths), mode);

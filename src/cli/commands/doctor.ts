@@ -11,7 +11,7 @@ import { readText } from "../../system/files.ts";
 import { report } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
-import { planFor } from "./init.ts";
+import { linesOffer, planFor } from "./init.ts";
 
 interface Check {
   name: string;
@@ -97,6 +97,7 @@ async function warningsFor({ checkout, saved }: Settings): Promise<{ check: stri
   return [
     ...(await pendingApprovals(checkout, saved)).map((detail) => ({ check: "approve", detail })),
     ...guardGaps(checkout, saved).map((detail) => ({ check: "commits", detail })),
+    ...linesOffer(checkout, saved).map((detail) => ({ check: "edits", detail })),
     ...companion.map((detail) => ({ check: "companion", detail })),
   ];
 }

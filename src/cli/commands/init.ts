@@ -26,6 +26,7 @@ import { type Flags, Settings } from "../settings.ts";
 interface InitOptions extends Flags {
   client?: VendorName[];
   edits?: EditMode;
+  base?: string;
   gitGuard?: boolean;
   relayPermissions?: boolean;
   dryRun?: boolean;
@@ -35,6 +36,11 @@ interface InitOptions extends Flags {
 /** The hooks' programs are built into the same folder as this command. */
 export const planFor = (checkout: Checkout, saved: Saved): Plan =>
   planSetUp(checkout, saved, dirname(fileURLToPath(import.meta.url)));
+
+export const linesOffer = ({ gitDir }: Checkout, { edits }: Saved): string[] =>
+  gitDir && edits !== "lines"
+    ? [`Edits stay in ${edits} mode. To hear of merge conflicts as they are written: coord init --edits lines`]
+    : [];
 
 function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
   const shown = (path: string): string => (relative(".", path).startsWith("..") ? path : relative(".", path));
@@ -107,7 +113,8 @@ export async function init(options: InitOptions): Promise<void> {
     token: kept?.token ?? (issues ? "not issued yet" : server.token),
     tokenId: kept?.tokenId,
     clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : clientsInUse(checkout)))])],
-    edits: options.edits ?? before?.edits ?? "claim",
+    edits: options.edits ?? before?.edits ?? "lines",
+    base: (options.base ?? before?.base) || undefined,
     gitGuard: options.gitGuard ?? before?.gitGuard ?? false,
     relayPermissions: options.relayPermissions ?? before?.relayPermissions ?? false,
   };
@@ -149,6 +156,7 @@ export async function init(options: InitOptions): Promise<void> {
         ...listChanges(changes, options.dryRun),
         ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
         ...guardGaps(checkout, saved),
+        ...(options.edits ? [] : linesOffer(checkout, saved)),
         ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
       ].join("\n"),
   );
