@@ -1,5 +1,6 @@
 import { MINUTE } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
+import { noticeChanges, watchTool } from "../overwrites.ts";
 import { repairSetUp } from "../setup/repair.ts";
 import { beforeShell } from "../shell/before-shell.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
@@ -83,13 +84,18 @@ export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
     return news(hook, true);
   },
 
-  before_tool: async (hook) => (hook.event.tool ? beforeTool(hook, hook.event.tool) : {}),
+  async before_tool(hook) {
+    const reply = hook.event.tool ? await beforeTool(hook, hook.event.tool) : {};
+    if (!reply.deny) await watchTool(hook);
+    return reply;
+  },
 
   permission: relayPermission,
 
   async after_tool(hook) {
     const { tool, subagent } = hook.event;
     noteToolEnd(hook);
+    await noticeChanges(hook);
     const adopted = tool?.operation === "sign_on" ? handleIn(tool.result) : undefined;
     if (adopted && adopted !== hook.project.handle) {
       // Release the old handle's edit claims first: the new session would otherwise be denied its own files.

@@ -2,6 +2,7 @@
 import { readSaved } from "../../checkout/saved.ts";
 import { HOUR } from "../../protocol/time.ts";
 import { isRunning } from "../../system/process-tree.ts";
+import { inheritWork } from "../ownership.ts";
 import type { AgentEvent } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
 import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
@@ -73,6 +74,7 @@ export async function inheritClearedSession({ link, conversation, input, project
     ({ cleared, vendor, agent }) => cleared && vendor === conversation.dialect.name && agent?.pid === pid,
   )?.conversation;
   if (!earlier || earlier.id === conversation.id) return;
+  inheritWork(earlier, conversation);
   const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
   try {
     // Asked first, since the name may have passed to another terminal while this one was idle.
