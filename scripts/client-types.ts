@@ -10,6 +10,7 @@ interface Schema {
   enum?: string[];
   anyOf?: Schema[];
   items?: Schema;
+  prefixItems?: Schema[];
   properties?: Record<string, Schema>;
   additionalProperties?: Schema;
   propertyNames?: Schema;
@@ -37,6 +38,7 @@ function objectType({ properties = {}, required = [] }: Schema, io: Direction, i
 function typeOf(schema: Schema, io: Direction, indent: string): string {
   if (schema.enum) return schema.enum.map((choice) => JSON.stringify(choice)).join(" | ");
   if (schema.anyOf) return schema.anyOf.map((choice) => typeOf(choice, io, indent)).join(" | ");
+  if (schema.prefixItems) return `[${schema.prefixItems.map((item) => typeOf(item, io, indent)).join(", ")}]`;
   const types = [schema.type ?? []].flat();
   if (types.length === 0 || types.length > 3) return "unknown";
   if (schema.items && schema.type === "array")

@@ -9,7 +9,7 @@ const FEATURE_LAYERS = [
   ["tokens"],
   ["events", "fences", "long-results", "sessions", "transact"],
   ["data", "messages"],
-  ["issues", "knowledge", "rooms"],
+  ["issues", "knowledge", "rooms", "unmerged"],
   ["claims"],
   ["check-in", "tasks"],
   ["schedules", "search"],

@@ -25,6 +25,7 @@ const FAMILIES = {
     "cancelled",
     "deleted",
   ],
+  unmerged: ["reported", "removed", "conflict", "resolved"],
   message: ["sent", "acknowledged", "passed_on"],
   room: ["joined", "left", "floor_given"],
   context: ["shared", "deleted"],

@@ -490,6 +490,8 @@ export interface Operations {
         mode: "exclusive" | "shared";
         reason?: string;
         expires_at: string;
+        /** It binds only sessions in these working trees */
+        trees?: Array<string>;
       }>;
       /** The newest 5 about these paths, in brief; search with note_id gives one whole */
       notes?: Array<{
@@ -498,6 +500,16 @@ export interface Operations {
         author: string;
         text: string;
       }>;
+      /** Others' unmerged work at these paths; the first 20 */
+      unmerged?: Array<{
+        path: string;
+        branch: string;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+      }>;
+      /** There may be more */
+      unmerged_cut?: boolean;
       notices?: Array<string>;
     };
   };
@@ -549,6 +561,8 @@ export interface Operations {
         mode: "exclusive" | "shared";
         reason?: string;
         expires_at: string;
+        /** It binds only sessions in these working trees */
+        trees?: Array<string>;
       }>;
       /** The queue, in order; with paths, those ahead of you */
       waiting?: Array<{
@@ -556,6 +570,16 @@ export interface Operations {
         paths: Array<string>;
         mode: "exclusive" | "shared";
       }>;
+      /** Others' unmerged work at these paths; the first 20 */
+      unmerged?: Array<{
+        path: string;
+        branch: string;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+      }>;
+      /** There may be more */
+      unmerged_cut?: boolean;
       next_cursor?: string;
       notices?: Array<string>;
     };
@@ -687,6 +711,16 @@ export interface Operations {
           size: number;
         }>;
       }>;
+      /** Others' unmerged work at these paths; the first 20 */
+      unmerged?: Array<{
+        path: string;
+        branch: string;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+      }>;
+      /** There may be more */
+      unmerged_cut?: boolean;
       /** Why there is no task */
       reason?: string;
       notices?: Array<string>;
@@ -778,6 +812,16 @@ export interface Operations {
             size: number;
           }>;
         }>;
+        /** Others' unmerged work at these paths; the first 20 */
+        unmerged?: Array<{
+          path: string;
+          branch: string;
+          machine?: string;
+          session_id?: string;
+          task?: string;
+        }>;
+        /** There may be more */
+        unmerged_cut?: boolean;
         /** Why there is no task */
         reason?: string;
       };
@@ -1295,6 +1339,167 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** For checkouts: report a branch's unmerged work and the conflicts found in it, and get other branches' changes to the same files. */
+  report_work: {
+    args: {
+      work_id: string;
+      /** A secret of the clone, with which another token may carry the work on */
+      key?: string | null | undefined;
+      /** The work has landed or is gone */
+      remove?: boolean | null | undefined;
+      /** Needed with all; otherwise it stays as it was */
+      work?: {
+        branch: string;
+        base: string;
+        commits: ReadonlyArray<string>;
+        omitted?: number | null | undefined;
+        tree: string;
+        machine?: string | null | undefined;
+        /** False for a branch that its tree has left */
+        checked_out?: boolean | null | undefined;
+      } | null | undefined;
+      /** files is the whole work. A work with no files is removed */
+      all?: boolean | null | undefined;
+      files?: ReadonlyArray<{
+        path: string;
+        renamed_to?: string | null | undefined;
+        moved_to?: string | null | undefined;
+        base: string | null;
+        blob: string | null;
+        mode?: string | null | undefined;
+        hunks: ReadonlyArray<array>;
+        binary?: boolean | null | undefined;
+        summarised?: boolean | null | undefined;
+        earlier?: ReadonlyArray<{
+          base: string;
+          hunks: ReadonlyArray<array>;
+        }> | null | undefined;
+      }> | null | undefined;
+      removed?: ReadonlyArray<string> | null | undefined;
+      /** The checkout's name for the work's state after this report */
+      digest?: string | null | undefined;
+      /** The digest that files and removed start from */
+      previous?: string | null | undefined;
+      /** All that the checkout found. Others are resolved, unless in unknown */
+      conflicts?: ReadonlyArray<{
+        path: string;
+        kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
+        lines?: ReadonlyArray<array> | null | undefined;
+        branch: string;
+        machine?: string | null | undefined;
+        session_id?: string | null | undefined;
+        task?: string | null | undefined;
+        /** The other side; absent for the base branch */
+        work_id?: string | null | undefined;
+        their_path?: string | null | undefined;
+        their_lines?: ReadonlyArray<array> | null | undefined;
+      }> | null | undefined;
+      unknown?: ReadonlyArray<{
+        /** "." for all of that work */
+        path: string;
+        work_id?: string | null | undefined;
+        branch?: string | null | undefined;
+        reason?: string | null | undefined;
+      }> | null | undefined;
+      /** Give others for these paths, not all of the work's */
+      others_at?: ReadonlyArray<string> | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      /** The server's copy has another digest, so nothing was stored. Send all */
+      resend?: boolean;
+      others: Array<{
+        work_id: string;
+        branch: string;
+        base: string;
+        commits: Array<string>;
+        omitted?: number;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+        files: Array<{
+          path: string;
+          renamed_to?: string;
+          moved_to?: string;
+          base: string | null;
+          blob: string | null;
+          mode?: string;
+          hunks: Array<array>;
+          binary?: boolean;
+          summarised?: boolean;
+          earlier?: Array<{
+            base: string;
+            hunks: Array<array>;
+          }>;
+        }>;
+      }>;
+      /** There were more than fit in one answer */
+      others_cut?: boolean;
+      /** The work's conflicts, whichever side found them */
+      conflicts: Array<{
+        path: string;
+        kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
+        lines?: Array<array>;
+        branch: string;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+        /** The other side; absent for the base branch */
+        work_id?: string;
+        their_path?: string;
+        their_lines?: Array<array>;
+      }>;
+      /** There are more than 500 */
+      conflicts_cut?: boolean;
+      notices?: Array<string>;
+    };
+  };
+  /** List the branches that have unmerged work, with whose they are and their conflicts. */
+  list_work: {
+    args: {
+      branch?: string | null | undefined;
+      /** List each one's files too */
+      files?: boolean | null | undefined;
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      works: Array<{
+        work_id: string;
+        branch: string;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+        seen_at: string;
+        file_count: number;
+        /** The first 200 */
+        files?: Array<{
+          /** Its name on the branch */
+          path: string;
+          change: "added" | "changed" | "deleted" | "renamed";
+        }>;
+        conflict_count: number;
+        /** The first 200 */
+        conflicts: Array<{
+          path: string;
+          kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
+          lines?: Array<array>;
+          branch: string;
+          machine?: string;
+          session_id?: string;
+          task?: string;
+          /** The other side; absent for the base branch */
+          work_id?: string;
+          their_path?: string;
+          their_lines?: Array<array>;
+        }>;
+      }>;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
   /** All that a hook needs, in one round trip: sign on, check or claim files, end a turn, and look at mail without marking it read. */
   check_in: {
     args: {
@@ -1309,6 +1514,10 @@ export interface Operations {
       files?: ReadonlyArray<string> | null | undefined;
       /** Claim the files for ten minutes if all are free */
       claim?: boolean | null | undefined;
+      /** The caller's working tree. A claim made with it binds only sessions in that tree */
+      tree?: string | null | undefined;
+      /** Give other trees' unmerged work on the files */
+      lines?: boolean | null | undefined;
       /** Release the claims made that way */
       end_turn?: boolean | null | undefined;
       /** Give mail past this position, and take the session's notices */
@@ -1410,6 +1619,33 @@ export interface Operations {
         author: string;
         text: string;
       }>;
+      others?: Array<{
+        work_id: string;
+        branch: string;
+        base: string;
+        commits: Array<string>;
+        omitted?: number;
+        machine?: string;
+        session_id?: string;
+        task?: string;
+        files: Array<{
+          path: string;
+          renamed_to?: string;
+          moved_to?: string;
+          base: string | null;
+          blob: string | null;
+          mode?: string;
+          hunks: Array<array>;
+          binary?: boolean;
+          summarised?: boolean;
+          earlier?: Array<{
+            base: string;
+            hunks: Array<array>;
+          }>;
+        }>;
+      }>;
+      /** There were more than fit in one answer */
+      others_cut?: boolean;
       notices?: Array<string>;
     };
   };
@@ -1469,5 +1705,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   set_schedule: { repeatable: false, args: "name at every cron timezone message to body data options task id title description depends_on priority requires paths contexts request_id handle" },
   delete_schedule: { repeatable: false, args: "name request_id handle" },
   list_schedules: { repeatable: true, args: "limit cursor handle" },
-  check_in: { repeatable: true, args: "sign_on client machine branch again files claim end_turn mail_after limit request_id handle" },
+  report_work: { repeatable: true, args: "work_id key remove work branch base commits omitted tree machine checked_out all files path renamed_to moved_to blob mode hunks binary summarised earlier removed digest previous conflicts kind lines session_id task their_path their_lines unknown reason others_at request_id handle" },
+  list_work: { repeatable: true, args: "branch files limit cursor handle" },
+  check_in: { repeatable: true, args: "sign_on client machine branch again files claim tree lines end_turn mail_after limit request_id handle" },
 };

@@ -125,7 +125,17 @@ export function overlappingHints<Row>(
   targets: readonly Target[],
   targetOf: (row: Row) => Target,
 ): Row[] {
+  return searchHints(db, { from, targetOf }, targets).rows;
+}
+
+/** As `overlappingHints`, and says whether it is sure to have missed none. */
+export function searchHints<Row>(
+  db: Database,
+  { targetOf, ...table }: PathTable<Row>,
+  targets: readonly Target[],
+): { rows: Row[]; complete: boolean } {
   const found = new Set<Row>();
+  let read = 0;
   let steps = 0;
   const overlap = new Overlap((more) => {
     steps += more;
@@ -133,13 +143,14 @@ export function overlappingHints<Row>(
   });
   const counted = (row: Row): Target => {
     steps += 40;
+    read++;
     return targetOf(row);
   };
-  const lookup = new PathLookup(db, { from, targetOf: counted, most: HINT_ROWS }, overlap);
+  const lookup = new PathLookup(db, { ...table, targetOf: counted, most: HINT_ROWS }, overlap);
   try {
     for (const target of targets) for (const row of lookup.overlapping(target)) found.add(row);
   } catch (error) {
     if (error !== OUT_OF_STEPS) throw error;
   }
-  return [...found];
+  return { rows: [...found], complete: steps <= HINT_STEPS && read < HINT_ROWS };
 }

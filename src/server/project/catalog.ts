@@ -15,6 +15,7 @@ import { sessions } from "../features/sessions/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { tokens } from "../features/tokens/index.ts";
 import { transactFeature } from "../features/transact/index.ts";
+import { unmerged } from "../features/unmerged/index.ts";
 import { integrations } from "../integrations/index.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { Operation } from "../kernel/operation.ts";
@@ -35,6 +36,7 @@ export const FEATURES: readonly Feature[] = [
   searchFeature,
   rooms,
   schedules,
+  unmerged,
   checkInFeature,
   integrations,
   receipts,

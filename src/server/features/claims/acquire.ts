@@ -4,7 +4,7 @@ import type { Transaction } from "../../kernel/transaction.ts";
 import type { ClaimMode } from "../../kernel/wait.ts";
 import { truncateList } from "../events/log.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
-import { type ClaimRow, claimsOn, fencesOf, type Via } from "./store.ts";
+import { boundTrees, type ClaimRow, claimsOn, fencesOf, type Via } from "./store.ts";
 
 interface ClaimTerms {
   session: string;
@@ -13,6 +13,14 @@ interface ClaimTerms {
   reason?: string | undefined;
   /** Milliseconds. A renewal that gives none keeps the earlier one. */
   ttl?: number | undefined;
+  /** The working tree whose sessions it binds; by default it binds everyone. */
+  tree?: string | undefined;
+}
+
+/** Renewing a claim never narrows whom it binds. */
+function treesAfter(old: ClaimRow | undefined, tree: string | undefined): string | null {
+  const before = old ? boundTrees(old) : [];
+  return before && tree !== undefined ? JSON.stringify([...new Set([...before, tree])]) : null;
 }
 
 /**
@@ -67,6 +75,7 @@ export function acquire(
       fences: JSON.stringify([...new Set([...(live[index] ?? []), fence])]),
       ttl,
       expires_at: ttl === null ? null : now + ttl,
+      trees: treesAfter(old, terms.tree),
     };
     if (JSON.stringify(row) === JSON.stringify(old)) return row;
     changed = true;

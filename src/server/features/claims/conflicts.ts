@@ -10,7 +10,8 @@ import type { Transaction } from "../../kernel/transaction.ts";
 import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
 import { shownDeadline } from "../sessions/lease.ts";
 import { knownSession } from "../sessions/store.ts";
-import { type ClaimRow, modesConflict, targetOf } from "./store.ts";
+import { treesOf } from "../sessions/trees.ts";
+import { binds, type ClaimRow, modesConflict, targetOf } from "./store.ts";
 import { type Link, WaitGraph } from "./wait-graph.ts";
 
 const MAX_CONFLICTS = 50;
@@ -33,6 +34,12 @@ export function claimExpiry({ db, now }: Transaction, session: string, own: numb
   return iso(earliest(own, shownDeadline(knownSession(db, session), now)));
 }
 
+interface Whereabouts {
+  /** Where the caller is; by default, wherever its session has been. */
+  trees?: readonly string[] | undefined;
+  editedTree?: string | undefined;
+}
+
 /** Finds what stands between a session and some paths, for as long as no claim changes. */
 export class ConflictFinder {
   /** For each refusal by `all`, one thing that has to go before those paths can be had. */
@@ -42,11 +49,16 @@ export class ConflictFinder {
   readonly #me: string | undefined;
   readonly #overlap: Overlap;
   readonly #others: PathLookup<ClaimRow>;
+  readonly #editedTree: string | undefined;
+  #trees: readonly string[] | undefined;
   #every: PathLookup<ClaimRow> | undefined;
   #waitingForMe: Map<string, Link> | undefined;
   readonly #sessionEnds = new Map<string, number>();
 
-  constructor(call: CallContext, session = call.session?.name) {
+  /** `editedTree` is for an edit, whose own claim would bind only that tree. */
+  constructor(call: CallContext, session = call.session?.name, { trees, editedTree }: Whereabouts = {}) {
+    this.#trees = trees;
+    this.#editedTree = editedTree;
     this.#call = call;
     this.#me = session;
     this.#overlap = overlapFor(call);
@@ -97,7 +109,7 @@ export class ConflictFinder {
     for (const target of this.#call.queue.entries().length ? targets : []) {
       for (const { entry, target: awaited } of this.graph.rivals(target, wanted)) {
         if (entry.rank >= rank) break;
-        if (entry.session === this.#me || found.has(entry)) continue;
+        if (entry.session === this.#me || found.has(entry) || !this.#wouldBind(entry.session)) continue;
         this.#waitingForMe ??= this.#me ? this.graph.waitingFor(this.#me, true) : new Map();
         if (!this.#waitingForMe.has(entry.session)) found.set(entry, { entry, target, awaited });
       }
@@ -119,8 +131,20 @@ export class ConflictFinder {
   *#heldRows(targets: readonly Target[], wanted: ClaimMode, widestFirst: boolean): Generator<[Target, ClaimRow]> {
     for (const target of targets) {
       for (const row of this.#others.overlapping(target, widestFirst))
-        if (modesConflict(wanted, row.mode)) yield [target, row];
+        if (modesConflict(wanted, row.mode) && this.isBoundBy(row)) yield [target, row];
     }
+  }
+
+  isBoundBy(row: Pick<ClaimRow, "trees">): boolean {
+    if (row.trees === null) return true;
+    this.#trees ??= treesOf(this.#call.db, this.#me);
+    return binds(row, this.#trees);
+  }
+
+  /** An edit need not stand behind a waiter whom its claim would not hold up. */
+  #wouldBind(waiter: string): boolean {
+    if (this.#editedTree === undefined) return true;
+    return binds({ trees: JSON.stringify([this.#editedTree]) }, treesOf(this.#call.db, waiter));
   }
 
   #rankFor(targets: readonly Target[]): number {

@@ -23,9 +23,10 @@ import { overlappingHints, parseTargets, pathsOf } from "../../kernel/path-index
 import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { addNotice } from "../sessions/store.ts";
+import { othersWorkOn, unmergedMentions } from "../unmerged/mentions.ts";
 import { acquire } from "./acquire.ts";
 import { ConflictFinder, claimExpiry, conflict, heldError, mode } from "./conflicts.ts";
-import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
+import { boundTrees, type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 import { waitForPaths } from "./waiting.ts";
 
 const claim = z.object({
@@ -34,6 +35,7 @@ const claim = z.object({
   mode,
   reason: z.string().optional(),
   expires_at: timestamp,
+  trees: strings.optional().describe("It binds only sessions in these working trees"),
 });
 
 const show = (call: CallContext, row: ClaimRow): z.output<typeof claim> => ({
@@ -42,6 +44,7 @@ const show = (call: CallContext, row: ClaimRow): z.output<typeof claim> => ({
   mode: row.mode,
   reason: row.reason ?? undefined,
   expires_at: claimExpiry(call, row.session, row.expires_at),
+  trees: boundTrees(row),
 });
 
 export const claimPaths = operation({
@@ -60,7 +63,7 @@ export const claimPaths = operation({
     ttl_seconds: z.int().min(1).max(86_400).optional(),
     ...waitArguments,
   },
-  output: { fence: nonNegativeInt, claims: z.array(claim), notes: relatedNotes },
+  output: { fence: nonNegativeInt, claims: z.array(claim), notes: relatedNotes, ...unmergedMentions },
   run({ paths, reason, mode = "exclusive", ttl_seconds }, call) {
     const session = requireSession(call).name;
     const targets = parseTargets(call, paths);
@@ -68,7 +71,12 @@ export const claimPaths = operation({
     if (wait) return wait;
     const ttl = ttl_seconds && ttl_seconds * SECOND;
     const { fence, rows } = acquire(call, targets, { session, via: "call", mode, reason, ttl });
-    return { fence, claims: rows.map((row) => show(call, row)), notes: notesOn(call.db, targets) };
+    return {
+      fence,
+      claims: rows.map((row) => show(call, row)),
+      notes: notesOn(call.db, targets),
+      ...othersWorkOn(call, targets),
+    };
   },
   describeEffect: ({ claims }) =>
     `You hold ${listed(
@@ -200,6 +208,7 @@ export const checkPaths = operation({
       .array(z.object({ session_id: z.string(), paths: strings, mode }))
       .optional()
       .describe("The queue, in order; with paths, those ahead of you"),
+    ...unmergedMentions,
     ...nextCursor,
   },
   run(args, call) {
@@ -211,6 +220,7 @@ export const checkPaths = operation({
         conflicts: finder.all(targets, "exclusive"),
         waiting: showQueue(finder.ahead(targets, "exclusive").map(({ entry }) => entry)),
         last_finished: finished.length ? finished : undefined,
+        ...othersWorkOn(call, targets),
       };
     }
     return { conflicts: [], ...listClaims(call, args), waiting: showQueue(call.queue.entries()) };

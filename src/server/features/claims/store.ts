@@ -24,6 +24,16 @@ export interface ClaimRow {
   ttl: number | null;
   /** Null when it lasts as long as its session. */
   expires_at: number | null;
+  /** A JSON list of the working trees whose sessions an edit's claim binds. Null binds everyone. */
+  trees: string | null;
+}
+
+export const boundTrees = ({ trees }: Pick<ClaimRow, "trees">): string[] | undefined =>
+  trees === null ? undefined : JSON.parse(trees);
+
+/** Whether a claim binds someone who is in these trees. Someone in no known tree could be in any. */
+export function binds(row: Pick<ClaimRow, "trees">, trees: readonly string[]): boolean {
+  return trees.length === 0 || (boundTrees(row)?.some((tree) => trees.includes(tree)) ?? true);
 }
 
 export const targetOf = (row: { path: string; via: string }): Target => storedTarget(row.path, row.via === "edit");

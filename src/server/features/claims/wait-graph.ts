@@ -4,7 +4,8 @@ import { TargetIndex } from "../../../protocol/paths/target-index.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
-import { claimsOf, modesConflict, targetOf } from "./store.ts";
+import { treesOf } from "../sessions/trees.ts";
+import { binds, claimsOf, modesConflict, targetOf } from "./store.ts";
 
 interface Awaited {
   entry: QueueEntry;
@@ -62,8 +63,10 @@ export class WaitGraph {
         links.set(waiter, { next, path });
         reached.push(waiter);
       };
-      for (const row of claimsOf(this.#db, next))
-        for (const { entry } of this.rivals(targetOf(row), row.mode)) link(entry, row.path);
+      for (const row of claimsOf(this.#db, next)) {
+        for (const { entry } of this.rivals(targetOf(row), row.mode))
+          if (row.trees === null || binds(row, treesOf(this.#db, entry.session))) link(entry, row.path);
+      }
       for (const { entry } of byHolder.get(next) ?? []) link(entry);
       for (const ahead of inLine ? (bySession.get(next) ?? []) : []) {
         for (const target of ahead.targets)

@@ -20,9 +20,11 @@ export function obstacleTrigger(
   const { claims, waiters } = finder.obstacles;
   const isGone = (key: string): boolean => {
     const { prefix, via } = claims.get(key) as ClaimRow;
-    const query = "SELECT mode FROM claims WHERE prefix = ? AND key = ? AND session <> ? AND (via = 'edit') = ?";
+    const query = "SELECT mode, trees FROM claims WHERE prefix = ? AND key = ? AND session <> ? AND (via = 'edit') = ?";
     // Someone earlier in the queue may have taken it already.
-    return !db.column<ClaimMode>(query, prefix, key, me, +(via === "edit")).some((held) => modesConflict(held, mode));
+    return !db
+      .all<Pick<ClaimRow, "mode" | "trees">>(query, prefix, key, me, +(via === "edit"))
+      .some((held) => modesConflict(held.mode, mode) && finder.isBoundBy(held));
   };
   const entriesOf = (session: unknown): number => queue.entries().filter((entry) => entry.session === session).length;
   const holdsAnything = (session: string): boolean =>

@@ -4,10 +4,13 @@ import { endSession } from "./lease.ts";
 import { configureProject, endSessionAsAdmin, getContext, getSession, heartbeat, signOff } from "./operations.ts";
 import { signOn } from "./sign-on.ts";
 import { type SessionRow, takeNotices } from "./store.ts";
+import { leaveTrees } from "./trees.ts";
 
 export const sessions: Feature = {
   operations: [signOn, signOff, heartbeat, getContext, getSession, endSessionAsAdmin, configureProject],
   notices: takeNotices,
+  onNewBearer: leaveTrees,
+  onSessionEnd: leaveTrees,
 
   tokensAtWork: (db) => db.column("SELECT DISTINCT token_id FROM sessions WHERE state = 'live'"),
 

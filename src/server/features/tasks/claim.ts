@@ -16,6 +16,7 @@ import { claimsOf, dropClaims } from "../claims/store.ts";
 import { obstacleTrigger, requireNoDeadlock, waitForPaths } from "../claims/waiting.ts";
 import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { notesOn, outlinesOf, relatedContexts, relatedNotes } from "../knowledge/related.ts";
+import { othersWorkOn, unmergedMentions } from "../unmerged/mentions.ts";
 import { taskId } from "./fields.ts";
 import { failedUpstreamOf } from "./graph.ts";
 import { missingRoles, readyTasksFor } from "./ready.ts";
@@ -27,6 +28,7 @@ export const claimResult = z.object({
   fence: nonNegativeInt.optional(),
   notes: relatedNotes,
   contexts: relatedContexts,
+  ...unmergedMentions,
   reason: z.string().optional().describe("Why there is no task"),
 });
 type ClaimResult = z.output<typeof claimResult>;
@@ -63,9 +65,11 @@ export function releaseTask(tx: Transaction, task: TaskRow, note?: string): void
   if (task.fence !== null) endGrants(tx.db, [task.fence]);
 }
 
-function assignment(db: Database, task: TaskRow): ClaimResult {
-  const related = { notes: notesOn(db, taskTargets(task)), contexts: outlinesOf(db, parseList(task.contexts)) };
-  return { task: workView(db, task), fence: task.fence as number, ...related };
+function assignment(call: CallContext, task: TaskRow): ClaimResult {
+  const { db } = call;
+  const targets = taskTargets(task);
+  const related = { notes: notesOn(db, targets), contexts: outlinesOf(db, parseList(task.contexts)) };
+  return { task: workView(db, task), fence: task.fence as number, ...related, ...othersWorkOn(call, targets) };
 }
 
 function grantTask(call: CallContext, task: TaskRow): ClaimResult {
@@ -74,7 +78,7 @@ function grantTask(call: CallContext, task: TaskRow): ClaimResult {
   const fence = changeTask(call, task, { status: "in_progress", holder: requireSession(call).name }, "claimed");
   openGrant(db, fence, 0);
   claimTaskPaths(call, task);
-  return assignment(db, task);
+  return assignment(call, task);
 }
 
 /** Takes the first ready task whose paths are free. A path found busy is not looked up again for later tasks. */
@@ -169,7 +173,7 @@ export function claimById(call: CallContext, task: TaskRow): ClaimResult | Wait<
   const session = requireSession(call);
   if (task.holder === session.name && grantSize(db, task.fence as number) !== undefined) {
     if (task.status !== "in_progress") changeTask(call, task, { status: "in_progress" }, "updated");
-    return assignment(db, task);
+    return assignment(call, task);
   }
   if ((task.holder ?? session.name) !== session.name || task.status === "waiting") return waitForTask(call, task);
   if (!task.holder && task.status !== "ready") {

@@ -6,6 +6,7 @@ import integrationsAndSchedules from "./005-integrations-and-schedules.ts";
 import longResults from "./006-long-results.ts";
 import skipWhatIsGone from "./007-skip-what-is-gone.ts";
 import identities from "./008-identities.ts";
+import unmergedWork from "./009-unmerged-work.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -17,4 +18,5 @@ export const MIGRATIONS: readonly string[] = [
   longResults,
   skipWhatIsGone,
   identities,
+  unmergedWork,
 ];

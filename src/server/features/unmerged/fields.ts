@@ -1,0 +1,68 @@
+import { z } from "zod";
+import { CONFLICT_KINDS, UNMERGED_LIMITS } from "../../../protocol/unmerged.ts";
+import { nonNegativeInt, singleLine, text } from "../../kernel/fields.ts";
+
+export const opaqueId = singleLine(128);
+export const branchName = singleLine(1024);
+const hash = text(128);
+
+/** A path as git has it, which may hold any character. */
+export const gitPath = text(4096).min(1);
+
+const hunks = z.array(z.tuple([nonNegativeInt, nonNegativeInt, nonNegativeInt, hash])).max(UNMERGED_LIMITS.reportHunks);
+const lineRanges = z.array(z.tuple([nonNegativeInt, nonNegativeInt]));
+
+export const fileEntry = z.object({
+  path: gitPath,
+  renamed_to: gitPath.optional(),
+  moved_to: gitPath.optional(),
+  base: hash.nullable(),
+  blob: hash.nullable(),
+  mode: text(6).optional(),
+  hunks,
+  binary: z.boolean().optional(),
+  summarised: z.boolean().optional(),
+  earlier: z
+    .array(z.object({ base: hash, hunks }))
+    .max(UNMERGED_LIMITS.earlierVersions)
+    .optional(),
+});
+
+export const workDescription = {
+  branch: branchName,
+  base: hash,
+  commits: z.array(hash).max(UNMERGED_LIMITS.commits),
+  omitted: nonNegativeInt.optional(),
+};
+
+export const whose = {
+  machine: z.string().optional(),
+  session_id: z.string().optional(),
+  task: z.string().optional(),
+};
+
+export const workConflict = z.object({
+  path: gitPath,
+  kind: z.enum(CONFLICT_KINDS),
+  lines: lineRanges.optional(),
+  branch: branchName,
+  ...whose,
+  work_id: opaqueId.optional().describe("The other side; absent for the base branch"),
+  their_path: gitPath.optional(),
+  their_lines: lineRanges.optional(),
+});
+export type WorkConflict = z.output<typeof workConflict>;
+
+export const unjudged = z.object({
+  path: gitPath.describe('"." for all of that work'),
+  work_id: opaqueId.optional(),
+  branch: z.string().optional(),
+  reason: z.string().optional(),
+});
+export type Unjudged = z.output<typeof unjudged>;
+
+export const othersShape = {
+  others: z.array(z.object({ work_id: z.string(), ...workDescription, ...whose, files: z.array(fileEntry) })),
+  others_cut: z.boolean().optional().describe("There were more than fit in one answer"),
+};
+export type Others = z.output<z.ZodObject<typeof othersShape>>;

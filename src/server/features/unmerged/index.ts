@@ -1,0 +1,18 @@
+import type { Feature } from "../../kernel/feature.ts";
+import { listWork } from "./list.ts";
+import { reportWork, WORK_LIFETIME } from "./report.ts";
+import { removeWork, type WorkRow } from "./store.ts";
+import { takeWarnings } from "./warnings.ts";
+
+export const unmerged: Feature = {
+  operations: [reportWork, listWork],
+  notices: takeWarnings,
+
+  // Works are few and change often, so an index on seen_at would cost more than these scans.
+  nextDeadline: (db) => db.value<number>("SELECT min(seen_at) + ? FROM works", WORK_LIFETIME),
+
+  sweep(tx) {
+    for (const work of tx.db.all<WorkRow>("SELECT * FROM works WHERE seen_at <= ?", tx.now - WORK_LIFETIME))
+      removeWork(tx, work, "unseen");
+  },
+};
