@@ -1367,12 +1367,12 @@ export interface Operations {
         base: string | null;
         blob: string | null;
         mode?: string | null | undefined;
-        hunks: ReadonlyArray<array>;
+        hunks: ReadonlyArray<[number, number, number, string]>;
         binary?: boolean | null | undefined;
         summarised?: boolean | null | undefined;
         earlier?: ReadonlyArray<{
           base: string;
-          hunks: ReadonlyArray<array>;
+          hunks: ReadonlyArray<[number, number, number, string]>;
         }> | null | undefined;
       }> | null | undefined;
       removed?: ReadonlyArray<string> | null | undefined;
@@ -1384,7 +1384,7 @@ export interface Operations {
       conflicts?: ReadonlyArray<{
         path: string;
         kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
-        lines?: ReadonlyArray<array> | null | undefined;
+        lines?: ReadonlyArray<[number, number]> | null | undefined;
         branch: string;
         machine?: string | null | undefined;
         session_id?: string | null | undefined;
@@ -1392,7 +1392,7 @@ export interface Operations {
         /** The other side; absent for the base branch */
         work_id?: string | null | undefined;
         their_path?: string | null | undefined;
-        their_lines?: ReadonlyArray<array> | null | undefined;
+        their_lines?: ReadonlyArray<[number, number]> | null | undefined;
       }> | null | undefined;
       unknown?: ReadonlyArray<{
         /** "." for all of that work */
@@ -1425,12 +1425,12 @@ export interface Operations {
           base: string | null;
           blob: string | null;
           mode?: string;
-          hunks: Array<array>;
+          hunks: Array<[number, number, number, string]>;
           binary?: boolean;
           summarised?: boolean;
           earlier?: Array<{
             base: string;
-            hunks: Array<array>;
+            hunks: Array<[number, number, number, string]>;
           }>;
         }>;
       }>;
@@ -1440,7 +1440,7 @@ export interface Operations {
       conflicts: Array<{
         path: string;
         kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
-        lines?: Array<array>;
+        lines?: Array<[number, number]>;
         branch: string;
         machine?: string;
         session_id?: string;
@@ -1448,7 +1448,7 @@ export interface Operations {
         /** The other side; absent for the base branch */
         work_id?: string;
         their_path?: string;
-        their_lines?: Array<array>;
+        their_lines?: Array<[number, number]>;
       }>;
       /** There are more than 500 */
       conflicts_cut?: boolean;
@@ -1485,7 +1485,7 @@ export interface Operations {
         conflicts: Array<{
           path: string;
           kind: "lines" | "add" | "delete" | "rename" | "binary" | "base";
-          lines?: Array<array>;
+          lines?: Array<[number, number]>;
           branch: string;
           machine?: string;
           session_id?: string;
@@ -1493,7 +1493,7 @@ export interface Operations {
           /** The other side; absent for the base branch */
           work_id?: string;
           their_path?: string;
-          their_lines?: Array<array>;
+          their_lines?: Array<[number, number]>;
         }>;
       }>;
       next_cursor?: string;
@@ -1635,12 +1635,12 @@ export interface Operations {
           base: string | null;
           blob: string | null;
           mode?: string;
-          hunks: Array<array>;
+          hunks: Array<[number, number, number, string]>;
           binary?: boolean;
           summarised?: boolean;
           earlier?: Array<{
             base: string;
-            hunks: Array<array>;
+            hunks: Array<[number, number, number, string]>;
           }>;
         }>;
       }>;
