@@ -5,6 +5,7 @@ import { ROLES } from "../protocol/roles.ts";
 import { VERSION } from "../protocol/version.ts";
 import { codeOf, type Failure, messageOf } from "../system/failure.ts";
 import { print, warn } from "../system/output.ts";
+import { conflicts } from "./commands/conflicts.ts";
 import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
@@ -93,6 +94,10 @@ const task = command("task", "change the task queue");
 task.command("delete <id>").description("remove a task and its history").action(deleteTask);
 
 command("claims", "list claims, and who is waiting").action(claims);
+
+command("conflicts", "report this checkout's unmerged work, and list what it would conflict with")
+  .option("--check", "exit 1 if there is a conflict, else 2 if something could not be judged")
+  .action(conflicts);
 
 command("send", "send a message")
   .argument("<to>", "a session, '*', role:<name>, room:<name> or human")

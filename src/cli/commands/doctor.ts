@@ -5,6 +5,7 @@ import { tryHooks } from "../../agents/setup/try-hooks.ts";
 import type { Vendor } from "../../agents/vendor.ts";
 import { VENDORS } from "../../agents/vendors.ts";
 import { remoteNote } from "../../checkout/project.ts";
+import { findBase } from "../../checkout/unmerged/scan.ts";
 import { connect } from "../../client/connect.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
@@ -94,7 +95,10 @@ async function warningsFor({ checkout, saved }: Settings): Promise<{ check: stri
   const companion = failure
     ? [`It could not start, so hooks are slower and long commands are not kept alive: ${failure}`]
     : [];
+  const lacksBase = checkout.gitDir && saved.edits === "lines" && !(await findBase(checkout.root, saved.base));
+  const base = `There is no base branch ${saved.base ?? "yet"}, so only uncommitted work is reported. Create or fetch it, or name another: coord init --base <branch>`;
   return [
+    ...(lacksBase ? [{ check: "base", detail: base }] : []),
     ...(await pendingApprovals(checkout, saved)).map((detail) => ({ check: "approve", detail })),
     ...guardGaps(checkout, saved).map((detail) => ({ check: "commits", detail })),
     ...linesOffer(checkout, saved).map((detail) => ({ check: "edits", detail })),

@@ -15,11 +15,14 @@ import {
 } from "../../agents/setup/set-up.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
+import { connectSaved } from "../../checkout/connect.ts";
 import { remoteNote } from "../../checkout/project.ts";
 import { type EditMode, readSaved, type Saved } from "../../checkout/saved.ts";
+import { withdrawAll } from "../../checkout/unmerged/other-works.ts";
 import { connect } from "../../client/connect.ts";
-import { codeOf, Failure } from "../../system/failure.ts";
-import { report } from "../../system/output.ts";
+import { SECOND } from "../../protocol/time.ts";
+import { codeOf, Failure, messageOf } from "../../system/failure.ts";
+import { report, warn } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
 
@@ -62,11 +65,19 @@ const carryOut = (checkout: Checkout, makePlan: () => Plan): Promise<Plan> =>
     return plan;
   });
 
+/** A server that is down must not stop a removal, and it forgets the reports by itself. */
+const withdrawReports = (checkout: Checkout, saved: Saved): Promise<void> =>
+  withdrawAll(checkout, connectSaved(saved), AbortSignal.timeout(10 * SECOND)).catch((error: unknown) => {
+    if (!(error as Failure).details?.unsupported)
+      warn(`Unmerged work stays listed on ${saved.url} for up to 14 days. ${messageOf(error)}`);
+  });
+
 async function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptions): Promise<void> {
   const names = options.client ?? (saved ? clientsOf(saved) : VENDOR_NAMES);
   const makePlan = (): Plan => planRemoval(checkout, readSaved(checkout.home), names);
-  const plan = options.dryRun ? makePlan() : await carryOut(checkout, makePlan);
   const everything = clientsOf(saved).every((name) => names.includes(name));
+  if (saved && everything && !options.dryRun) await withdrawReports(checkout, saved);
+  const plan = options.dryRun ? makePlan() : await carryOut(checkout, makePlan);
   const leftover =
     everything && saved?.tokenId
       ? [`The agents' token still works. An admin can end it: coord token revoke ${saved.tokenId}`]
@@ -131,6 +142,8 @@ export async function init(options: InitOptions): Promise<void> {
       return planFor(checkout, saved);
     });
   }
+  if (before && !options.dryRun && (before.url !== saved.url || before.project !== saved.project))
+    await withdrawReports(checkout, before);
   const approvals = options.dryRun ? [] : await pendingApprovals(checkout, saved);
 
   const { changes } = plan;

@@ -1,0 +1,150 @@
+import { existsSync, statSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import type { ProjectClient } from "../../client/connect.ts";
+import { CoordError } from "../../protocol/errors.ts";
+import { MINUTE } from "../../protocol/time.ts";
+import { type OtherWork, pathsOf, type Verdict } from "../../protocol/unmerged.ts";
+import { writeAtomically } from "../../system/files.ts";
+import { type Checkout, realPath } from "../checkout.ts";
+import { readSaved, type Saved, savedFile } from "../saved.ts";
+import { scopeOf } from "../scope.ts";
+import { treeFolder, treeId } from "../tree-id.ts";
+import { judgeBase } from "./judge.ts";
+import { Ledger, type Place, readState } from "./ledger.ts";
+import { reviewOtherWorks } from "./other-works.ts";
+import { conflictKey, judgeAll, Publisher } from "./publisher.ts";
+import { findBase, type Scan, scanTree } from "./scan.ts";
+import { inTurn } from "./turns.ts";
+
+interface SyncOptions {
+  /** Ask the server even if nothing has changed here, since others' work may have. */
+  recheck?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** How long a server without `report_work` is left alone. */
+const OLD_SERVER_PAUSE = 10 * MINUTE;
+const OLD_SERVER = "The server is older than this client, and keeps no unmerged work. Upgrade the server.";
+
+const plain = (path: string): string => path.replace(/^\.\//, "");
+
+function changedPaths(before: Scan | undefined, after: Scan): string[] {
+  const entriesOf = (scan?: Scan) => new Map(scan?.files.map((file) => [JSON.stringify(file), file]));
+  const [old, now] = [entriesOf(before), entriesOf(after)];
+  const changed = [...old, ...now].filter(([text]) => !old.has(text) || !now.has(text));
+  return [...new Set(changed.flatMap(([, file]) => pathsOf(file)))];
+}
+
+/**
+ * Reads one working tree's unmerged work and reports it. Its state is in files, which it shares with other processes.
+ * Scans take turns, and so do syncs, but a slow server never holds up a scan.
+ */
+export class Reporter {
+  readonly #checkout: Checkout;
+  readonly #saved: Saved | undefined;
+  readonly #scanFile: string;
+  #loaded: { stamp: string; scan: Scan | undefined } | undefined;
+  #isReviewDue = false;
+
+  constructor(checkout: Checkout, saved: Saved | undefined) {
+    this.#checkout = checkout;
+    this.#saved = saved;
+    this.#scanFile = join(treeFolder(checkout), "scan-1.json");
+  }
+
+  /** A companion can outlive `coord init --remove`, and must not bring back what that took away. */
+  get #isOff(): boolean {
+    const { gitDir, home } = this.#checkout;
+    return !gitDir || (this.#saved !== undefined && !existsSync(savedFile(home)));
+  }
+
+  /** The newest scan, whichever process made it. */
+  get #latest(): Scan | undefined {
+    const found = statSync(this.#scanFile, { throwIfNoEntry: false });
+    const stamp = [found?.ino, found?.mtimeMs, found?.size].join();
+    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, scan: readState(this.#scanFile) };
+    return this.#loaded.scan;
+  }
+
+  /** What this tree's work touches, as last scanned. */
+  paths(): string[] {
+    return [...new Set(this.#latest?.files.flatMap(pathsOf))];
+  }
+
+  /** Reads those files again, or all, and gives the paths whose entry changed. */
+  async scan(paths?: string[]): Promise<string[]> {
+    if (this.#isOff) return [];
+    const { root, home } = this.#checkout;
+    return inTurn(`${this.#scanFile}.lock`, async () => {
+      const earlier = this.#latest;
+      const base = await findBase(root, readSaved(home)?.base);
+      const scan = await scanTree(root, base, earlier && paths && { earlier, paths: paths.map(plain) });
+      if (!paths || earlier?.ref !== scan.ref || earlier?.baseBranch?.tip !== base?.tip) this.#isReviewDue = true;
+      const text = JSON.stringify(scan);
+      if (text !== JSON.stringify(earlier) && !this.#isOff) writeAtomically(this.#scanFile, text);
+      return changedPaths(earlier, scan);
+    });
+  }
+
+  /** What can be said with no server. */
+  async judgeAgainstBase(): Promise<Verdict> {
+    const scan = this.#latest;
+    return scan ? judgeBase(this.#checkout.root, scan) : { conflicts: [], unknown: [] };
+  }
+
+  /** Whether these files conflict with `others` or the base branch in a way that the server has not been told. */
+  async hasNewConflict(paths: string[], others: OtherWork[]): Promise<boolean> {
+    const scan = this.#latest;
+    if (!scan || !this.#saved || this.#isOff) return false;
+    if (others.length === 0 && scan.upstream.length === 0) return false;
+    const ledger = new Ledger(this.#checkout, this.#saved.url, this.#saved.project);
+    const id = ledger.workId(scan.ref, treeId(this.#checkout));
+    const strangers = others.filter(({ work_id }) => work_id !== id);
+    const { conflicts } = await judgeAll(this.#checkout.root, scan, strangers, paths.map(plain));
+    const sent = new Map(ledger.get(id)?.confirmed?.verdict.conflicts.map((old) => [conflictKey(old), old]));
+    return conflicts.some((found) => {
+      const old = sent.get(conflictKey(found));
+      return !old || (found.lines?.length ?? 0) > (old.lines?.length ?? 0);
+    });
+  }
+
+  /** Reports the last scan, judges it, and sends its conflicts. It rejects if the server cannot be reached. */
+  async sync(project: ProjectClient, { recheck = false, signal }: SyncOptions = {}): Promise<Verdict> {
+    if (this.#isOff) return { conflicts: [], unknown: [] };
+    const ledger = new Ledger(this.#checkout, project.server.url, project.name);
+    const refusal = join(ledger.folder, "unsupported");
+    const refusedAt = statSync(refusal, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    try {
+      const publisher = new Publisher(this.#checkout.root, ledger, project, signal);
+      if (recheck || Math.abs(Date.now() - refusedAt) > OLD_SERVER_PAUSE)
+        return await inTurn(ledger.lock, () => this.#publish(publisher, recheck), signal);
+    } catch (error) {
+      if (!(error instanceof CoordError && error.details.unsupported)) throw error;
+      writeAtomically(refusal, "");
+    }
+    const { conflicts, unknown } = await this.judgeAgainstBase();
+    return { conflicts, unknown: [...unknown, { path: ".", branch: "*", reason: OLD_SERVER }] };
+  }
+
+  async #publish(publisher: Publisher, recheck: boolean): Promise<Verdict> {
+    const checkout = this.#checkout;
+    const scan = this.#latest;
+    if (!scan || this.#isOff) return { conflicts: [], unknown: [] };
+    const tree = treeId(checkout);
+    const place: Place = {
+      id: publisher.ledger.workId(scan.ref, tree),
+      ref: scan.ref,
+      tree,
+      gitFolder: relative(dirname(checkout.home), realPath(checkout.gitDir ?? "")).replaceAll("\\", "/"),
+      scope: scopeOf(checkout.home),
+      checkedOut: true,
+    };
+    const review = (): Promise<void> => reviewOtherWorks(checkout, publisher, scan.baseBranch, place.id);
+    // The others go first, or a renamed branch would conflict with its old name.
+    if (this.#isReviewDue || !publisher.ledger.get(place.id)?.checkedOut) await review();
+    this.#isReviewDue = false;
+    const verdict = await publisher.publish(place, scan, recheck);
+    if (publisher.serverDiffers) await review();
+    return verdict;
+  }
+}
