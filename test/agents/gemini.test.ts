@@ -1,6 +1,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { gitCommands } from "../../src/agents/shell/git-command.ts";
+import { readLine } from "../../src/agents/shell/read-line.ts";
 import { filesToCommit } from "../../src/agents/commit-guard/before-commit.ts";
 import { geminiApprovals } from "../../src/agents/gemini/approvals.ts";
 import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
@@ -68,7 +70,7 @@ test("an entry that needed a variable is upgraded, and keeps the user's own keys
   expect(Object.keys(entry).sort()).toEqual(["args", "command", "timeout", "trust"]);
 });
 
-test("what a command line would commit is known before it runs", () => {
+test("what a command line would commit is known before it runs", async () => {
   const repo = makeRepository(server, { staged: "old" });
   for (const file of ["src/held.ts", "src/free.ts", "staged", "new file"]) repo.write(file, "changed");
   repo.git("add", "staged");
@@ -82,5 +84,5 @@ test("what a command line would commit is known before it runs", () => {
     "git add . && echo git commit": [],
   };
   for (const [line, files] of Object.entries(expected))
-    expect(filesToCommit(line, repo.root, join(repo.root, ".git/coord")).sort(), line).toEqual(files);
+    expect((await filesToCommit(gitCommands(readLine(line, repo.root, repo.home)), join(repo.root, ".git/coord"))).sort(), line).toEqual(files);
 });

@@ -22,7 +22,7 @@ export interface Effect {
 
 const MAX_PATCH_BYTES = 4 << 20;
 
-const isFolder = (path: string): boolean => entryAt(`${path}/`)?.isDirectory() ?? false;
+export const isFolder = (path: string): boolean => entryAt(`${path}/`)?.isDirectory() ?? false;
 
 const writes = (cwd: string, names: string[]): Effect[] =>
   names.map((name): Effect => ({ path: pathFrom(cwd, name), kind: "write" })).filter(({ path }) => !isFolder(path));
@@ -59,7 +59,7 @@ export function transfer({ program, args, cwd }: Invocation): Effect[] {
   });
 }
 
-function patchText(input: Input | undefined): string {
+export function patchText(input: Input | undefined): string {
   if (!input || "text" in input) return input?.text ?? "";
   try {
     const found = statSync(input.file);
