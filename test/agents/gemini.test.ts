@@ -1,12 +1,12 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { gitCommands } from "../../src/agents/shell/git-command.ts";
-import { readLine } from "../../src/agents/shell/read-line.ts";
 import { filesToCommit } from "../../src/agents/commit-guard/before-commit.ts";
 import { geminiApprovals } from "../../src/agents/gemini/approvals.ts";
 import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
 import { readCall, respond } from "../../src/agents/hooks/run.ts";
+import { gitCommands } from "../../src/agents/shell/git-command.ts";
+import { readLine } from "../../src/agents/shell/read-line.ts";
 import { makeRepository } from "../support/repository.ts";
 import { tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
@@ -84,5 +84,8 @@ test("what a command line would commit is known before it runs", async () => {
     "git add . && echo git commit": [],
   };
   for (const [line, files] of Object.entries(expected))
-    expect((await filesToCommit(gitCommands(readLine(line, repo.root, repo.home)), join(repo.root, ".git/coord"))).sort(), line).toEqual(files);
+    expect(
+      (await filesToCommit(gitCommands(readLine(line, repo.root, repo.home)), join(repo.root, ".git/coord"))).sort(),
+      line,
+    ).toEqual(files);
 });

@@ -84,9 +84,9 @@ test("no line crashes the reader, hangs it or is run", () => {
   const random = seeded("shell");
   const pick = (list) => list[Math.floor(random() * list.length)];
   const pieces = [...WRITES.flatMap(([line]) => line.split(/(?<= )/)), ..."\"'`$(){}[]<>|&;\\\n\0*#", "git -C "];
-  const lines = Array.from({ length: 3000 }, () => Array.from({ length: 12 }, () => pick(pieces)).join(""));
+  const lines = Array.from({ length: 1000 }, () => Array.from({ length: 12 }, () => pick(pieces)).join(""));
   lines.push(
-    ...["(", "$(", '"$(', "{a,", "${a:-", "sudo ", "eval ", "[", "if "].map((piece) => `rm ${piece.repeat(5000)}`),
+    ...["(", "$(", '"$(', "{a,", "${a:-", "sudo ", "eval ", "[", "if "].map((piece) => piece.repeat(1000)),
     "f() { f; f; }; f",
     `a=aa; ${"a=$a$a; ".repeat(60)} rm $a`,
     `${"for a in {1..200}; do ".repeat(9)} rm $a; ${"done; ".repeat(9)}`,

@@ -32,7 +32,11 @@ test("an idle session's uncommitted work is neither discarded nor swept up", asy
   const repo = makeRepository(server);
   await repo.init();
   const [idle, me] = [openTerminal(repo), openTerminal(repo)];
-  for (const [terminal, file_path] of [[idle, "src/held.ts"], [idle, "new.ts"], [me, "src/free.ts"]]) {
+  for (const [terminal, file_path] of [
+    [idle, "src/held.ts"],
+    [idle, "new.ts"],
+    [me, "src/free.ts"],
+  ]) {
     await terminal.edit(file_path);
     repo.write(file_path, "changed");
     await terminal.after("Edit", { file_path });
@@ -49,7 +53,10 @@ test("an idle session's uncommitted work is neither discarded nor swept up", asy
     return (await repo.hook("PreToolUse", input, { COORD_EDITS })).hookSpecificOutput ?? {};
   };
   const warned = await inMode("warn");
-  expect([warned.permissionDecision, warned.additionalContext]).toEqual([undefined, expect.stringContaining("held.ts")]);
+  expect([warned.permissionDecision, warned.additionalContext]).toEqual([
+    undefined,
+    expect.stringContaining("held.ts"),
+  ]);
   expect(await inMode("off")).toEqual({});
 
   repo.git("commit", "-qm", "theirs", "src/held.ts");
@@ -60,7 +67,9 @@ test("the files foreseen for a git command are those that git then changes", asy
   const files = ["src/held.ts", "src/free.ts", "staged", "on-topic", "loose", "deep/loose", "added", "x.log"];
   const repo = makeRepository(server, { staged: "old\n", "on-topic": "old\n", ".gitignore": "*.log" });
   const run = (line) => execFileSync("sh", ["-c", line], { cwd: repo.root, env: repo.env, stdio: "pipe" });
-  run("git checkout -qb topic && echo new > on-topic && git commit -qam topic && git checkout -q main && git tag start");
+  run(
+    "git checkout -qb topic && echo new > on-topic && git commit -qam topic && git checkout -q main && git tag start",
+  );
   const contents = () => files.map((file) => String(run(`cat ${file} 2>/dev/null || echo gone`)));
   for (const line of [
     "git reset --hard",

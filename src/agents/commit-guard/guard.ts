@@ -1,16 +1,16 @@
 import { checkoutsAround } from "../../checkout/checkout.ts";
-import { treeId } from "../../checkout/tree-id.ts";
-import { CoordError } from "../../protocol/errors.ts";
-import { MERGE_ADVICE, otherSides, ownChanges } from "./own-changes.ts";
 import { connectSaved } from "../../checkout/connect.ts";
 import { git } from "../../checkout/git.ts";
 import type { Saved } from "../../checkout/saved.ts";
+import { treeId } from "../../checkout/tree-id.ts";
+import { CoordError } from "../../protocol/errors.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { messageOf } from "../../system/failure.ts";
 import { warn } from "../../system/output.ts";
 import { enclosingConversation } from "../enclosing.ts";
 import { HOOK_TIMEOUT_MS } from "../hooks/hook.ts";
 import { judgeByKnownClaims } from "./known-claims.ts";
+import { MERGE_ADVICE, otherSides, ownChanges } from "./own-changes.ts";
 
 /** A name with a control character cannot be claimed by itself, but its folder can. */
 async function changedByCommitter(sides: string[]): Promise<string[]> {
@@ -21,7 +21,12 @@ async function changedByCommitter(sides: string[]): Promise<string[]> {
 }
 
 /** A conversation can have several sessions, and a claim of any of them is the committer's own. */
-async function judgeByServer(saved: Saved, handles: (string | undefined)[], files: string[], tree?: string): Promise<string[]> {
+async function judgeByServer(
+  saved: Saved,
+  handles: (string | undefined)[],
+  files: string[],
+  tree?: string,
+): Promise<string[]> {
   const messages: string[] = [];
   for (let start = 0; start < files.length; start += LIMITS.paths) {
     const args = { files: files.slice(start, start + LIMITS.paths), tree };
@@ -46,16 +51,18 @@ export async function guardCommit(home: string, saved: Saved): Promise<number> {
   const { COORD_HANDLE } = process.env;
   const conversation = enclosingConversation(home, process.env);
   const handles = COORD_HANDLE ? [COORD_HANDLE] : (conversation?.allHandles() ?? [undefined]);
-  const messages = await judgeByServer(saved, handles, files, tree).catch((error: unknown) => {
-    const isOlderServer = error instanceof CoordError && error.details.unsupported === "tree";
-    return isOlderServer ? judgeByServer(saved, handles, files) : Promise.reject(error);
-  }).catch((error: unknown) => {
-    // An agent's sandbox may have no network, but its hook fetched the claims just before this command.
-    const known = conversation && judgeByKnownClaims(conversation, files, tree);
-    const how = known ? "was checked only against the claims last seen here" : "was not checked against claims";
-    warn(`coord: this commit ${how}. ${messageOf(error)}`);
-    return known ?? [];
-  });
+  const messages = await judgeByServer(saved, handles, files, tree)
+    .catch((error: unknown) => {
+      const isOlderServer = error instanceof CoordError && error.details.unsupported === "tree";
+      return isOlderServer ? judgeByServer(saved, handles, files) : Promise.reject(error);
+    })
+    .catch((error: unknown) => {
+      // An agent's sandbox may have no network, but its hook fetched the claims just before this command.
+      const known = conversation && judgeByKnownClaims(conversation, files, tree);
+      const how = known ? "was checked only against the claims last seen here" : "was not checked against claims";
+      warn(`coord: this commit ${how}. ${messageOf(error)}`);
+      return known ?? [];
+    });
   if (messages.length === 0) return 0;
   warn("coord: this commit changes files that another session holds.");
   for (const message of new Set(messages)) warn(`  ${message}.`);

@@ -35,7 +35,8 @@ export async function rememberClaimsForCommit(hook: Hook, command: string): Prom
 export function judgeByKnownClaims(conversation: Conversation, files: string[], tree?: string): string[] | undefined {
   const mine = conversation.allHandles().map((handle) => conversation.nameOf(handle));
   const others = read(conversation.home)?.claims.filter(
-    ({ session_id, expires_at, trees }) => !mine.includes(session_id) && (!tree || !trees || trees.includes(tree)) && Date.parse(expires_at) > Date.now(),
+    ({ session_id, expires_at, trees }) =>
+      !mine.includes(session_id) && (!tree || !trees || trees.includes(tree)) && Date.parse(expires_at) > Date.now(),
   );
   if (!others) return undefined;
   const index = new TargetIndex(others, ({ path, reason }) => (reason === "editing" ? fileTarget : parseTarget)(path));

@@ -25,8 +25,9 @@ async function judgeBatch(hook: Hook, files: string[], mode: EditMode): Promise<
   return { context: joinTexts(context, `Session Coordinator: ${conflict.message}. Tell them what you change.`) };
 }
 
-async function judgeInProject(hook: Hook, files: string[]): Promise<Reply> {
-  const mode = editMode(hook);
+async function judgeInProject(hook: Hook, files: string[], checkOnly: boolean): Promise<Reply> {
+  const chosen = editMode(hook);
+  const mode = checkOnly && (chosen === "claim" || chosen === "lines") ? "check" : chosen;
   if (mode === "off") return {};
   const deny = mode === "claim" || mode === "lines" ? siblingRefusalForEdit(hook, files) : undefined;
   let reply: Reply = { deny };
@@ -48,8 +49,8 @@ function visit(hook: Hook, home: string): Hook | undefined {
   return new Hook(directLink(home, saved), hook.conversation.dialect, hook.event, hook.input);
 }
 
-/** Checks files against claims, in every set-up repository that holds them. */
-export async function judgeEdits(hook: Hook, changes: readonly string[]): Promise<Reply> {
+/** Checks files against claims, in every set-up repository that holds them. With `checkOnly`, it claims none. */
+export async function judgeEdits(hook: Hook, changes: readonly string[], { checkOnly = false } = {}): Promise<Reply> {
   const places = changes.flatMap((file) => locateEverywhere(resolve(hook.event.cwd, file)));
   const replies = await Promise.all(
     Array.from(new Set(places.map(({ home }) => home)), async (home): Promise<Reply> => {
@@ -59,6 +60,7 @@ export async function judgeEdits(hook: Hook, changes: readonly string[]): Promis
         ? await judgeInProject(
             there,
             found.map(({ path }) => path),
+            checkOnly,
           )
         : {};
       hook.warning ??= there?.warning;

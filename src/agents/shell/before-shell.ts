@@ -1,18 +1,18 @@
 import { homedir } from "node:os";
+import { messageOf } from "../../system/failure.ts";
+import { refusalOfCommit } from "../commit-guard/before-commit.ts";
+import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
+import type { Reply } from "../hooks/agent-event.ts";
 import { editMode } from "../hooks/edits.ts";
+import type { Hook } from "../hooks/hook.ts";
 import { joinTexts } from "../hooks/wording.ts";
+import { repairSetUp } from "../setup/repair.ts";
 import { judgeEffects } from "./claims.ts";
 import { fileEffects } from "./file-effects.ts";
 import { gitCommands } from "./git-command.ts";
 import { gitEffects } from "./git-effects.ts";
 import { readLine } from "./read-line.ts";
 import { harmToOthers } from "./uncommitted.ts";
-import { messageOf } from "../../system/failure.ts";
-import { refusalOfCommit } from "../commit-guard/before-commit.ts";
-import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
-import type { Reply } from "../hooks/agent-event.ts";
-import type { Hook } from "../hooks/hook.ts";
-import { repairSetUp } from "../setup/repair.ts";
 
 async function judgeCommand(hook: Hook, command: string): Promise<Reply> {
   const line = readLine(command, hook.event.cwd, hook.input.env.HOME ?? homedir());

@@ -117,7 +117,14 @@ const writesOperands =
 const PROGRAMS = new Map<string, (invocation: Invocation) => Effect[]>([
   ["apply_patch", ({ args: [text], input, cwd }) => patched(text ? { text } : input, cwd)],
   ["cp", transfer],
-  ["dd", ({ args, cwd }) => writes(cwd, args.flatMap((arg) => /^of=(.+)/s.exec(arg)?.[1] ?? []))],
+  [
+    "dd",
+    ({ args, cwd }) =>
+      writes(
+        cwd,
+        args.flatMap((arg) => /^of=(.+)/s.exec(arg)?.[1] ?? []),
+      ),
+  ],
   ["gsed", sed],
   ["install", (invocation) => (invocation.args.includes("-d") ? [] : transfer(invocation))],
   ["ln", transfer],

@@ -1,14 +1,7 @@
 // What a line's git commands would do to the working tree.
 import { join } from "node:path";
 import { type Effect, isOnDisk, patched, patchText, takenAway, transfer } from "./file-effects.ts";
-import {
-  type Change,
-  changesUnder,
-  commitNamed,
-  filesBetween,
-  type GitCommand,
-  listedUnder,
-} from "./git-command.ts";
+import { type Change, changesUnder, commitNamed, filesBetween, type GitCommand, listedUnder } from "./git-command.ts";
 import { filesTakenIn } from "./git-staging.ts";
 import { readOptions } from "./options.ts";
 import { isKnown, pathFrom } from "./words.ts";
@@ -16,7 +9,11 @@ import { isKnown, pathFrom } from "./words.ts";
 const effects = ({ checkout }: GitCommand, kind: Effect["kind"], paths: string[]): Effect[] =>
   paths.map((path) => ({ path: join(checkout.root, path), kind }));
 
-async function discards(command: GitCommand, pathspecs: string[], isLost: (change: Change) => boolean): Promise<Effect[]> {
+async function discards(
+  command: GitCommand,
+  pathspecs: string[],
+  isLost: (change: Change) => boolean,
+): Promise<Effect[]> {
   const lost = (await changesUnder(command, pathspecs)).filter(isLost).map(({ path }) => path);
   return effects(command, "discard", lost);
 }
@@ -30,7 +27,12 @@ async function moveTo(command: GitCommand, commit: string | undefined, forced: b
 }
 
 /** Overwrites files from a commit or, without one, from the index. */
-async function restoreFiles(command: GitCommand, pathspecs: string[], commit?: string, keepsAdded = false): Promise<Effect[]> {
+async function restoreFiles(
+  command: GitCommand,
+  pathspecs: string[],
+  commit?: string,
+  keepsAdded = false,
+): Promise<Effect[]> {
   if (!commit) return discards(command, pathspecs, ({ unstaged }) => unstaged);
   return [
     ...(await discards(command, pathspecs, ({ untracked, added }) => !untracked && !(added && keepsAdded))),
@@ -88,7 +90,9 @@ async function clean(command: GitCommand): Promise<Effect[]> {
   const others = (...options: string[]): Promise<string[]> =>
     listedUnder(command.cwd, ["ls-files", "-z", "--full-name", "--others", ...options], operands);
   const entersFolders = has("d") || operands.length > 0;
-  const untracked = has("X") ? [] : await others("--exclude-standard", ...kept, ...(entersFolders ? [] : ["--directory"]));
+  const untracked = has("X")
+    ? []
+    : await others("--exclude-standard", ...kept, ...(entersFolders ? [] : ["--directory"]));
   const ignored = has("x X") && !kept.length ? await others("--exclude-standard", "--ignored", "--directory") : [];
   return effects(
     command,

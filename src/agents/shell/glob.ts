@@ -29,7 +29,7 @@ const MAX_STARS = 4;
 
 function namesMatching(folder: string, pattern: string): string[] {
   if (pattern.split(/\*+/).length > MAX_STARS + 1) return [];
-  const source = pattern.replace(/\*+|\?|\[([!^]?)([^\]]+)\]|[^]/g, (piece, not?: string, set?: string) => {
+  const source = pattern.replace(/\*+|\?|\[([!^]?)([^\]]+)\]|./gs, (piece, not?: string, set?: string) => {
     if (set) return `[${not ? "^" : ""}${unprotect(set).replace(/[\\\]]/g, "\\$&")}]`;
     if (piece.startsWith("*")) return ".*";
     return piece === "?" ? "." : unprotect(piece).replace(/[\\^$.*+?()[\]{}|]/, "\\$&");

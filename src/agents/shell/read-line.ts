@@ -146,7 +146,8 @@ class Reader implements Line {
     if (!words.length) return undefined;
 
     const { program, args, cwd, settings } = unwrap(words, scope.cwd);
-    for (const [name = "", ...value] of settings.map((text) => text.split("="))) own.variables.set(name, value.join("="));
+    for (const [name = "", ...value] of settings.map((text) => text.split("=")))
+      own.variables.set(name, value.join("="));
     own.cwd = cwd;
     const body = this.#functions.get(words[0] ?? "");
     if (body) {
@@ -154,7 +155,8 @@ class Reader implements Line {
       this.#visit(body, own);
       scope.cwd = own.cwd;
     } else if (SHELLS.test(program)) this.#shell(args, own, input);
-    else if (program === "cat") return args.length ? { file: pathFrom(cwd, args.length > 1 ? "" : args.join()) } : input;
+    else if (program === "cat")
+      return args.length ? { file: pathFrom(cwd, args.length > 1 ? "" : args.join()) } : input;
     else if (!this.#builtin(program, args, scope)) {
       const elsewhere = program === "git" && MOVES_GIT.some((name) => own.variables.has(name));
       this.invocations.push({ program, args, cwd: elsewhere ? UNKNOWN : cwd, input });

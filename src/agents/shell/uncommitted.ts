@@ -27,7 +27,10 @@ const HARM: Partial<Record<Effect["kind"], typeof DISCARDS>> = {
 const MOST_NAMED = 10;
 
 /** Says whose uncommitted work the effects would harm, if anyone's. */
-export async function harmToOthers(hook: Hook, effects: Effect[]): Promise<{ harm: string; advice: string } | undefined> {
+export async function harmToOthers(
+  hook: Hook,
+  effects: Effect[],
+): Promise<{ harm: string; advice: string } | undefined> {
   const harmful = new Map(effects.filter(({ kind }) => HARM[kind]).map((effect) => [realPath(effect.path), effect]));
   if (!harmful.size) return undefined;
   const folders = [...harmful].flatMap(([path, { filesOf }]) => (filesOf ? path : []));

@@ -27,6 +27,8 @@ const WRAPPERS = new Map<string, Wrapper>([
   ["timeout", { valued: "s signal k kill-after", skips: 1 }],
 ]);
 
+const MAX_DEPTH = 16;
+
 export interface Unwrapped {
   program: string;
   args: string[];
@@ -36,15 +38,15 @@ export interface Unwrapped {
 }
 
 /** Looks through prefixes such as `sudo` and `env` for the program that does the work. */
-export function unwrap([name = "", ...args]: string[], cwd: string, settings: string[] = []): Unwrapped {
+export function unwrap([name = "", ...args]: string[], cwd: string, settings: string[] = [], depth = 0): Unwrapped {
   const program = basename(name);
   const wrapper = WRAPPERS.get(program);
-  if (!wrapper) return { program, args, cwd, settings };
+  if (!wrapper || depth === MAX_DEPTH) return { program, args, cwd, settings };
   const { valued = "", folder, opaque, skips = 0 } = wrapper;
   const options = readOptions(args, { valued, inOrder: true });
   if (opaque && options.has(opaque)) return { program: UNKNOWN, args: [], cwd, settings };
   const words = options.operands.slice(skips);
   const start = words.findIndex((word) => !/^\w+=/.test(word));
   const inside = folder ? options.values(folder).reduce(pathFrom, cwd) : cwd;
-  return unwrap(start < 0 ? [] : words.slice(start), inside, [...settings, ...words.slice(0, start)]);
+  return unwrap(start < 0 ? [] : words.slice(start), inside, [...settings, ...words.slice(0, start)], depth + 1);
 }
