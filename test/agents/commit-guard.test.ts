@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { checkoutsAround } from "../../src/checkout/checkout.ts";
+import { treeId } from "../../src/checkout/tree-id.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";
 import { startServer, USER_NODE } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
-import { openTerminal } from "../support/terminal.ts";
 
 const server = sharedServer();
 
@@ -48,7 +49,9 @@ test("with --edits lines, an edit's claim stops commits only in its own working 
   await repo.init("--git-guard", "--edits", "lines");
   const other = join(repo.home, "other");
   repo.git("worktree", "add", "-q", other);
-  await openTerminal(repo).edit("src/held.ts");
+  const mate = await repo.api.signOn("mate");
+  const [checkout] = checkoutsAround(repo.root);
+  await mate.call("check_in", { files: ["src/held.ts"], claim: true, tree: treeId(checkout) });
   for (const folder of [".", "../../other"]) repo.write(`${folder}/src/held.ts`, "new");
   expect(() => repo.git("commit", "-qam", "x")).toThrow(/another session holds/);
   repo.git("-C", other, "commit", "-qam", "x");

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { gitCommands } from "../../src/agents/shell/git-command.ts";
@@ -70,7 +70,7 @@ test("the files foreseen for a git command are those that git then changes", asy
   run(
     "git checkout -qb topic && echo new > on-topic && git commit -qam topic && git checkout -q main && git tag start",
   );
-  const contents = () => files.map((file) => String(run(`cat ${file} 2>/dev/null || echo gone`)));
+  const contents = () => files.map((file) => existsSync(join(repo.root, file)) && repo.read(file));
   for (const line of [
     "git reset --hard",
     "git reset --hard topic",
