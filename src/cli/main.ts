@@ -13,6 +13,7 @@ import { init } from "./commands/init.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
 import { showProject } from "./commands/project.ts";
+import { rescue } from "./commands/rescue.ts";
 import { deleteTask } from "./commands/task.ts";
 import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
@@ -98,6 +99,8 @@ command("claims", "list claims, and who is waiting").action(claims);
 command("conflicts", "report this checkout's unmerged work, and list what it would conflict with")
   .option("--check", "exit 1 if there is a conflict, else 2 if something could not be judged")
   .action(conflicts);
+
+command("rescue [id]", "list uncommitted work that another session's command overwrote, or put it back").action(rescue);
 
 command("send", "send a message")
   .argument("<to>", "a session, '*', role:<name>, room:<name> or human")

@@ -49,6 +49,7 @@ class Companion {
       // One retry, since the server may close a kept connection just as it is used.
       project: connect({ ...saved, transport, retries: 1 }),
       isQuiet: (name) => this.#news.isQuiet(name),
+      claimsVersion: (name) => this.#news.claimsVersion(name),
       beginCatchUp: () => this.#news.beginCatchUp(),
       later: async (work) => void this.#track(work),
     };

@@ -3,7 +3,7 @@ import type { ProjectClient } from "../../client/connect.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
 
-const TYPES = ["message.sent", "message.passed_on", "session", "claim.expired", "claim.released", "task", "project"];
+const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project"];
 
 const EVERYONE = "*";
 
@@ -15,6 +15,8 @@ export class NewsWatch {
   #clock = 0;
   readonly #newsAt = new Map<string, number>();
   readonly #askedAt = new Map<string, number>();
+  /** The session whose claims changed last, and the counts at that change and at the last change by any other. */
+  #claims = { session: EVERYONE, at: 0, othersAt: 0 };
   readonly #taskHolders = new Map<unknown, unknown>();
 
   /** Ends only if the token is refused. Hooks then ask the server themselves, and report that. */
@@ -25,6 +27,8 @@ export class NewsWatch {
     try {
       for await (const event of project.follow({ types: TYPES, feed: nodeSocketFeed, onDown })) {
         this.#isLive = true;
+        if (!event || event.type.startsWith("claim.")) this.#noteClaims(String(event?.data.session_id ?? EVERYONE));
+        if (event?.type === "claim.granted" || event?.type === "claim.renewed") continue;
         for (const name of event ? this.#concerned(event) : [EVERYONE]) this.#newsAt.set(name, ++this.#clock);
         this.#events.emit("event", event);
       }
@@ -43,6 +47,16 @@ export class NewsWatch {
   isQuiet(name: string | undefined): boolean {
     const newsAt = Math.max(this.#newsAt.get(name ?? "") ?? 0, this.#newsAt.get(EVERYONE) ?? 0);
     return this.#isLive && (this.#askedAt.get(name ?? "") ?? -1) >= newsAt;
+  }
+
+  claimsVersion(name: string | undefined): string | undefined {
+    const { session, at, othersAt } = this.#claims;
+    return this.#isLive ? `${name} ${session === name ? othersAt : at}` : undefined;
+  }
+
+  #noteClaims(session: string): void {
+    const before = this.#claims;
+    this.#claims = { session, at: before.at + 1, othersAt: before.session === session ? before.othersAt : before.at };
   }
 
   beginCatchUp(): (name: string) => void {

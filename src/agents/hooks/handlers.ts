@@ -1,6 +1,6 @@
 import { MINUTE } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import { noticeChanges, watchTool } from "../overwrites.ts";
+import { noticeChanges, watchTool } from "../overwrites/watch.ts";
 import { repairSetUp } from "../setup/repair.ts";
 import { beforeShell } from "../shell/before-shell.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";

@@ -28,6 +28,7 @@ export function noteToolEnd({ conversation, event }: Hook): void {
 export function noteIdle({ conversation, event }: Hook): void {
   const endsSubagents = event.kind === "turn_end" && !event.background;
   conversation.clear(endsSubagents ? "running-" : runningPrefix(event.subagent));
+  conversation.clear(endsSubagents ? "watch-" : `watch-${event.subagent ?? "main"}-`);
   if (event.background) conversation.set(`${runningPrefix()}background`, String(Date.now()));
 }
 
@@ -52,7 +53,8 @@ export async function signOff({ project }: Link, handles: readonly (string | und
 
 function forget(conversation: Conversation): void {
   markClosed(conversation);
-  for (const prefix of ["waker", "busy", "running-", "holds-", "visited-", "renewed-"]) conversation.clear(prefix);
+  for (const prefix of ["waker", "busy", "running-", "watch-", "touched-", "holds-", "visited-", "renewed-"])
+    conversation.clear(prefix);
 }
 
 export async function endConversation(link: Link, conversation: Conversation): Promise<void> {

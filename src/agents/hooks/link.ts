@@ -11,6 +11,8 @@ export interface Link {
   isQuiet(name: string | undefined): boolean;
   /** Call before asking for news, and call what it gives once the news has been taken. */
   beginCatchUp(): (name: string) => void;
+  /** The same for as long as no other session's claims have changed. Undefined when that is not known. */
+  claimsVersion?(name: string | undefined): string | undefined;
   /** Work whose result this hook does not need. The companion does not wait for it. */
   later(work: Promise<unknown>): Promise<unknown>;
 }

@@ -3,6 +3,7 @@ import { messageOf } from "../../system/failure.ts";
 import { harmless } from "../../system/output.ts";
 import type { HookRequest, HookResponse } from "../companion/messages.ts";
 import { DEFAULT_DIALECT, DIALECTS, dialectNamed } from "../dialects.ts";
+import { takeOverwriteNotices } from "../overwrites/notices.ts";
 import type { AgentEvent, Dialect, HookInput, Reply } from "./agent-event.ts";
 import { HANDLERS } from "./handlers.ts";
 import { Hook } from "./hook.ts";
@@ -66,7 +67,10 @@ export async function runHook(link: Link, call: HookCall): Promise<HookResponse>
     if (event.kind !== "after_tool") await endDeadSessions(link, event.conversation);
     const reply = await HANDLERS[event.kind](hook);
     const { warning } = hook;
-    const context = routeContext(hook, joinTexts(reply.context, event.kind === "turn_end" ? undefined : warning));
+    const context = routeContext(
+      hook,
+      joinTexts(takeOverwriteNotices(hook), reply.context, event.kind === "turn_end" ? undefined : warning),
+    );
     return respond(call, { ...reply, context, warning });
   } catch (error) {
     return failureResponse(call, error);
