@@ -1,5 +1,6 @@
 // `npm run bench` runs every part; `npm run bench -- bytes` runs the parts named.
 import { execFileSync } from "node:child_process";
+import { branches } from "./branches.ts";
 import { bytes } from "./bytes.ts";
 import { contention } from "./contention.ts";
 import { hooks } from "./hooks.ts";
@@ -14,7 +15,7 @@ function cost() {
   execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
 }
 
-const PARTS = { throughput, latency, hooks, contention, scale, limits, crowds, soak, cost, bytes };
+const PARTS = { throughput, latency, hooks, contention, scale, branches, limits, crowds, soak, cost, bytes };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));

@@ -1,6 +1,7 @@
 // A few scripted sessions build a checkout page together.
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Args, type Client, connect, type Result } from "../../src/client/index.ts";
+import { BRANCHES } from "./branches.ts";
 
 export const PROJECT = "acme/shop";
 
@@ -110,6 +111,14 @@ export class Story {
     await lead("complete_batch", { issue: 54, batch: 1, commit_hash: "4f2a9c1" });
     await tax("claim_task", { id: "tax" });
     await lead("claim_paths", { paths: ["package.json", "lock:test-database"], reason: "adding the payments SDK" });
+    await lead("report_work", BRANCHES.payments);
+    await web("report_work", BRANCHES.form);
+    await api("report_work", BRANCHES.cart);
+    await tax("report_work", BRANCHES.tax);
+    await tax("send_message", {
+      to: "codex_1",
+      body: "We both change the total in api/order.ts. I will build on cart-api.",
+    });
     for (const member of [lead, web, api]) await member("join_room", { room: "checkout" });
     await api("send_message", { to: "room:checkout", body: "All amounts are whole cents. No floats, please." });
     const { id } = await web("send_message", { to: "codex_1", body: "Does the cart total include shipping?" });

@@ -7,6 +7,8 @@ import { type Connection, Live } from "./live.ts";
 import { Icon } from "./parts/icon.tsx";
 import { link, type Route } from "./route.ts";
 import { Admin } from "./views/admin.tsx";
+import { collisionsOf, useWorks } from "./views/branch-data.ts";
+import { Branches } from "./views/branches.tsx";
 import { Claims } from "./views/claims.tsx";
 import { Data } from "./views/data.tsx";
 import { Knowledge } from "./views/knowledge.tsx";
@@ -22,6 +24,7 @@ const VIEWS = {
   overview: "Overview",
   tasks: "Tasks",
   claims: "Claims",
+  branches: "Branches",
   messages: "Messages",
   knowledge: "Knowledge",
   data: "Data",
@@ -37,6 +40,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
   useEffect(() => live.start(api, setConnection), [live, api]);
   const questions = useQuestions();
   const tasks = useTaskGraph();
+  const conflicts = collisionsOf(useWorks(false).data ?? []).length;
 
   const views = (Object.keys(VIEWS) as View[]).filter((view) => view !== "admin" || isAdmin);
   const view = views.find((known) => known === params.view) ?? "overview";
@@ -61,6 +65,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
               <Icon name={target} />
               {VIEWS[target]}
               {target === "overview" && waiting > 0 && <span class="count alert">{waiting}</span>}
+              {target === "branches" && conflicts > 0 && <span class="count alert">{conflicts}</span>}
             </a>
           ))}
         </nav>
@@ -80,6 +85,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
         {view === "overview" && <Overview questions={questions} tasks={tasks} />}
         {view === "tasks" && <Tasks tasks={tasks} layout={params.layout} />}
         {view === "claims" && <Claims />}
+        {view === "branches" && <Branches />}
         {view === "messages" && <Messages key={params.room} room={params.room} />}
         {view === "knowledge" && <Knowledge key={params.context} context={params.context} />}
         {view === "data" && <Data scope={params.scope} />}

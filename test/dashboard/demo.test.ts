@@ -19,6 +19,7 @@ test("the demo asks its question, finishes once answered, and leaves nothing beh
   const [, url, token] = /Open (\S+) .*\s+(\w+)/.exec(String((await once(demo.stdout, "data"))[0]));
   const page = await (await browser).newPage();
   await signIn(page, url, token);
+  await page.getByRole("link", { name: "Branches 1" }).waitFor();
   await page.getByRole("button", { name: "Keep the cart" }).click();
   await page.getByText("10 done").waitFor();
   demo.kill("SIGINT");

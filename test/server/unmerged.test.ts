@@ -94,8 +94,8 @@ describe("reports", () => {
     const { p, b } = await twoCheckouts();
     await b.report({ conflicts: [clash("one")] });
     const copy = await newProject();
-    const { text } = await http(ROOT, "GET", `/admin/projects/${p.project}/export`);
-    expect((await http(ROOT, "POST", `/admin/projects/${copy.project}/import`, text)).status).toBe(200);
+    const { text } = await http(ROOT, "GET", `/admin/export/${p.project}`);
+    expect((await http(ROOT, "POST", `/admin/import/${copy.project}?replace=true`, text)).status).toBe(200);
     expect(await copy.call("list_work", { files: true })).toEqual(await p.call("list_work", { files: true }));
     const ann = checkout(client(copy.project, ROOT), "one");
     expect(await ann.report()).toMatchObject({ others: [{ work_id: "two" }], conflicts: [{ branch: "two" }] });
