@@ -10,7 +10,7 @@ const entry = (path, blob) => ({
   hunks: times(5, (n) => [20 * n, 20 * n + 2, 3, blob]),
 });
 
-/** Each branch shares ten files with the one before it and ten with the next, and all of them change one more. */
+/** Each branch shares ten files with the one before it and ten with the next. All of them change package.json. */
 const report = (n, version = 0) => ({
   work_id: `w${n}`,
   digest: "d",

@@ -3,9 +3,9 @@ import type { Target } from "../../../protocol/paths/targets.ts";
 import { foldersOf } from "../../../protocol/unmerged.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
+import { deferredJson } from "../../kernel/deferred-json.ts";
 import { prefixOf } from "../../kernel/path-index.ts";
 import type { Others } from "./fields.ts";
-import { type WorkRow, whoseIs } from "./store.ts";
 
 const MAX_ENTRIES = 5000;
 const MAX_WORKS = 500;
@@ -21,6 +21,12 @@ const ENTRIES = `SELECT work, entry FROM (
       SELECT n.work, n.path FROM json_each(?2) j CROSS JOIN work_names n ON n.prefix = j.value WHERE n.work <> ?3
     ) LIMIT ${MAX_ENTRIES + 1}
   ) CROSS JOIN work_files USING (work, path)`;
+
+// json_patch leaves out the fields that are null.
+const DESCRIPTIONS = `SELECT w.id, json_patch('{}', json_object(
+    'work_id', w.id, 'branch', branch, 'base', base, 'commits', json(commits), 'omitted', nullif(omitted, 0),
+    'machine', machine, 'session_id', session, 'task', task
+  )) AS json FROM json_each(?) j CROSS JOIN works w ON w.id = j.value`;
 
 /** The entries that works other than `own` have at these prefixes, and the works that may have any path. */
 export function othersAt(db: Database, prefixes: string[], own: string): Others {
@@ -41,19 +47,10 @@ export function othersAt(db: Database, prefixes: string[], own: string): Others 
     MAX_WORKS + 1,
   );
   const ids = [...new Set([...entries.keys(), ...incomplete])];
-  const works = db.all<WorkRow>(
-    "SELECT w.* FROM json_each(?) j CROSS JOIN works w ON w.id = j.value",
-    JSON.stringify(ids.slice(0, MAX_WORKS)),
-  );
-  const others = works.map((work) => ({
-    work_id: work.id,
-    branch: work.branch,
-    base: work.base,
-    commits: JSON.parse(work.commits),
-    omitted: work.omitted || undefined,
-    ...whoseIs(work),
-    files: Array.from(entries.get(work.id) ?? [], (entry) => JSON.parse(entry)),
-  }));
+  const works = db.all<{ id: string; json: string }>(DESCRIPTIONS, JSON.stringify(ids.slice(0, MAX_WORKS)));
+  // Every branch may share one file, such as a manifest, so what is stored as JSON is passed on without being parsed.
+  const texts = works.map(({ id, json }) => `${json.slice(0, -1)},"files":[${[...(entries.get(id) ?? [])]}]}`);
+  const others = deferredJson(`[${texts}]`) as unknown as Others["others"];
   return { others, others_cut: cut || ids.length > MAX_WORKS || undefined };
 }
 
