@@ -26,6 +26,7 @@ export function entryAt(path: string): ReturnType<typeof lstatSync> {
 
 /** More stars than this in one name could keep a regular expression busy for minutes. */
 const MAX_STARS = 4;
+const STEPS_FOR_A_FOLDER = 10;
 
 function namesMatching(folder: string, pattern: string): string[] {
   if (pattern.split(/\*+/).length > MAX_STARS + 1) return [];
@@ -43,14 +44,14 @@ function namesMatching(folder: string, pattern: string): string[] {
   }
 }
 
-/** The paths that match, spelled as the pattern spells them. `spend` is told of each folder that is read. */
-export function glob(pattern: string, cwd: string, spend: () => void): string[] {
+/** The paths that match, spelled as the pattern spells them. `spend` is charged for reading the disk. */
+export function glob(pattern: string, cwd: string, spend: (steps: number) => void): string[] {
   let found = [""];
   for (const [index, segment] of pattern.split("/").entries()) {
     const wild = hasWildcard(segment);
     found = found.flatMap((start) => {
       const folder = index ? `${start}/` : "";
-      if (wild) spend();
+      spend(wild ? STEPS_FOR_A_FOLDER : 1);
       const names = wild ? namesMatching(resolve(cwd, folder), segment) : [unprotect(segment)];
       return names.map((name) => folder + name);
     });

@@ -77,7 +77,7 @@ const withRangesListed = (pattern: string): string =>
   });
 
 /** The arguments that a word becomes. */
-export function fieldsOf(word: Word, scope: Scope, spend: () => void): string[] {
+export function fieldsOf(word: Word, scope: Scope, spend: (steps: number) => void): string[] {
   const pattern = wholePattern(word, scope);
   if (pattern.length > MAX_PATH) return [/[*?[{\s]/.test(pattern) ? UNKNOWN : unprotect(pattern)];
   if (!pattern) return /['"]/.test(word.text) ? [""] : [];
