@@ -8,7 +8,7 @@ import { LIMITS } from "../../protocol/limits.ts";
 import { messageOf } from "../../system/failure.ts";
 import { warn } from "../../system/output.ts";
 import { enclosingConversation } from "../enclosing.ts";
-import { HOOK_TIMEOUT_MS } from "../hooks/hook.ts";
+import { HOOK_TIMEOUT_MS } from "../hooks/link.ts";
 import { judgeByKnownClaims } from "./known-claims.ts";
 import { MERGE_ADVICE, otherSides, ownChanges } from "./own-changes.ts";
 

@@ -7,7 +7,8 @@ import { fileTarget, parseTarget } from "../../protocol/paths/targets.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import type { Conversation } from "../hooks/conversation.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "../hooks/hook.ts";
+import type { Hook } from "../hooks/hook.ts";
+import { HOOK_TIMEOUT_MS } from "../hooks/link.ts";
 
 interface KnownClaims {
   at: number;

@@ -1,5 +1,6 @@
 // One process for each repository in use. It keeps a warm connection and the event stream, answers hooks, and watches
 // which agents are alive. The first hook starts it, and it exits after the last session.
+
 import { rmSync, statSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
@@ -9,9 +10,11 @@ import { pause } from "../../client/retry.ts";
 import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
 import type { Link } from "../hooks/link.ts";
+import { openSessions } from "../hooks/open-sessions.ts";
 import { readCall, runHook } from "../hooks/run.ts";
 import { waitForMail } from "../hooks/wake.ts";
 import { type Listener, listenForHooks } from "./listen.ts";
+import { LiveTrees } from "./live-trees.ts";
 import type { CompanionMessage, HookRequest } from "./messages.ts";
 import { NewsWatch } from "./news-watch.ts";
 import { failureFile, startCompanion } from "./start.ts";
@@ -32,6 +35,7 @@ class Companion {
   readonly #link: Link;
   readonly #news = new NewsWatch();
   readonly #upkeep: Upkeep;
+  readonly #trees: LiveTrees;
   readonly #installed: string;
   readonly #work = new Set<Promise<unknown>>();
   #listener: Listener | undefined;
@@ -52,7 +56,13 @@ class Companion {
       claimsVersion: (name) => this.#news.claimsVersion(name),
       beginCatchUp: () => this.#news.beginCatchUp(),
       later: async (work) => void this.#track(work),
+      tree: (checkout) => this.#trees.get(checkout),
     };
+    this.#trees = new LiveTrees({
+      ...this.#link,
+      onConflict: () => this.#news.expectNews(),
+      track: (work) => this.#track(work),
+    });
     this.#upkeep = new Upkeep(this.#link);
   }
 
@@ -68,18 +78,21 @@ class Companion {
 
     while (this.#listener.isOurs() && installation(home) === this.#installed) {
       this.#resting = new AbortController();
+      this.#trees.follow(openSessions(home));
       const next = await this.#upkeep.round().catch(() => SECOND);
       if (next === undefined && this.#wakers === 0 && this.#work.size === 0) break;
       await pause(next ?? SECOND / 4, this.#resting.signal);
     }
     const isReplaced = this.#listener.isOurs() && ![this.#installed, ""].includes(installation(home));
     this.#listener.close();
+    this.#trees.close();
     if (isReplaced) startCompanion(home);
     await Promise.race([Promise.all(this.#work), pause(5 * SECOND)]);
   }
 
   async #followEvents(): Promise<void> {
     for await (const event of this.#news.events()) {
+      this.#trees.onEvent(event);
       if (event?.type === "session.updated") {
         this.#upkeep.refresh(event.data.session_id);
         this.#resting.abort();

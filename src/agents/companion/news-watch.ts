@@ -3,7 +3,7 @@ import type { ProjectClient } from "../../client/connect.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
 
-const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project"];
+const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project", "unmerged"];
 
 const EVERYONE = "*";
 
@@ -59,6 +59,10 @@ export class NewsWatch {
     this.#claims = { session, at: before.at + 1, othersAt: before.session === session ? before.othersAt : before.at };
   }
 
+  expectNews(): void {
+    this.#newsAt.set(EVERYONE, ++this.#clock);
+  }
+
   beginCatchUp(): (name: string) => void {
     const from = this.#clock;
     return (name) => void this.#askedAt.set(name, from);
@@ -73,6 +77,7 @@ export class NewsWatch {
     }
     if (Array.isArray(data.recipients))
       return Number(data.count) > data.recipients.length ? [EVERYONE] : data.recipients;
+    if (type.startsWith("unmerged.")) return type === "unmerged.conflict" ? [EVERYONE] : [];
     if (type === "session.signed_on" || type === "session.updated") return [];
     if (type === "claim.released" && data.cause !== "forced") return [];
     if (typeof data.session_id === "string") return [data.session_id];

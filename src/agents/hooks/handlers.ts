@@ -5,8 +5,8 @@ import { repairSetUp } from "../setup/repair.ts";
 import { beforeShell } from "../shell/before-shell.ts";
 import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
 import { changedFiles } from "./changed-files.ts";
-import { judgeEdits } from "./edits.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
+import { judgeAfterTool, judgeEdits } from "./edits.ts";
+import type { Hook } from "./hook.ts";
 import {
   endConversation,
   inheritClearedSession,
@@ -16,10 +16,12 @@ import {
   otherProjects,
   signOff,
 } from "./lifetime.ts";
+import { HOOK_TIMEOUT_MS } from "./link.ts";
 import { markCleared } from "./open-sessions.ts";
 import { closeQuestions, relayPermission } from "./permission-relay.ts";
 import { releaseAllSubagents, releaseSubagent, siblingRefusalForCall } from "./subagents.ts";
-import { contextText } from "./wording.ts";
+import { reportAtTurnEnd } from "./unmerged.ts";
+import { contextText, joinTexts } from "./wording.ts";
 
 async function news(hook: Hook, signOn: boolean | "again"): Promise<Reply> {
   const result = await hook.checkIn({ signOn, mail: true });
@@ -67,6 +69,23 @@ async function releaseEditClaims(hook: Hook, mail: boolean): Promise<Reply> {
   return { context: result && contextText(result) };
 }
 
+async function newsAfterTool(hook: Hook): Promise<Reply> {
+  const { tool, subagent } = hook.event;
+  const adopted = tool?.operation === "sign_on" ? handleIn(tool.result) : undefined;
+  if (adopted && adopted !== hook.project.handle) {
+    // Release the old handle's edit claims first: the new session would otherwise be denied its own files.
+    if (!subagent) await hook.checkIn({ end_turn: true });
+    hook.conversation.adopt(adopted, subagent);
+    return {};
+  }
+  // A result of our own carries notices when there is news, so one without them saves asking.
+  const nothingNew = tool?.operation && !JSON.stringify(tool.result ?? "notices").includes("notices");
+  // A subagent gets no mail, so it only has to keep the session alive.
+  if (!hook.ownsInbox && Date.now() - Number(hook.conversation.get(`renewed-${hook.project.handle}`)) < MINUTE)
+    return {};
+  return hook.backingOff || nothingNew || hook.link.isQuiet(hook.name) ? {} : news(hook, false);
+}
+
 export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
   async session_start(hook) {
     const { conversation, event } = hook;
@@ -93,22 +112,10 @@ export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
   permission: relayPermission,
 
   async after_tool(hook) {
-    const { tool, subagent } = hook.event;
+    const { tool } = hook.event;
     noteToolEnd(hook);
-    await noticeChanges(hook);
-    const adopted = tool?.operation === "sign_on" ? handleIn(tool.result) : undefined;
-    if (adopted && adopted !== hook.project.handle) {
-      // Release the old handle's edit claims first: the new session would otherwise be denied its own files.
-      if (!subagent) await hook.checkIn({ end_turn: true });
-      hook.conversation.adopt(adopted, subagent);
-      return {};
-    }
-    // A result of our own carries notices when there is news, so one without them saves asking.
-    const nothingNew = tool?.operation && !JSON.stringify(tool.result ?? "notices").includes("notices");
-    // A subagent gets no mail, so it only has to keep the session alive.
-    if (!hook.ownsInbox && Date.now() - Number(hook.conversation.get(`renewed-${hook.project.handle}`)) < MINUTE)
-      return {};
-    return hook.backingOff || nothingNew || hook.link.isQuiet(hook.name) ? {} : news(hook, false);
+    const [, warning] = await Promise.all([noticeChanges(hook), tool && judgeAfterTool(hook, tool)]);
+    return { context: joinTexts(warning, (await newsAfterTool(hook)).context) };
   },
 
   async turn_end(hook) {
@@ -117,7 +124,7 @@ export const HANDLERS: Record<EventKind, (hook: Hook) => Promise<Reply>> = {
     if (event.background) return closeQuestions(hook).then(() => ({}));
     releaseAllSubagents(hook);
     const goesOn = conversation.dialect.contextAt.includes("turn_end") && !event.carriesNoContext;
-    const [reply] = await Promise.all([releaseEditClaims(hook, goesOn), closeQuestions(hook)]);
+    const [reply] = await Promise.all([releaseEditClaims(hook, goesOn), closeQuestions(hook), reportAtTurnEnd(hook)]);
     conversation.set("busy", reply.context ? "yes" : undefined);
     return reply;
   },

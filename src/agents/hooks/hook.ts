@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
-import { branchOf, checkoutsAround } from "../../checkout/checkout.ts";
-import type { Saved } from "../../checkout/saved.ts";
+import { branchOf, type Checkout, checkoutsAround } from "../../checkout/checkout.ts";
+import { EDIT_MODES, type EditMode, type Saved } from "../../checkout/saved.ts";
+import { treeId } from "../../checkout/tree-id.ts";
 import type { ProjectClient } from "../../client/connect.ts";
 import type { Args, Result } from "../../client/types.ts";
 import { CoordError } from "../../protocol/errors.ts";
@@ -9,16 +10,17 @@ import { messageOf } from "../../system/failure.ts";
 import type { AgentEvent, Dialect, HookInput } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
 import type { Link } from "./link.ts";
+import { HOOK_TIMEOUT_MS } from "./link.ts";
 import { MAIL_AT_ONCE, unguardedText } from "./wording.ts";
 
-/** Short enough that, with Node's start-up, work goes on within 2 s, and a session's end within its 1.5 s. */
-export const HOOK_TIMEOUT_MS = 1200;
 const BACK_OFF = 15 * SECOND;
 
 interface CheckInOptions extends Omit<Args<"check_in">, "sign_on" | "mail_after" | "limit"> {
   /** "again" signs on and briefs even a live session. */
   signOn?: boolean | "again";
   mail?: boolean;
+  /** Takes the notices, and leaves the mail to be shown later. */
+  notices?: boolean;
 }
 
 /** One run of a hook, in one project. It never throws for the server's sake: trouble becomes `warning`, once an outage. */
@@ -42,6 +44,15 @@ export class Hook {
     return this.link.saved;
   }
 
+  get editMode(): EditMode {
+    return EDIT_MODES.find((name) => name === this.input.env.COORD_EDITS) ?? this.saved.edits;
+  }
+
+  /** The working tree of this repository that the agent is in, if it is in one. */
+  get checkout(): Checkout | undefined {
+    return [...checkoutsAround(this.event.cwd)].find(({ home }) => home === this.link.home);
+  }
+
   /** The session's name, if it has been signed on. */
   get name(): string | undefined {
     return this.conversation.nameOf(this.project.handle);
@@ -62,9 +73,10 @@ export class Hook {
     return Date.now() - Number(this.conversation.get("timed-out") ?? 0) < BACK_OFF;
   }
 
-  async checkIn({ signOn, mail, ...args }: CheckInOptions): Promise<Result<"check_in"> | undefined> {
+  async checkIn({ signOn, mail, notices, ...args }: CheckInOptions): Promise<Result<"check_in"> | undefined> {
     const { conversation } = this;
-    const ours = signOn ? [...checkoutsAround(this.event.cwd)].find(({ home }) => home === this.link.home) : undefined;
+    const ours = this.checkout;
+    const tree = ours && this.editMode === "lines" ? treeId(ours) : undefined;
     const who = { client: conversation.dialect.name, machine: hostname(), branch: branchOf(ours) };
     const sign_on = signOn ? { ...who, again: signOn === "again" } : undefined;
     // After a start or a compaction the model has forgotten what it was shown.
@@ -72,7 +84,11 @@ export class Hook {
     const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
     const caughtUp = this.link.beginCatchUp();
     try {
-      const result = await this.#send({ ...args, sign_on, mail_after, limit: MAIL_AT_ONCE }, signal);
+      const answer = await this.#send(
+        { tree, ...args, sign_on, mail_after: notices ? 0 : mail_after, limit: MAIL_AT_ONCE },
+        signal,
+      );
+      const result = notices ? { ...answer, mail: undefined } : answer;
       const renamed = this.#remember(result);
       if (result.session_id && result.mail && !result.mail.next_cursor && !renamed) caughtUp(result.session_id);
       if (conversation.get("warned")) for (const fact of ["warned", "timed-out"]) conversation.set(fact, undefined);

@@ -5,8 +5,8 @@ import { isRunning } from "../../system/process-tree.ts";
 import { inheritWork } from "../ownership.ts";
 import type { AgentEvent } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
-import { directLink, type Link } from "./link.ts";
+import type { Hook } from "./hook.ts";
+import { directLink, HOOK_TIMEOUT_MS, type Link } from "./link.ts";
 import { agentProcess, markClosed, openSessions } from "./open-sessions.ts";
 
 /** A tool that is refused at a prompt, or interrupted, may never report its end. */

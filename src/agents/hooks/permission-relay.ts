@@ -1,6 +1,7 @@
 import type { Message } from "../../client/types.ts";
 import type { Reply } from "./agent-event.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "./hook.ts";
+import type { Hook } from "./hook.ts";
+import { HOOK_TIMEOUT_MS } from "./link.ts";
 
 export const RELAY_SECONDS = 120;
 

@@ -5,8 +5,8 @@ import { Overlap } from "../../protocol/paths/overlap.ts";
 import { TargetIndex } from "../../protocol/paths/target-index.ts";
 import { fileTarget, parseTarget } from "../../protocol/paths/targets.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
-import { editMode } from "../hooks/edits.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "../hooks/hook.ts";
+import type { Hook } from "../hooks/hook.ts";
+import { HOOK_TIMEOUT_MS } from "../hooks/link.ts";
 
 type Claim = NonNullable<Result<"check_paths">["claims"]>[number];
 
@@ -35,7 +35,7 @@ export async function othersClaims(hook: Hook): Promise<Claim[]> {
   const mine = conversation.allHandles().map((handle) => conversation.nameOf(handle));
   // By lines, an edit's claim binds only its own tree, where the work itself is on record.
   const binds = ({ path, reason }: Claim): boolean =>
-    !path.startsWith("lock:") && !(reason === "editing" && editMode(hook) === "lines");
+    !path.startsWith("lock:") && !(reason === "editing" && hook.editMode === "lines");
   return (await allClaims(hook)).filter((claim) => binds(claim) && !mine.includes(claim.session_id));
 }
 

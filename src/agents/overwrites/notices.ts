@@ -3,7 +3,8 @@ import { LARGEST_FILE, MEGABYTE } from "../../checkout/rescue/copies.ts";
 import type { Entry } from "../../checkout/rescue/entries.ts";
 import { isTemporary } from "../../client/retry.ts";
 import type { Conversation } from "../hooks/conversation.ts";
-import { HOOK_TIMEOUT_MS, type Hook } from "../hooks/hook.ts";
+import type { Hook } from "../hooks/hook.ts";
+import { HOOK_TIMEOUT_MS } from "../hooks/link.ts";
 import { joinTexts } from "../hooks/wording.ts";
 import { keyOf, sessionName } from "../ownership.ts";
 

@@ -5,7 +5,6 @@ import { keepCopies } from "../../checkout/rescue/copies.ts";
 import { headOf, stampOf } from "../../checkout/rescue/working-tree.ts";
 import { messageOf } from "../../system/failure.ts";
 import { changedFiles } from "../hooks/changed-files.ts";
-import { editMode } from "../hooks/edits.ts";
 import type { Hook } from "../hooks/hook.ts";
 import { neighbours, own, uncommittedWork } from "../ownership.ts";
 import { afterCommand } from "./after-command.ts";
@@ -59,7 +58,7 @@ async function beforeCommand(hook: Hook, line: string): Promise<void> {
 
 /** A failure here must not cost the hook its other work. */
 async function guarded(hook: Hook, step: () => Promise<void>): Promise<void> {
-  if (editMode(hook) === "off") return;
+  if (hook.editMode === "off") return;
   await step().catch((error: unknown) => {
     const cause = JSON.stringify(messageOf(error).slice(0, 300));
     hook.warning ??= `Session Coordinator: this step was not checked for overwriting others' uncommitted work: ${cause}`;

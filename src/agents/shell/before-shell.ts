@@ -3,7 +3,6 @@ import { messageOf } from "../../system/failure.ts";
 import { refusalOfCommit } from "../commit-guard/before-commit.ts";
 import { rememberClaimsForCommit } from "../commit-guard/known-claims.ts";
 import type { Reply } from "../hooks/agent-event.ts";
-import { editMode } from "../hooks/edits.ts";
 import type { Hook } from "../hooks/hook.ts";
 import { joinTexts } from "../hooks/wording.ts";
 import { repairSetUp } from "../setup/repair.ts";
@@ -18,7 +17,7 @@ async function judgeCommand(hook: Hook, command: string): Promise<Reply> {
   const line = readLine(command, hook.event.cwd, hook.input.env.HOME ?? homedir());
   const commands = gitCommands(line);
   const deny = await refusalOfCommit(hook, commands);
-  const mode = editMode(hook);
+  const mode = hook.editMode;
   if (deny || mode === "off") return { deny };
   const effects = [...fileEffects(line), ...(await gitEffects(commands))];
   const found = await harmToOthers(hook, effects);

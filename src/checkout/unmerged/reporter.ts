@@ -9,6 +9,7 @@ import { type Checkout, realPath } from "../checkout.ts";
 import { readSaved, type Saved, savedFile } from "../saved.ts";
 import { scopeOf } from "../scope.ts";
 import { treeFolder, treeId } from "../tree-id.ts";
+import { fieldsOf, runGit } from "./git.ts";
 import { judgeBase } from "./judge.ts";
 import { Ledger, type Place, readState } from "./ledger.ts";
 import { reviewOtherWorks } from "./other-works.ts";
@@ -45,6 +46,7 @@ export class Reporter {
   readonly #scanFile: string;
   #loaded: { stamp: string; scan: Scan | undefined } | undefined;
   #isReviewDue = false;
+  #baseChanges: { range: string; paths: Set<string> } | undefined;
 
   constructor(checkout: Checkout, saved: Saved | undefined) {
     this.#checkout = checkout;
@@ -69,6 +71,30 @@ export class Reporter {
   /** What this tree's work touches, as last scanned. */
   paths(): string[] {
     return [...new Set(this.#latest?.files.flatMap(pathsOf))];
+  }
+
+  /** Whether this is the work that the tree was on when last scanned. */
+  isOwnWork(id: string): boolean {
+    const [scan, saved] = [this.#latest, this.#saved];
+    return (
+      !!scan &&
+      !!saved &&
+      new Ledger(this.#checkout, saved.url, saved.project).workId(scan.ref, treeId(this.#checkout)) === id
+    );
+  }
+
+  /** Whether the base branch, as last scanned, may have changed one of these since the work left it. */
+  async baseTouches(paths: string[]): Promise<boolean> {
+    const scan = this.#latest;
+    const tip = scan?.baseBranch?.tip;
+    if (!scan || !tip || tip === scan.from) return !scan;
+    const range = [scan.from, tip];
+    if (this.#baseChanges?.range !== range.join()) {
+      const changed = fieldsOf(await runGit(this.#checkout.root, ["diff-tree", "-r", "-z", "--name-only", ...range]));
+      this.#baseChanges = { range: range.join(), paths: new Set(changed) };
+    }
+    const changed = this.#baseChanges.paths;
+    return paths.some((path) => changed.has(plain(path)));
   }
 
   /** Reads those files again, or all, and gives the paths whose entry changed. */
