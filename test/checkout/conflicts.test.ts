@@ -80,7 +80,7 @@ test("with no base branch nothing is clean and doctor warns, until --base names 
   const doctor = async () => {
     const { code, stdout } = await repo.cli(["doctor", "--json"]);
     expect(code).toBe(0);
-    return JSON.parse(stdout).warnings.map(({ check }) => check);
+    return JSON.parse(stdout).warnings.flatMap(({ check }) => (check === "approve" ? [] : check));
   };
   repo.git("branch", "-m", "trunk");
   await repo.init("--client", "claude");

@@ -51,9 +51,9 @@ export async function reviewOtherWorks(
       else publisher.ledger.put({ ...sent, commits, confirmed: undefined });
       continue;
     }
-    if (tree && !sent.checkedOut && sent.commits === commits && isFresh(sent) && !publisher.serverDiffers) continue;
+    if (tree && !sent.checkedOut && sent.commits === commits && isFresh(sent) && !publisher.isInDoubt) continue;
     const scan = tree && sent.ref !== undefined ? await scanBranch(checkout.root, base, sent.ref) : undefined;
-    if (scan) await publisher.publish({ ...place, checkedOut: false }, scan, publisher.serverDiffers);
+    if (scan) await publisher.publish({ ...place, checkedOut: false }, scan, publisher.isInDoubt);
     else await publisher.withdraw(sent.id);
   }
 }

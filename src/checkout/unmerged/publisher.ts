@@ -49,8 +49,8 @@ function withTheirFindings({ conflicts, unknown }: Verdict, stored: Conflict[]):
 
 /** Brings the server's copy of works up to date. The caller holds the ledger's lock. */
 export class Publisher {
-  /** Set once the server turns out to have lost something that it had confirmed. */
-  serverDiffers = false;
+  /** Set once the server may have lost something that it had confirmed. */
+  isInDoubt = false;
   readonly ledger: Ledger;
   readonly #root: string;
   readonly #project: ProjectClient;
@@ -104,7 +104,7 @@ export class Publisher {
     };
     let answer = await this.#send(id, changes ?? whole);
     if (answer.resend) {
-      this.serverDiffers = true;
+      this.isInDoubt = true;
       answer = await this.#send(id, whole);
     }
     const verdict = await this.#judge(id, digest, scan, answer);

@@ -166,11 +166,13 @@ export class Reporter {
       checkedOut: true,
     };
     const review = (): Promise<void> => reviewOtherWorks(checkout, publisher, scan.baseBranch, place.id);
+    // With no report of its own to compare, a recheck learns of a restored server only from the other works.
+    publisher.isInDoubt = recheck && scan.files.length === 0;
     // The others go first, or a renamed branch would conflict with its old name.
     if (this.#isReviewDue || !publisher.ledger.get(place.id)?.checkedOut) await review();
     this.#isReviewDue = false;
     const verdict = await publisher.publish(place, scan, recheck);
-    if (publisher.serverDiffers) await review();
+    if (publisher.isInDoubt && scan.files.length > 0) await review();
     return verdict;
   }
 }

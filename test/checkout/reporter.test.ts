@@ -1,0 +1,63 @@
+import { expect, test } from "vitest";
+import { checkoutsAround } from "../../src/checkout/checkout.ts";
+import { connectSaved } from "../../src/checkout/connect.ts";
+import { readSaved } from "../../src/checkout/saved.ts";
+import { Reporter } from "../../src/checkout/unmerged/reporter.ts";
+import { makeClones } from "../support/clones.ts";
+import { sharedServer } from "../support/shared-server.ts";
+
+const server = sharedServer();
+
+/** Each step uses a new Reporter, as a hook with no companion does. */
+function reporting({ root }) {
+  const [checkout] = checkoutsAround(root);
+  const saved = readSaved(checkout.home);
+  const project = connectSaved(saved);
+  const call = project.callUntyped.bind(project);
+  const reporter = () => new Reporter(checkout, saved);
+  async function sync({ loseReply = false } = {}) {
+    const sent = [];
+    project.callUntyped = async (name, args) => {
+      sent.push(args);
+      const answer = await call(name, args);
+      if (loseReply) throw new Error("lost");
+      return answer;
+    };
+    await reporter().sync(project);
+    return sent;
+  }
+  return { reporter, sync, call };
+}
+
+test("only changes are sent, a lost reply is made good, and a conflict is new until it is sent", async () => {
+  const [ann, bob] = await makeClones(server);
+  const { reporter, sync, call } = reporting(ann);
+  const works = async () => (await call("list_work", { branch: "ann", files: true })).works;
+  ann.change(5, "ann's");
+  expect(await reporter().scan()).toEqual(["app.ts"]);
+  expect(await sync()).toMatchObject([{ all: true, files: [{ path: "app.ts" }] }]);
+  expect(await reporter().scan()).toEqual([]);
+  expect(await sync()).toEqual([]);
+
+  ann.change(5, "ann's", "lib.ts");
+  expect(await reporter().scan(["lib.ts"])).toEqual(["lib.ts"]);
+  expect(await sync()).toMatchObject([{ files: [{ path: "lib.ts" }], removed: [] }]);
+
+  ann.git("restore", "lib.ts");
+  await reporter().scan(["lib.ts"]);
+  await expect(sync({ loseReply: true })).rejects.toThrow("lost");
+  expect(await works()).toMatchObject([{ file_count: 1 }]);
+  ann.change(5, "ann's", "lib.ts");
+  await reporter().scan(["lib.ts"]);
+  await sync();
+  expect(await works()).toMatchObject([{ file_count: 2 }]);
+
+  const other = reporting(bob);
+  bob.change(5, "bob's");
+  await other.reporter().scan();
+  const session = await bob.api.signOn("bob");
+  const { others } = await session.call("check_in", { files: ["app.ts"], lines: true });
+  expect(await other.reporter().hasNewConflict(["app.ts"], others)).toBe(true);
+  await other.sync();
+  expect(await other.reporter().hasNewConflict(["app.ts"], others)).toBe(false);
+});
