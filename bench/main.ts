@@ -9,13 +9,14 @@ import { limits } from "./limits.ts";
 import { crowds, soak } from "./memory.ts";
 import { scale } from "./scale.ts";
 import { throughput } from "./throughput.ts";
+import { unmerged } from "./unmerged.ts";
 
 /** Rows can only be counted inside the runtime, so this part is a test that prints its tables. */
 function cost() {
   execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
 }
 
-const PARTS = { throughput, latency, hooks, contention, scale, branches, limits, crowds, soak, cost, bytes };
+const PARTS = { throughput, latency, hooks, contention, scale, unmerged, branches, limits, crowds, soak, cost, bytes };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));

@@ -22,9 +22,11 @@ export function inNewFile(hunks: Hunk[]): Hunk[] {
 /** The lines of a hunk from `inNewFile`. A removal is shown at the line before it. */
 export const linesOf = ([start, end]: Hunk): LineRange => [Math.max(1, Math.min(start + 1, end)), Math.max(1, end)];
 
-/** Where a hunk falls once the base has had the changes `moved`, or undefined if it is one of them. */
-export function onNewerBase(hunk: Hunk, moved: Hunk[]): Hunk | undefined {
-  if (moved.some((other) => isSameHunk(hunk, other))) return undefined;
+/**
+ * Where a hunk falls once the base has had the changes `moved`. One that is among them still counts,
+ * since git sees a conflict if the other side has changed those lines again.
+ */
+export function onNewerBase(hunk: Hunk, moved: Hunk[]): Hunk {
   const growth = (hunks: Hunk[]): number => hunks.reduce((sum, other) => sum + growthOf(other), 0);
   const shift = growth(moved.filter((other) => other[1] < hunk[0]));
   const met = moved.filter((other) => touches(hunk, other));

@@ -3,8 +3,9 @@ import { compareFiles, compareHunks, hunksSince, isFileAgainstFolder, type Outco
 import { readContents } from "./contents.ts";
 import { diffPairs } from "./diff.ts";
 import { ancestorsOf, entriesAt, FOLDER, nameOf, type TreeEntry } from "./history.ts";
-import { inNewFile, onNewerBase, touches } from "./hunks.ts";
+import { inNewFile, isSameHunk, onNewerBase, touches } from "./hunks.ts";
 import type { Scan } from "./scan.ts";
+import { movementOf } from "./upstream.ts";
 
 export type FilePair = [mine: FileEntry, theirs: FileEntry];
 
@@ -22,7 +23,9 @@ const NO_VERSION = { reason: "The two branches part at a version of this file th
 
 /** Their base is older than mine, or we share commits: both sides are counted from `origin`. */
 function fromOrigin(origin: string | null, mine: FileEntry, theirHunks: Hunk[], baseMoved: boolean): Outcome | Pending {
-  function finish(hunks: Hunk[]): Outcome {
+  function finish(hunks: Hunk[], moved: Hunk[] = []): Outcome {
+    // Their change has landed, and their report is from before they fetched it.
+    if (theirHunks.every((hunk) => moved.some((other) => isSameHunk(hunk, other)))) return undefined;
     if (!baseMoved || mine.summarised || !mine.base) return compareHunks(hunks, theirHunks);
     // What I only inherited from the base branch is their conflict with that branch, and no fault of this work.
     const own = inNewFile(mine.hunks);
@@ -31,7 +34,9 @@ function fromOrigin(origin: string | null, mine: FileEntry, theirHunks: Hunk[], 
     return compareHunks(hunks, theirHunks, counted);
   }
   const known = hunksSince(mine, origin);
-  return known ? finish(known) : { file: mine, diffs: [{ from: origin, to: mine.blob }], finish };
+  if (known) return finish(known);
+  const ends = baseMoved && mine.base ? [mine.blob, mine.base] : [mine.blob];
+  return { file: mine, diffs: ends.map((to) => ({ from: origin, to })), finish };
 }
 
 /** Their base is newer than mine: my hunks are moved onto it. */
@@ -50,9 +55,11 @@ interface Relation {
   /** Whether their base is on the base branch, ahead of mine. */
   isAhead: boolean;
   isSameBase: boolean;
+  /** The blobs that each path has had on the base branch, between their base and mine. */
+  passed: Map<string, string[]> | undefined;
 }
 
-function plan([mine, theirs]: FilePair, { fork, isAhead, isSameBase }: Relation): Outcome | Pending {
+function plan([mine, theirs]: FilePair, { fork, isAhead, isSameBase, passed }: Relation): Outcome | Pending {
   const atFork = [nameOf(mine), nameOf(theirs), mine.path, theirs.path].flatMap((path) => {
     const entry = fork?.get(path);
     return entry && entry.mode !== FOLDER ? { path, ...entry } : [];
@@ -61,6 +68,7 @@ function plan([mine, theirs]: FilePair, { fork, isAhead, isSameBase }: Relation)
   if (!pathsOf(mine).some((path) => pathsOf(theirs).includes(path))) return undefined;
   const hasLanded = (a: FileEntry, b: FileEntry): boolean => a.blob !== null && a.blob !== a.base && a.blob === b.base;
   if (hasLanded(mine, theirs) || hasLanded(theirs, mine)) return undefined;
+  if (theirs.blob && passed?.get(nameOf(theirs))?.includes(theirs.blob)) return undefined;
 
   const origin = atFork[0] ?? { path: mine.path, blob: fork ? null : mine.base };
   const outcome = compareFiles(origin, mine, theirs);
@@ -104,7 +112,10 @@ export function judgeByHistory(root: string, scan: Scan): (other: OtherWork, pai
     const [shared] = [...other.commits, other.base].flatMap((hash) => mine.get(hash) ?? []);
     const fork = shared ? await entriesAt(root, shared, [...new Set(pairs.flat().flatMap(pathsOf))]) : undefined;
     const isAhead = upstream.has(other.base) && !mine.has(other.base);
-    const relation = { fork, isAhead, isSameBase: other.base === scan.work.base };
+    const isSameBase = other.base === scan.work.base;
+    const older = isSameBase ? undefined : mine.get(other.base);
+    const passed = older ? (await movementOf(root, older, scan.from)).versions : undefined;
+    const relation = { fork, isAhead, isSameBase, passed };
     const plans = pairs.map((pair) => plan(pair, relation));
     return settle(root, plans);
   };

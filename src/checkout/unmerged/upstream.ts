@@ -14,20 +14,24 @@ interface Movement {
 const COMMITS_SEARCHED = 1000;
 const VERSIONS_COMPARED = 20;
 
-/** Each edit asks about the same two commits, whose answer never changes. */
-let last: { range: string; movement: Movement } | undefined;
+/** Each edit asks about the same few pairs of commits, whose answers never change. */
+const movements = new Map<string, Movement>();
+const MOVEMENTS_KEPT = 8;
 
-async function movementOf(root: string, from: string, tip: string): Promise<Movement> {
+export async function movementOf(root: string, from: string, tip: string): Promise<Movement> {
   const range = `${from}..${tip}`;
-  if (last?.range === range) return last.movement;
+  const known = movements.get(root + range);
+  if (known) return known;
   const commits = await gitLines(root, "rev-list", "--reverse", `--max-count=${COMMITS_SEARCHED}`, range, "--");
   const [changes, steps] = await Promise.all([
     // Following renames needs contents, which a partial clone may lack.
     changesBetween(root, from, tip, true).catch(() => changesBetween(root, from, tip)),
     changesIn(root, commits),
   ]);
-  last = { range, movement: { changes, versions: versionsOf(steps) } };
-  return last.movement;
+  const movement = { changes, versions: versionsOf(steps) };
+  if (movements.size >= MOVEMENTS_KEPT) movements.clear();
+  movements.set(root + range, movement);
+  return movement;
 }
 
 /** Gives a search for the files that share a name with an entry, or stand where it needs a folder, or the reverse. */
