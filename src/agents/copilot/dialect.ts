@@ -67,6 +67,7 @@ export const copilotDialect: Dialect = {
   isShell: (env) => Boolean(env.COPILOT_AGENT_SESSION_ID || env.COPILOT_CLI),
   conversationIn: (env) => env.COPILOT_AGENT_SESSION_ID,
   renamesSubagentShells: true,
+  overlapsStart: true,
 
   wakeHook: { announcement: "", exitCode: WAKE_EXIT_CODE },
 };

@@ -98,6 +98,8 @@ export interface Dialect {
   conversationIn?(env: Environment): string | undefined;
   /** Its subagents' shells name a conversation that no hook ever sees, so the process tree has to decide for them. */
   renamesSubagentShells?: boolean;
+  /** It runs the hooks of its start and of its first prompt at once, and both could brief the model. */
+  overlapsStart?: boolean;
   /** Its shell turns git's hooks off, so the commit guard has to judge a command before it runs. */
   skipsGitHooks?: boolean;
   /**

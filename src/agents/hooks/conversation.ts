@@ -1,4 +1,4 @@
-import { readdirSync, rmSync, statSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { DAY } from "../../protocol/time.ts";
 import { codeOf } from "../../system/failure.ts";
@@ -47,6 +47,18 @@ export class Conversation {
     const file = join(this.#folder, fileName(key));
     if (value === undefined) rmSync(file, { force: true });
     else if (this.get(key) !== value) writeAtomically(file, value, 0o600);
+  }
+
+  /** Sets a fact unless it is there already. Of several hooks that try at once, exactly one succeeds. */
+  setFirst(key: string): boolean {
+    mkdirSync(this.#folder, { recursive: true });
+    try {
+      writeFileSync(join(this.#folder, fileName(key)), String(Date.now()), { flag: "wx", mode: 0o600 });
+      return true;
+    } catch (error) {
+      if (codeOf(error) === "EEXIST") return false;
+      throw error;
+    }
   }
 
   /** The values of the facts whose keys start with `prefix`. */

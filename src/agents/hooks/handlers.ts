@@ -1,4 +1,4 @@
-import { MINUTE } from "../../protocol/time.ts";
+import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
 import { noticeChanges, watchTool } from "../overwrites/watch.ts";
 import { repairSetUp } from "../setup/repair.ts";
@@ -25,7 +25,17 @@ import { contextText, joinTexts } from "./wording.ts";
 
 async function news(hook: Hook, signOn: boolean | "again"): Promise<Reply> {
   const result = await hook.checkIn({ signOn, mail: true });
-  return { context: result && contextText(result) };
+  return {
+    context:
+      result && contextText(result.briefing && wasJustBriefed(hook) ? { ...result, briefing: undefined } : result),
+  };
+}
+
+function wasJustBriefed({ conversation }: Hook): boolean {
+  if (!conversation.dialect.overlapsStart) return false;
+  if (Date.now() - Number(conversation.get("briefed") || Date.now()) > 5 * SECOND)
+    conversation.set("briefed", undefined);
+  return !conversation.setFirst("briefed");
 }
 
 async function repair(hook: Hook): Promise<void> {

@@ -53,7 +53,7 @@ export async function signOff({ project }: Link, handles: readonly (string | und
 
 function forget(conversation: Conversation): void {
   markClosed(conversation);
-  for (const prefix of ["waker", "busy", "running-", "watch-", "touched-", "holds-", "visited-", "renewed-"])
+  for (const prefix of ["waker", "busy", "briefed", "running-", "watch-", "touched-", "holds-", "visited-", "renewed-"])
     conversation.clear(prefix);
 }
 
