@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { makeClones } from "../support/clones.ts";
+import { ROOT } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
@@ -74,11 +75,11 @@ test("any tree of the clone notices that a worktree is gone", async () => {
 test("a server that was restored to an earlier state gets the whole report again", async () => {
   const [ann] = await withCommittedWork();
   const file = join(ann.home, "backup.jsonl");
-  const asAdmin = (...args) => ann.cli([...args, "--token", server.token]);
-  expect((await asAdmin("export", file)).code).toBe(0);
+  const asAdmin = (...args) => ann.cli([...args, "--token", ROOT]);
+  expect(await asAdmin("export", file)).toMatchObject({ code: 0 });
   ann.change(5, "later", "lib.ts");
   await ann.conflicts();
-  expect((await asAdmin("import", file, "--replace")).code).toBe(0);
+  expect(await asAdmin("import", file, "--replace")).toMatchObject({ code: 0 });
   expect(await reported(ann, "lib.ts")).toEqual([]);
   await ann.conflicts();
   expect(await reported(ann, "lib.ts")).toEqual(["ann"]);
