@@ -8,6 +8,20 @@ export interface Identity {
   existing_projects: string[];
 }
 
+/** Who wrote something: `token:<id>` or `person:<id>`. */
+export interface Author {
+  id: string;
+  name: string;
+  admin?: true | undefined;
+  revoked?: true | undefined;
+}
+
+export interface ProjectAuthors {
+  /** The caller's own id. */
+  you: string;
+  authors: Author[];
+}
+
 export interface TokenInfo {
   id: string;
   name: string;

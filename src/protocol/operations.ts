@@ -498,6 +498,15 @@ export interface Operations {
         id: number;
         kind: string;
         author: string;
+        written_by?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         text: string;
       }>;
       /** Others' unmerged work at these paths; the first 20 */
@@ -633,18 +642,67 @@ export interface Operations {
         contexts?: Array<string>;
         /** The outputs of its dependencies, by id */
         inputs?: Record<string, unknown>;
+        /** Who wrote each input */
+        input_authors?: Record<string, {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
         output?: unknown;
+        output_author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
+        /** Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded */
+        authors?: Array<{
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
         notes?: Array<{
           at: string;
           actor: string;
           status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
           note?: string;
+          /** Of the note */
+          author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
         }>;
         history?: Array<{
           at: string;
           actor: string;
           status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
           note?: string;
+          /** Of the note */
+          author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
         }>;
       }>;
       counts: Record<"waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled", number>;
@@ -678,18 +736,67 @@ export interface Operations {
         contexts?: Array<string>;
         /** The outputs of its dependencies, by id */
         inputs?: Record<string, unknown>;
+        /** Who wrote each input */
+        input_authors?: Record<string, {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
         output?: unknown;
+        output_author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
+        /** Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded */
+        authors?: Array<{
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
         notes?: Array<{
           at: string;
           actor: string;
           status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
           note?: string;
+          /** Of the note */
+          author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
         }>;
         history?: Array<{
           at: string;
           actor: string;
           status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
           note?: string;
+          /** Of the note */
+          author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
         }>;
       } | null;
       fence?: number;
@@ -698,6 +805,15 @@ export interface Operations {
         id: number;
         kind: string;
         author: string;
+        written_by?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         text: string;
       }>;
       /** Those that the task names */
@@ -779,18 +895,67 @@ export interface Operations {
           contexts?: Array<string>;
           /** The outputs of its dependencies, by id */
           inputs?: Record<string, unknown>;
+          /** Who wrote each input */
+          input_authors?: Record<string, {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          }>;
           output?: unknown;
+          output_author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
+          /** Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded */
+          authors?: Array<{
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          }>;
           notes?: Array<{
             at: string;
             actor: string;
             status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
             note?: string;
+            /** Of the note */
+            author?: {
+              /** token:<id> or person:<id> */
+              id: string;
+              name: string;
+              /** An admin's token that still holds */
+              admin?: boolean;
+              /** A token that was revoked or has expired */
+              revoked?: boolean;
+            };
           }>;
           history?: Array<{
             at: string;
             actor: string;
             status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
             note?: string;
+            /** Of the note */
+            author?: {
+              /** token:<id> or person:<id> */
+              id: string;
+              name: string;
+              /** An admin's token that still holds */
+              admin?: boolean;
+              /** A token that was revoked or has expired */
+              revoked?: boolean;
+            };
           }>;
         } | null;
         fence?: number;
@@ -799,6 +964,15 @@ export interface Operations {
           id: number;
           kind: string;
           author: string;
+          written_by?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
           text: string;
         }>;
         /** Those that the task names */
@@ -863,6 +1037,17 @@ export interface Operations {
         /** Says so when it waits on a failed or cancelled task */
         stuck?: string;
         depends_on: Array<string>;
+        paths?: Array<string>;
+        /** Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded */
+        authors?: Array<{
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
         /** The latest, for a blocked or failed task */
         note?: string;
       }>;
@@ -892,6 +1077,15 @@ export interface Operations {
       reply?: {
         id: number;
         from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         to: string;
         body: string;
         sent_at: string;
@@ -918,6 +1112,15 @@ export interface Operations {
       messages: Array<{
         id: number;
         from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         to: string;
         body: string;
         sent_at: string;
@@ -949,6 +1152,15 @@ export interface Operations {
       messages: Array<{
         id: number;
         from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         to: string;
         body: string;
         sent_at: string;
@@ -1100,6 +1312,15 @@ export interface Operations {
         id: number;
         kind: string;
         author: string;
+        written_by?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         at: string;
         tags: Array<string>;
         paths: Array<string>;
@@ -1177,6 +1398,15 @@ export interface Operations {
       history: Array<{
         id: number;
         from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         to: string;
         body: string;
         sent_at: string;
@@ -1225,6 +1455,15 @@ export interface Operations {
       history?: Array<{
         id: number;
         from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         to: string;
         body: string;
         sent_at: string;
@@ -1592,6 +1831,15 @@ export interface Operations {
         messages: Array<{
           id: number;
           from: string;
+          author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
           to: string;
           body: string;
           sent_at: string;
@@ -1617,6 +1865,15 @@ export interface Operations {
         id: number;
         kind: string;
         author: string;
+        written_by?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
         text: string;
       }>;
       others?: Array<{

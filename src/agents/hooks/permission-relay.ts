@@ -1,4 +1,4 @@
-import type { Message } from "../../client/types.ts";
+import { awaitAnswer, permissionQuestion, saysAllow } from "../permission-question.ts";
 import type { Reply } from "./agent-event.ts";
 import type { Hook } from "./hook.ts";
 import { HOOK_TIMEOUT_MS } from "./link.ts";
@@ -52,11 +52,10 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
   if (!body) return {};
   // Asked as the token, so that the answer does not also turn up as mail for the model.
   const project = hook.project.as(undefined);
-  const question = { to: "human", body, options: ["Allow", "Deny"] };
   const deadline =
     Date.now() + 1000 * Math.min(Number(process.env.COORD_RELAY_SECONDS) || RELAY_SECONDS, RELAY_SECONDS);
   const sent = await project
-    .call("send_message", question, { signal: AbortSignal.timeout(HOOK_TIMEOUT_MS) })
+    .call("send_message", permissionQuestion(body), { signal: AbortSignal.timeout(HOOK_TIMEOUT_MS) })
     .catch(() => undefined);
   if (!sent) return {};
   const id = String(sent.id);
@@ -64,28 +63,10 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
   const stop = new AbortController();
   for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
 
-  let reply: Message | undefined;
-  try {
-    for (let since = sent.id; Date.now() < deadline; ) {
-      const wait_seconds = Math.min(50, Math.max(0, deadline - Date.now()) / 1000);
-      const options = { signal: stop.signal, timeoutMs: wait_seconds * 1000 + HOOK_TIMEOUT_MS };
-      const { events, seq } = await project.call(
-        "get_changes",
-        { since, types: ["message.acknowledged"], wait_seconds },
-        options,
-      );
-      since = seq;
-      if (!events.some(({ data }) => data.by === "human" && (data.ids as number[]).includes(sent.id))) continue;
-      const thread = (await project.pages("read_messages", { thread: sent.id })).flatMap((page) => page.messages);
-      // The server sets the sender, and only a person's answer comes from human:.
-      reply = thread.find(({ from, reply_to }) => from.startsWith("human:") && reply_to === sent.id);
-      break;
-    }
-  } catch {
-    // The terminal asks instead.
-  }
+  const patience = { deadline, signal: stop.signal, timeoutMs: HOOK_TIMEOUT_MS };
+  const reply = await awaitAnswer(project, sent.id, patience).catch(() => undefined);
   await closeQuestions(hook, [id]);
   if (!reply) return {};
-  if (reply.body.trim().toLowerCase() === "allow") return { allow: true };
+  if (saysAllow(reply)) return { allow: true };
   return { deny: `${reply.from} answered: ${reply.body}` };
 }

@@ -4,6 +4,7 @@ import { VERSION } from "../../protocol/version.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { admin } from "./admin.ts";
 import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { authors } from "./authors.ts";
 import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
@@ -28,6 +29,7 @@ export const app = new Hono<App>()
   .use("/api/*", crossOrigin)
   .use("/events/*", crossOrigin)
   .route("/", mcp)
+  .route("/api/authors", authors)
   .route("/api", rest)
   .route("/events", events)
   .route("/admin", admin)

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { ROLES, type Role } from "../../protocol/roles.ts";
+import { author } from "../features/tokens/authors.ts";
 import { strings, timestamp } from "../kernel/fields.ts";
 import { tokenRequest } from "./admin.ts";
 
@@ -48,6 +49,13 @@ export const ROUTES: readonly Route[] = [
     role: "reader",
     summary: "The token's name, role and patterns, and the projects it can open",
     output: identity.extend({ existing_projects: strings }),
+  },
+  {
+    method: "get",
+    path: "/api/authors/{project}",
+    role: "member",
+    summary: "The tokens and paired people that can write to a project, and the caller's own id",
+    output: z.object({ you: z.string(), authors: z.array(author) }),
   },
   {
     method: "post",

@@ -4,7 +4,7 @@ import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { brief } from "../../protocol/text.ts";
 import { pruneCutoff } from "../../protocol/time.ts";
 import { positionOf } from "../features/messages/inbox.ts";
-import { findMessage, firstReply, HUMAN, type MessageRow, showMessage } from "../features/messages/store.ts";
+import { findMessage, firstReply, HUMAN, type MessageRow, optionsOf } from "../features/messages/store.ts";
 import type { Database } from "../kernel/database.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { Bot, ChatAdapter } from "./adapter.ts";
@@ -75,8 +75,7 @@ export async function sendToChat(
   const { message, nonce } = job;
   const asked = message !== undefined && job.last ? findMessage(db, message) : undefined;
   const isOpen = asked !== undefined && positionOf(db, asked.id, HUMAN) !== undefined;
-  const buttons =
-    (asked && showMessage(asked).options?.map((label, index) => ({ label, value: `${asked.id}:${index}` }))) ?? [];
+  const buttons = (asked && optionsOf(asked)?.map((label, index) => ({ label, value: `${asked.id}:${index}` }))) ?? [];
   // A question that was answered or withdrawn while its job was queued is posted with its outcome and no buttons.
   const text = asked && !isOpen ? `${job.text}\n\n${outcomeOf(db, asked.id)}` : job.text;
   const ref = await adapter.post(bot, { chat, text, nonce, question: isOpen ? { id: asked.id, buttons } : undefined });

@@ -6,7 +6,7 @@ import { inboxOf, recipientsOf } from "../features/messages/inbox.ts";
 import { postMessage } from "../features/messages/post.ts";
 import { recordAnswer } from "../features/messages/questions.ts";
 import { draft } from "../features/messages/send.ts";
-import { HUMAN, knownMessage, showMessage } from "../features/messages/store.ts";
+import { HUMAN, knownMessage, optionsOf } from "../features/messages/store.ts";
 import { presenceOf } from "../features/sessions/presence.ts";
 import { liveSessions } from "../features/sessions/store.ts";
 import { createTasks, newTask } from "../features/tasks/add.ts";
@@ -50,7 +50,7 @@ export function answerWith(tx: Transaction, id: number, text: string): string {
 
 export function answerWithButton(tx: Transaction, value: string): string {
   const [id = 0, index = -1] = value.split(":").map(Number);
-  const option = showMessage(knownMessage(tx.db, id || 0)).options?.[index];
+  const option = optionsOf(knownMessage(tx.db, id || 0))?.[index];
   if (option === undefined) throw new CoordError("invalid_argument", "That button is not one of this question's.");
   return answerWith(tx, id, option);
 }

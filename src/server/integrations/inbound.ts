@@ -1,11 +1,12 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { DAY } from "../../protocol/time.ts";
 import { HUMAN } from "../features/messages/store.ts";
+import { personAuthorId } from "../features/tokens/authors.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound, InboundRequest } from "./adapter.ts";
 import { textJobs } from "./chat-jobs.ts";
 import { answerWith, answerWithButton, HELP, parseCommand, runCommand } from "./commands.ts";
-import { pair } from "./pairing.ts";
+import { type Person, pair } from "./pairing.ts";
 import { CHATS } from "./services.ts";
 import { enqueue, findDestination, findIntegration, type Integration, type IntegrationHost } from "./store.ts";
 
@@ -40,17 +41,18 @@ function handleInbound(
   const command = parseCommand(inbound.text ?? "");
   // Telegram sends /start with the code when a person follows a link to the bot.
   const paired = ["pair", "start"].includes(command.name) && pair(tx, integration, adapter, inbound, command.rest);
-  const query = "SELECT name FROM integrations_people WHERE integration = ? AND chat = ? AND user = ?";
-  const name = db.value<string>(query, integration.id, inbound.chat, inbound.user.id);
+  const query = "SELECT id, name FROM integrations_people WHERE integration = ? AND chat = ? AND user = ?";
+  const person = db.get<Pick<Person, "id" | "name">>(query, integration.id, inbound.chat, inbound.user.id);
   const destination = findDestination(db, integration.id, inbound.chat);
-  if (name === undefined || !destination) return undefined;
+  if (!person || !destination) return undefined;
+  const writer = { id: personAuthorId(person.id), name: person.name };
 
   let reply: string | undefined;
   let worthPosting = inbound.press === undefined;
   try {
     reply = paired
       ? `Paired with ${tx.project}. ${HELP}`
-      : tx.savepoint(`${HUMAN}:${name}`, () => runAction(tx, destination.id, inbound));
+      : tx.savepoint(`${HUMAN}:${person.name}`, () => runAction(tx, destination.id, inbound), writer);
   } catch (error) {
     if (!(error instanceof CoordError)) throw error;
     [reply, worthPosting] = [error.message, true];

@@ -5,6 +5,7 @@ import { brief } from "../../protocol/text.ts";
 import { iso, MINUTE } from "../../protocol/time.ts";
 import { pendingMail } from "../features/messages/inbox.ts";
 import { HUMAN } from "../features/messages/store.ts";
+import type { Database } from "../kernel/database.ts";
 import { randomHex, sameDigest, sha256 } from "../kernel/secrets.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound } from "./adapter.ts";
@@ -23,6 +24,9 @@ export interface Person {
   name: string;
   chat: string;
 }
+
+export const pairedPeople = (db: Database): Pick<Person, "id" | "name">[] =>
+  db.all("SELECT id, name FROM integrations_people ORDER BY name, id");
 
 /** A new code, which replaces any earlier one. */
 export function startPairing({ db, now }: Transaction, { id, shown }: Integration): Pairing {

@@ -1,4 +1,5 @@
 import type { EventType } from "../../protocol/event-types.ts";
+import type { Token } from "./access.ts";
 import type { Cost } from "./cost.ts";
 import type { Database } from "./database.ts";
 import type { Signal } from "./wait.ts";
@@ -6,6 +7,13 @@ import type { Signal } from "./wait.ts";
 export interface Session {
   name: string;
   roles: string[];
+}
+
+/** Who answers for what a transaction writes. A schedule has only the id of the token that set it. */
+export interface Writer {
+  id: string;
+  name?: string;
+  token?: Token;
 }
 
 /** One synchronous transaction on a project. All of it happens, or none. */
@@ -17,6 +25,10 @@ export interface Transaction {
   readonly features: readonly SessionHooks[];
   /** Who changes are credited to: a session, `token:<name>`, `human:<name>` or `server`. */
   actor: string;
+  /** Absent when the server itself acts. */
+  writer?: Writer | undefined;
+  /** Set under `?results=brief`, whose results leave out what only programs need. */
+  readonly brief?: boolean;
   /** Appends to the event log and returns the new project revision. */
   emit(type: EventType, data: Record<string, unknown>): number;
   /** Tells waiting calls of a change once the transaction has committed. Nothing is stored. */
@@ -24,7 +36,7 @@ export interface Transaction {
   /** The revision that the next event will have, for something that takes it as its id. */
   nextRevision(): number;
   /** Runs part of the transaction as another actor. If that part throws, it alone is undone. */
-  savepoint<Result>(actor: string, work: () => Result): Result;
+  savepoint<Result>(actor: string, work: () => Result, writer?: Writer): Result;
   /** Asks for features' `sweep` to run no later than this. */
   wakeAt(time: number): void;
 }

@@ -12,6 +12,7 @@ import {
   handleKey,
   type SessionRow,
 } from "../features/sessions/store.ts";
+import { tokenAuthorId } from "../features/tokens/authors.ts";
 import { requireCurrentToken } from "../features/tokens/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
 import { parseArguments } from "../kernel/arguments.ts";
@@ -93,6 +94,8 @@ export class Call {
         (tx) => {
           const callContext: CallContext = Object.assign(tx, {
             token,
+            writer: { id: tokenAuthorId(token.id), name: token.name, token },
+            brief: this.#request.brief !== undefined,
             handle: this.#handle,
             session: row ? asSession(row) : null,
             keepNotices: this.#request.keepNotices === true,

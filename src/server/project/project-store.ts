@@ -60,9 +60,10 @@ export class ProjectStore {
       },
       // One from a part that is undone is kept, since it only makes a waiter look again.
       signal: (signal) => void signals.push(signal),
-      savepoint: (partActor, part) => {
-        const [before, count] = [tx.actor, events.length];
+      savepoint: (partActor, part, partWriter) => {
+        const [before, writer, count] = [tx.actor, tx.writer, events.length];
         tx.actor = partActor;
+        tx.writer = partWriter ?? writer;
         try {
           return this.#storage.transactionSync(part);
         } catch (error) {
@@ -70,6 +71,7 @@ export class ProjectStore {
           throw error;
         } finally {
           tx.actor = before;
+          tx.writer = writer;
         }
       },
       wakeAt: (time) => {

@@ -8,6 +8,7 @@ import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.t
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
+import { pairedPeople } from "../integrations/pairing.ts";
 import { ROOT } from "../kernel/access.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { fitOutcome } from "./brief.ts";
@@ -99,6 +100,13 @@ export class Project extends DurableObject<ProjectEnv> {
       this.#rateLimit.count(tokenId, Date.now());
       this.#sweepOverdue();
       return readPart(this.store.db, tokenId, cursor);
+    }).finally(() => this.#eraseIfOnlyRead());
+  }
+
+  pairedPeople(tokenId: string): Promise<Outcome<{ id: string; name: string }[]>> {
+    return toOutcome(() => {
+      this.#rateLimit.count(tokenId, Date.now());
+      return pairedPeople(this.store.db);
     }).finally(() => this.#eraseIfOnlyRead());
   }
 

@@ -104,7 +104,7 @@ export const checkIn = operation({
       mail: inbox
         ? { ...inbox.result, through: inbox.through, whole_inbox: inbox.result.messages.length === inbox.pending }
         : undefined,
-      notes: claimed.length ? notesOn(call.db, claimed) : undefined,
+      notes: claimed.length ? notesOn(call, claimed) : undefined,
       news: reader ? [...takeNotices(call, reader), ...takeWarnings(call, reader)] : [],
       ...(lines && othersForEdit(call, targets, tree)),
     };

@@ -74,7 +74,7 @@ export const claimPaths = operation({
     return {
       fence,
       claims: rows.map((row) => show(call, row)),
-      notes: notesOn(call.db, targets),
+      notes: notesOn(call, targets),
       ...othersWorkOn(call, targets),
     };
   },

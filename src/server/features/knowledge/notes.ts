@@ -21,12 +21,14 @@ import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
 import { address } from "../messages/addresses.ts";
 import { sendAsCaller } from "../messages/send.ts";
+import { author, recordAuthor, showAuthor } from "../tokens/authors.ts";
 
 export interface NoteRow {
   /** The revision at which it was added. */
   id: number;
   kind: string;
   author: string;
+  author_id: string | null;
   at: number;
   tags: string;
   paths: string;
@@ -74,7 +76,15 @@ export const addNote = operation({
       tags: JSON.stringify([...new Set(tags)]),
       paths: encodeValue("paths", pathsOf(targets), 512 * KiB),
     };
-    const row: NoteRow = { id, kind: foldCase(kind), author: call.actor, at: call.now, ...stored, text };
+    const row: NoteRow = {
+      id,
+      kind: foldCase(kind),
+      author: call.actor,
+      author_id: recordAuthor(call),
+      at: call.now,
+      ...stored,
+      text,
+    };
     db.put("notes", row);
     for (const target of targets) db.put("note_paths", { prefix: prefixOf(target), note: id, path: target.path });
     addDocument(db, noteDocument(row));
@@ -95,6 +105,7 @@ export const listNotes = operation({
         id: nonNegativeInt,
         kind: z.string(),
         author: z.string(),
+        written_by: author.optional(),
         at: timestamp,
         tags: strings,
         paths: strings,
@@ -103,13 +114,19 @@ export const listNotes = operation({
     ),
     ...nextCursor,
   },
-  run(args, { db }) {
+  run(args, call) {
     const { items, more } = page(args, {
-      rows: db.each<NoteRow>(
+      rows: call.db.each<NoteRow>(
         "SELECT * FROM notes WHERE id < ? ORDER BY id DESC",
         numericCursor(args.cursor, Number.MAX_SAFE_INTEGER),
       ),
-      show: (row) => ({ ...row, at: iso(row.at), tags: JSON.parse(row.tags), paths: JSON.parse(row.paths) }),
+      show: ({ author_id, ...row }) => ({
+        ...row,
+        written_by: showAuthor(call, author_id),
+        at: iso(row.at),
+        tags: JSON.parse(row.tags),
+        paths: JSON.parse(row.paths),
+      }),
       cursorOf: (row) => row.id,
     });
     return { notes: items, ...more };

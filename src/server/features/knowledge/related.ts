@@ -1,4 +1,5 @@
 // What a claim brings with it: the notes on its paths, and the outlines of its task's contexts.
+
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/limits.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
@@ -6,24 +7,43 @@ import { brief } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonNegativeInt } from "../../kernel/fields.ts";
 import { overlappingHints, storedTarget } from "../../kernel/path-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
+import { author, showAuthor } from "../tokens/authors.ts";
 import { findContext, outline, outlineOf } from "./context-store.ts";
 
 const NOTES_SHOWN = 5;
 
 export const relatedNotes = z
-  .array(z.object({ id: nonNegativeInt, kind: z.string(), author: z.string(), text: z.string() }))
+  .array(
+    z.object({
+      id: nonNegativeInt,
+      kind: z.string(),
+      author: z.string(),
+      written_by: author.optional(),
+      text: z.string(),
+    }),
+  )
   .optional()
   .describe(`The newest ${NOTES_SHOWN} about these paths, in brief; search with note_id gives one whole`);
 
-export function notesOn(db: Database, targets: readonly Target[]): z.output<typeof relatedNotes> {
+export function notesOn(tx: Transaction, targets: readonly Target[]): z.output<typeof relatedNotes> {
+  const { db } = tx;
   if (!db.get("SELECT 1 FROM note_paths LIMIT 1")) return undefined;
   const rows = overlappingHints<{ note: number; path: string }>(db, "note_paths", targets, ({ path }) =>
     storedTarget(path),
   );
   const ids = [...new Set(rows.map(({ note }) => note))].sort((a, b) => b - a).slice(0, NOTES_SHOWN);
-  type Row = NonNullable<z.output<typeof relatedNotes>>[number];
-  const notes = ids.flatMap((id) => db.all<Row>("SELECT id, kind, author, text FROM notes WHERE id = ?", id));
-  return notes.length ? notes.map((note) => ({ ...note, text: brief(note.text, 300) })) : undefined;
+  type Row = NonNullable<z.output<typeof relatedNotes>>[number] & { author_id: string | null };
+  const notes = ids.flatMap((id) =>
+    db.all<Row>("SELECT id, kind, author, author_id, text FROM notes WHERE id = ?", id),
+  );
+  return notes.length
+    ? notes.map(({ author_id, ...note }) => ({
+        ...note,
+        written_by: showAuthor(tx, author_id),
+        text: brief(note.text, 300),
+      }))
+    : undefined;
 }
 
 export const relatedContexts = z

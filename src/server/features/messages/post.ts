@@ -6,6 +6,7 @@ import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { truncateList } from "../events/log.ts";
 import { findSession } from "../sessions/store.ts";
+import { recordAuthor } from "../tokens/authors.ts";
 import { addresseeOf, addresseeOfReply, inboxFor, onlySession } from "./addressee.ts";
 import { resolveAddress } from "./addresses.ts";
 import { type Addressee, ANYONE, acknowledgeOwn, deliver, findInbox, inboxOf, requireInboxCapacity } from "./inbox.ts";
@@ -83,6 +84,7 @@ export function postMessage(
     id: tx.emit("message.sent", { id: tx.nextRevision(), ...event }),
     sender,
     token_id: tokenId ?? null,
+    author_id: recordAuthor(tx),
     sender_identity: session?.identity ?? null,
     sender_default_name: session?.default_name ?? 0,
     address,

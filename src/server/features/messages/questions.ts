@@ -20,7 +20,7 @@ export function recordAnswer(tx: Transaction, id: number, body: string): Message
     const how = first
       ? `was already answered by ${quotedName(first.sender)}: ${JSON.stringify(brief(first.body, 200))}`
       : "is no longer open";
-    throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(first) });
+    throw new CoordError("conflict", `Question ${id} ${how}.`, { answer: first && showMessage(tx, first) });
   }
   acknowledgeOne(tx, HUMAN, id);
   return postMessage(tx, { to: question.sender, body, reply_to: id });

@@ -25,14 +25,14 @@ import { CAUTION, knownMessage, type MessageRow, message, showMessage } from "./
 const messageWithRecipients = message.extend({ recipients });
 
 function pageWithRecipients<Row extends MessageRow>(
-  db: Database,
+  call: CallContext,
   args: PageArguments,
   rows: Iterable<Row>,
   cursorOf = (row: Row): number => row.id,
 ): { messages: z.output<typeof messageWithRecipients>[]; next_cursor?: string } {
   const show = (row: Row): z.output<typeof messageWithRecipients> => ({
-    ...showMessage(row),
-    recipients: recipientsOf(db, row.id),
+    ...showMessage(call, row),
+    recipients: recipientsOf(call.db, row.id),
   });
   const { items, more } = page(args, { rows, show, cursorOf, defaultLimit: 50 });
   return { messages: items, ...more };
@@ -53,10 +53,11 @@ export const mail = z.object({
 
 /** A page of unacknowledged mail, and the position it ends at. It marks nothing as seen. */
 export function peekInbox(
-  { db }: CallContext,
+  call: CallContext,
   name: string,
   args: PageArguments,
 ): { result: z.output<typeof mail>; after: number; through: number; pending: number } {
+  const { db } = call;
   const { fetched, shown, pending, last } = inboxOf(db, name);
   const cursor = numericCursor(args.cursor, 0);
   // A cursor past the end is from before the project was replaced.
@@ -67,7 +68,10 @@ export function peekInbox(
     cursorOf: (row) => row.position,
   });
   const through = items.at(-1)?.position;
-  const messages = items.map((row) => ({ ...showMessage(row), redelivered: row.position <= fetched || undefined }));
+  const messages = items.map((row) => ({
+    ...showMessage(call, row),
+    redelivered: row.position <= fetched || undefined,
+  }));
   const result = through
     ? { messages, ack: ackFor(name, skipsMail(db, name, shown, after) ? after : 0, through), caution: CAUTION, ...more }
     : { messages, ack: null };
@@ -92,7 +96,7 @@ export const readMessages = operation({
     }
     if (args.thread !== undefined) {
       const rows = threadAround(db, args.thread, numericCursor(args.cursor, 0));
-      return { ...pageWithRecipients(db, args, rows), ack: null, caution: CAUTION };
+      return { ...pageWithRecipients(call, args, rows), ack: null, caution: CAUTION };
     }
     const { name } = requireSession(call);
     const { result, after, through } = peekInbox(call, name, args);
@@ -115,17 +119,18 @@ export const listMessages = operation({
   effect: "read",
   input: { inbox: address.optional(), ...pageArguments },
   output: { messages: z.array(messageWithRecipients), ...nextCursor },
-  run(args, { db, token }) {
+  run(args, call) {
+    const { db, token } = call;
     if (args.inbox === undefined) {
       const before = numericCursor(args.cursor, Number.MAX_SAFE_INTEGER);
       return pageWithRecipients(
-        db,
+        call,
         args,
         db.each<MessageRow>("SELECT * FROM messages WHERE id < ? ORDER BY id DESC", before),
       );
     }
     const rows = pendingMail(db, findSession(db, args.inbox)?.name ?? args.inbox, numericCursor(args.cursor, 0));
     const own = args.inbox === `token:${token.name}` ? onlyForToken(db, rows, token.id) : rows;
-    return pageWithRecipients(db, args, own, (row) => row.position);
+    return pageWithRecipients(call, args, own, (row) => row.position);
   },
 });

@@ -41,7 +41,7 @@ function awaitReply(id: number, call: CallContext): Sent | Wait<Sent> {
   // The reply is in this result, so mark it fetched: the caller would otherwise get an unread-mail notice for it.
   const position = positionOf(db, reply.id, actor);
   if (position === inboxOf(db, actor).fetched + 1) markFetched(db, actor, position);
-  return { id, recipients: recipientsOf(db, id), reply: showMessage(reply), caution: CAUTION };
+  return { id, recipients: recipientsOf(db, id), reply: showMessage(call, reply), caution: CAUTION };
 }
 
 export const sendMessage = operation({

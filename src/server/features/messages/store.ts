@@ -5,6 +5,8 @@ import type { Database } from "../../kernel/database.ts";
 import { json, nonNegativeInt, strings, timestamp } from "../../kernel/fields.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 import { documentNumber } from "../../kernel/search-index.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
+import { author, showAuthor } from "../tokens/authors.ts";
 
 export const HUMAN = "human";
 
@@ -17,6 +19,7 @@ export interface MessageRow {
   sender: string;
   /** Null when it did not come through a token. */
   token_id: string | null;
+  author_id: string | null;
   /** Null when the sender was not a session. */
   sender_identity: string | null;
   sender_default_name: number;
@@ -33,6 +36,7 @@ export interface MessageRow {
 export const message = z.object({
   id: nonNegativeInt,
   from: z.string(),
+  author: author.optional(),
   to: z.string(),
   body: z.string(),
   sent_at: timestamp,
@@ -42,15 +46,19 @@ export const message = z.object({
 });
 export type Message = z.output<typeof message>;
 
-export const showMessage = (row: MessageRow): Message => ({
+export const optionsOf = ({ options }: MessageRow): string[] | undefined =>
+  options === null ? undefined : JSON.parse(options);
+
+export const showMessage = (tx: Transaction, row: MessageRow): Message => ({
   id: row.id,
   from: row.sender,
+  author: showAuthor(tx, row.author_id),
   to: row.address,
   body: row.body,
   sent_at: iso(row.sent_at),
   reply_to: row.reply_to ?? undefined,
   data: row.data === null ? undefined : JSON.parse(row.data),
-  options: row.options === null ? undefined : JSON.parse(row.options),
+  options: optionsOf(row),
 });
 
 export function messageDocument({ id, body, sent_at }: MessageRow): SearchDocument {

@@ -2,11 +2,11 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { listed } from "../../../protocol/text.ts";
 import { parseArguments } from "../../kernel/arguments.ts";
-import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { nextCursor, pageArguments, simpleName, singleLine, strings } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { numericCursor, type PageArguments, page } from "../../kernel/paging.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
 import { postMessage } from "../messages/post.ts";
 import {
   findRoom,
@@ -44,8 +44,8 @@ const summarize = ({ name, mode, members, floor, moderator }: Room): z.output<ty
   moderator: moderator ?? undefined,
 });
 
-function describe(db: Database, room: Room, args: PageArguments = {}): z.output<typeof detail> {
-  const rows = db.each<MessageRow>(
+function describe(tx: Transaction, room: Room, args: PageArguments = {}): z.output<typeof detail> {
+  const rows = tx.db.each<MessageRow>(
     `SELECT * FROM messages INDEXED BY messages_by_room
      WHERE address >= 'room:' AND address < 'room;' AND address = ? AND id < ? ORDER BY id DESC`,
     `room:${room.name}`,
@@ -53,7 +53,7 @@ function describe(db: Database, room: Room, args: PageArguments = {}): z.output<
   );
   const { items, more } = page<MessageRow, Message>(args, {
     rows,
-    show: showMessage,
+    show: (row) => showMessage(tx, row),
     cursorOf: (row) => row.id,
     defaultLimit: 30,
   });
@@ -76,7 +76,7 @@ const joinRoom = operation({
     if (found?.members.length && mode && mode !== found.mode) {
       throw new CoordError("conflict", `Room ${name} is ${found.mode}. Join it without a mode, or start another room.`);
     }
-    if (found?.members.includes(me)) return describe(db, found);
+    if (found?.members.includes(me)) return describe(call, found);
     const chosen = mode ?? found?.mode ?? "free";
     const opened = {
       name,
@@ -87,7 +87,7 @@ const joinRoom = operation({
     const joined = found?.members.length ? { ...found, members: [...found.members, me] } : { ...opened, members: [me] };
     saveRoom(db, joined);
     call.emit("room.joined", { room: name, session_id: me });
-    return describe(db, joined);
+    return describe(call, joined);
   },
 });
 
@@ -114,8 +114,9 @@ export const readRoom = operation({
   effect: "read",
   input: { room: room.optional(), ...pageArguments },
   output: { ...detail.partial().shape, rooms: z.array(summary).optional() },
-  run(args, { db }) {
-    if (args.room !== undefined) return describe(db, knownRoom(db, args.room), args);
+  run(args, call) {
+    const { db } = call;
+    if (args.room !== undefined) return describe(call, knownRoom(db, args.room), args);
     const { items, more } = page(args, {
       rows: roomsWhere(db, "name > ?", args.cursor ?? ""),
       show: summarize,

@@ -18,6 +18,7 @@ import { draft } from "../messages/send.ts";
 import { createTasks, newTask } from "../tasks/add.ts";
 import { columnsFor } from "../tasks/fields.ts";
 import { findTask } from "../tasks/store.ts";
+import { recordAuthor, tokenAuthorId } from "../tokens/authors.ts";
 import { watchToken } from "../tokens/store.ts";
 import { firstRun, nextRun, timing } from "./timing.ts";
 
@@ -90,6 +91,7 @@ const setSchedule = operation({
       recipient_identity: message ? addresseeOf(db, message.to.trim()).identity : null,
     };
     watchToken(call);
+    recordAuthor(call);
     db.put("schedules", row);
     call.wakeAt(next_run);
     call.emit("schedule.set", { name, next_run: iso(next_run) });
@@ -157,10 +159,13 @@ function fire(tx: Transaction, row: Row): void {
   let last_error: string | null = null;
   try {
     next_run = nextRun(JSON.parse(row.timing), tx.now, row.next_run as number);
-    tx.savepoint(`schedule:${row.name}`, () =>
-      message
-        ? postMessage(tx, { ...message, tokenId: row.token_id, identity: row.recipient_identity })
-        : createTasks(tx, task ? [task] : []),
+    tx.savepoint(
+      `schedule:${row.name}`,
+      () =>
+        message
+          ? postMessage(tx, { ...message, tokenId: row.token_id, identity: row.recipient_identity })
+          : createTasks(tx, task ? [task] : []),
+      { id: tokenAuthorId(row.token_id) },
     );
   } catch (error) {
     last_error = errorBody(error).message;

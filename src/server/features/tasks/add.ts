@@ -5,6 +5,7 @@ import { strings } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { firstAuthor } from "./authors.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
 import { isIdUsed, lastNumber } from "./numbers.ts";
@@ -21,6 +22,7 @@ const DEFAULTS = {
   paths: "[]",
   description: null,
   output: null,
+  output_author_id: null,
   contexts: "[]",
 };
 
@@ -51,6 +53,7 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
     while (named.has(`t${counter}`) || isIdUsed(db, `t${counter}`));
     return `t${counter}`;
   };
+  const author_ids = firstAuthor(tx);
   const find = dependencyFinder(db);
   const isDone = (id: string): boolean => find(id)?.status === "done";
   const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
@@ -61,6 +64,7 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
       id,
       title: task.title,
       status,
+      author_ids,
       indexed_at: tx.nextRevision(),
       ...columnsFor(tx, task),
     };

@@ -68,8 +68,8 @@ export function releaseTask(tx: Transaction, task: TaskRow, note?: string): void
 function assignment(call: CallContext, task: TaskRow): ClaimResult {
   const { db } = call;
   const targets = taskTargets(task);
-  const related = { notes: notesOn(db, targets), contexts: outlinesOf(db, parseList(task.contexts)) };
-  return { task: workView(db, task), fence: task.fence as number, ...related, ...othersWorkOn(call, targets) };
+  const related = { notes: notesOn(call, targets), contexts: outlinesOf(db, parseList(task.contexts)) };
+  return { task: workView(call, task), fence: task.fence as number, ...related, ...othersWorkOn(call, targets) };
 }
 
 function grantTask(call: CallContext, task: TaskRow): ClaimResult {

@@ -31,9 +31,10 @@ export const listTasks = operation({
   step: true,
   input: { status: status.optional(), id: taskId.optional(), ...pageArguments },
   output: { tasks: z.array(fullTask), counts: z.record(status, nonNegativeInt), ...nextCursor },
-  run(args, { db, cost }) {
+  run(args, call) {
+    const { db, cost } = call;
     const counts = countsOf(db);
-    if (args.id !== undefined) return { tasks: [fullView(db, knownTask(db, args.id))], counts };
+    if (args.id !== undefined) return { tasks: [fullView(call, knownTask(db, args.id))], counts };
     const after = numericCursor(args.cursor, 0);
     const { items, more } = page(args, {
       rows: args.status
@@ -54,7 +55,8 @@ export const readTaskGraph = operation({
   effect: "read",
   input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...pageArguments },
   output: { tasks: z.array(graphNode), ...nextCursor },
-  run(args, { db, cost }) {
+  run(args, call) {
+    const { db, cost } = call;
     const { items, more } = page(args, {
       rows: args.ids
         ? db.each<TaskRow>(
@@ -63,7 +65,7 @@ export const readTaskGraph = operation({
             numericCursor(args.cursor, 0),
           )
         : tasksAfter(db, args.cursor),
-      show: (task) => graphView(db, task),
+      show: (task) => graphView(call, task),
       cursorOf: (task) => task.n,
       cost,
     });

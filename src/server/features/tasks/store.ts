@@ -5,6 +5,8 @@ import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { recordAuthor } from "../tokens/authors.ts";
+import { withAuthor } from "./authors.ts";
 
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
@@ -33,6 +35,8 @@ export interface TaskRow {
   contexts: string;
   /** The revision at which its text last changed. */
   indexed_at: number;
+  author_ids: string | null;
+  output_author_id: string | null;
 }
 
 export const findTask = (db: Database, id: string): TaskRow | undefined =>
@@ -75,9 +79,19 @@ export function recordTaskEvent(
   note?: string,
 ): number {
   const seq = tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
-  tx.db.put("task_history", { task: n, seq, at: tx.now, actor: tx.actor, status, note: note ?? null });
+  const author_id = note ? recordAuthor(tx) : null;
+  tx.db.put("task_history", { task: n, seq, at: tx.now, actor: tx.actor, status, note: note ?? null, author_id });
   return seq;
 }
+
+const INSTRUCTIONS = ["title", "description", "paths", "contexts", "requires"] as const;
+
+/** In these, a task is being worked on or will be, with nobody's further say. */
+const isRunnable = ({ status }: TaskRow): boolean => ["waiting", "ready", "in_progress"].includes(status);
+
+/** Whether whoever makes this change becomes one of the task's authors. */
+const instructs = (before: TaskRow, after: TaskRow): boolean =>
+  INSTRUCTIONS.some((column) => before[column] !== after[column]) || (isRunnable(after) && !isRunnable(before));
 
 /** Changes a task, in the database and in `task`, and records that. Returns the revision. */
 export function changeTask(
@@ -89,6 +103,8 @@ export function changeTask(
 ): number {
   const { db } = tx;
   const next = { ...task, ...changes };
+  if (instructs(task, next)) next.author_ids = withAuthor(tx, next.author_ids);
+  if (next.output !== task.output) next.output_author_id = recordAuthor(tx);
   const seq = recordTaskEvent(tx, next, event, note);
   if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
     next.indexed_at = seq;

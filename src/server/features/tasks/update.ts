@@ -10,6 +10,7 @@ import { withoutWaiting } from "../../kernel/wait.ts";
 import { ConflictFinder, heldError } from "../claims/conflicts.ts";
 import { checkFence } from "../fences/grants.ts";
 import { addNotice } from "../sessions/store.ts";
+import { withAuthor } from "./authors.ts";
 import {
   claimById,
   claimNext,
@@ -48,11 +49,13 @@ function checkAuthority(call: CallContext, task: TaskRow, wanted: Status | undef
   }
 }
 
-function changeDependencies(db: Database, task: TaskRow, ids: string[]): void {
+/** Returns whether they differ from what they were. */
+function changeDependencies(db: Database, task: TaskRow, ids: string[]): boolean {
+  const before = new Set(dependenciesOf(db, task.n).map(({ id }) => id));
   setDependencies(db, task.n, ids, task.id);
-  if (!isInCycle(db, task.n)) return;
   const needs = (n: number): number[] => dependenciesOf(db, n).map((dependency) => dependency.n);
-  requireNoCycle([task.n], needs, (n) => taskAt(db, n).id);
+  if (isInCycle(db, task.n)) requireNoCycle([task.n], needs, (n) => taskAt(db, n).id);
+  return before.size !== new Set(ids).size || ids.some((id) => !before.has(id));
 }
 
 /** The status that a request leads to. One that asks for none may still have changed the dependencies. */
@@ -100,7 +103,7 @@ export const updateTask = operation({
     checkAuthority(call, task, wanted, changes);
 
     const granted = wanted === "in_progress" && !task.holder ? withoutWaiting(claimById(call, task)).fence : undefined;
-    if (depends_on) changeDependencies(db, task, depends_on);
+    if (depends_on && changeDependencies(db, task, depends_on)) changes.author_ids = withAuthor(call, task.author_ids);
     const { status: before, holder } = task;
     const status = nextStatus(db, task, wanted);
     if (holder && !keepsHolder(status)) {

@@ -5,6 +5,9 @@ import { iso } from "../../../protocol/time.ts";
 import type { Database } from "../../kernel/database.ts";
 import { deferredJson } from "../../kernel/deferred-json.ts";
 import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
+import type { Transaction } from "../../kernel/transaction.ts";
+import { type Author, author, showAuthor } from "../tokens/authors.ts";
+import { showAuthors } from "./authors.ts";
 import {
   type Dependency,
   dependenciesOf,
@@ -14,7 +17,20 @@ import {
 } from "./graph.ts";
 import { parseList, priority, status, type TaskRow } from "./store.ts";
 
-const entry = z.object({ at: timestamp, actor: z.string(), status, note: z.string().optional() });
+const entry = z.object({
+  at: timestamp,
+  actor: z.string(),
+  status,
+  note: z.string().optional(),
+  author: author.optional().describe("Of the note"),
+});
+
+const authors = z
+  .array(author)
+  .optional()
+  .describe(
+    "Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded",
+  );
 
 export const taskSummary = z.object({
   id: z.string(),
@@ -33,7 +49,10 @@ export const fullTask = taskSummary.extend({
   paths: strings.optional(),
   contexts: strings.optional(),
   inputs: jsonObject.optional().describe("The outputs of its dependencies, by id"),
+  input_authors: z.record(z.string(), author).optional().describe("Who wrote each input"),
   output: json.optional(),
+  output_author: author.optional(),
+  authors,
   notes: z.array(entry).optional(),
   history: z.array(entry).optional(),
 });
@@ -60,16 +79,21 @@ export function summaryView(db: Database, task: TaskRow): z.output<typeof taskSu
   };
 }
 
-function entriesOf(db: Database, task: TaskRow, condition: string, most: number): z.output<typeof entry>[] {
-  type Row = { at: number; actor: string; status: TaskRow["status"]; note: string | null };
-  return db
+function entriesOf(tx: Transaction, task: TaskRow, condition: string, most: number): z.output<typeof entry>[] {
+  type Row = { at: number; actor: string; status: TaskRow["status"]; note: string | null; author_id: string | null };
+  return tx.db
     .all<Row>(
-      `SELECT at, actor, status, note FROM task_history WHERE task = ? AND ${condition} ORDER BY seq DESC LIMIT ?`,
+      `SELECT at, actor, status, note, author_id FROM task_history WHERE task = ? AND ${condition} ORDER BY seq DESC LIMIT ?`,
       task.n,
       most,
     )
     .reverse()
-    .map((row) => ({ ...row, at: iso(row.at), note: row.note ?? undefined }));
+    .map(({ author_id, ...row }) => ({
+      ...row,
+      at: iso(row.at),
+      note: row.note ?? undefined,
+      author: showAuthor(tx, author_id),
+    }));
 }
 
 function inputsOf(db: Database, { n }: TaskRow): Record<string, unknown> {
@@ -86,8 +110,17 @@ function inputsOf(db: Database, { n }: TaskRow): Record<string, unknown> {
   );
 }
 
+function inputAuthorsOf(tx: Transaction, { n }: TaskRow): Record<string, Author> | undefined {
+  const query = `SELECT id, output_author_id FROM dependencies JOIN tasks ON n = needs
+    WHERE task = ? AND status = 'done' AND output_author_id IS NOT NULL`;
+  const rows = tx.brief ? [] : tx.db.all<{ id: string; output_author_id: string }>(query, n);
+  if (rows.length === 0) return undefined;
+  return Object.fromEntries(rows.map((row) => [row.id, showAuthor(tx, row.output_author_id) as Author]));
+}
+
 /** All that a worker needs to do the task. */
-export function workView(db: Database, task: TaskRow): z.output<typeof fullTask> {
+export function workView(tx: Transaction, task: TaskRow): z.output<typeof fullTask> {
+  const { db } = tx;
   return {
     ...summaryView(db, task),
     description: task.description ?? undefined,
@@ -95,30 +128,39 @@ export function workView(db: Database, task: TaskRow): z.output<typeof fullTask>
     paths: unlessEmpty(parseList(task.paths)),
     contexts: unlessEmpty(parseList(task.contexts)),
     inputs: inputsOf(db, task),
+    input_authors: inputAuthorsOf(tx, task),
     output: task.output === null ? undefined : JSON.parse(task.output),
-    notes: unlessEmpty(entriesOf(db, task, "note IS NOT NULL", 8)),
+    output_author: showAuthor(tx, task.output_author_id),
+    authors: showAuthors(tx, task.author_ids),
+    notes: unlessEmpty(entriesOf(tx, task, "note IS NOT NULL", 8)),
   };
 }
 
-export function fullView(db: Database, task: TaskRow): z.output<typeof fullTask> {
+export function fullView(tx: Transaction, task: TaskRow): z.output<typeof fullTask> {
+  const { db } = tx;
   return {
-    ...workView(db, task),
+    ...workView(tx, task),
     stuck: task.status === "waiting" ? describeFailedUpstream(failedUpstreamOf(db, task.n)) : undefined,
-    history: entriesOf(db, task, "true", 100),
+    history: entriesOf(tx, task, "true", 100),
   };
 }
 
 export const graphNode = taskSummary.extend({
   depends_on: strings,
+  paths: strings.optional(),
+  authors,
   note: z.string().optional().describe("The latest, for a blocked or failed task"),
 });
 
-export function graphView(db: Database, task: TaskRow): z.output<typeof graphNode> {
+export function graphView(tx: Transaction, task: TaskRow): z.output<typeof graphNode> {
+  const { db } = tx;
   const [latest] =
-    task.status === "blocked" || task.status === "failed" ? entriesOf(db, task, "note IS NOT NULL", 1) : [];
+    task.status === "blocked" || task.status === "failed" ? entriesOf(tx, task, "note IS NOT NULL", 1) : [];
   return {
     ...summaryView(db, task),
     depends_on: dependenciesOf(db, task.n).map(({ id }) => id),
+    paths: unlessEmpty(parseList(task.paths)),
+    authors: showAuthors(tx, task.author_ids),
     note: latest?.note && brief(latest.note, 200),
   };
 }

@@ -2,6 +2,7 @@ import { ROOT, type TokenStatus } from "../../kernel/access.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { AUTHOR_TOKENS } from "./authors.ts";
 import { causeOf, findTokenEnd, ownerOf, recordToken, type TokenEnd } from "./store.ts";
 
 /** The tokens that answer for work in progress. */
@@ -19,8 +20,9 @@ export function recordOwners(tx: Transaction, owners: string[], statuses: TokenS
   for (const id of owners) recordToken(tx, byId.get(id) ?? { id, expiresAt: null, revoked: true });
 }
 
+/** Recorded even for a token with no work here yet, since a Worker may let it write for a few seconds more. */
 export function recordRevocation(tx: Transaction, id: string): void {
-  if (findTokenEnd(tx.db, id) || ownersOfWork(tx).includes(id)) recordToken(tx, { id, expiresAt: null, revoked: true });
+  if (tx.nextRevision() > 1) recordToken(tx, { id, expiresAt: null, revoked: true });
 }
 
 /** After an import, gives the importing admin all that belonged to tokens which this server never issued. */
@@ -28,7 +30,7 @@ export function adoptUnknownTokens(db: Database, issued: TokenStatus[], admin: s
   const known = new Set([ROOT.id, ...issued.map(({ id }) => id)]);
   const ids = db.column<string>(
     `SELECT token_id FROM schedules UNION SELECT token_id FROM sessions
-     UNION SELECT token_id FROM messages WHERE token_id IS NOT NULL`,
+     UNION SELECT token_id FROM messages WHERE token_id IS NOT NULL UNION ${AUTHOR_TOKENS}`,
   );
   for (const id of ids) {
     if (known.has(id)) db.run("DELETE FROM token_heirs WHERE token_id = ?", id);
@@ -40,6 +42,9 @@ export const tokens: Feature = {
   operations: [],
   // When a token ends is a fact of one server.
   unexported: ["token_ends"],
+
+  // What an author wrote is trusted only while their token holds.
+  tokensAtWork: (db) => db.column(AUTHOR_TOKENS),
 
   nextDeadline: (db) => db.value<number>("SELECT min(ends_at) FROM token_ends WHERE NOT settled"),
 

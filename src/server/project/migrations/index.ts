@@ -7,6 +7,7 @@ import longResults from "./006-long-results.ts";
 import skipWhatIsGone from "./007-skip-what-is-gone.ts";
 import identities from "./008-identities.ts";
 import unmergedWork from "./009-unmerged-work.ts";
+import authors from "./010-authors.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -19,4 +20,5 @@ export const MIGRATIONS: readonly string[] = [
   skipWhatIsGone,
   identities,
   unmergedWork,
+  authors,
 ];
