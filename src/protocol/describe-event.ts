@@ -38,6 +38,7 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "unmerged.resolved": `${text("branch")} has fewer conflicts in ${list("paths")}`,
     "message.sent": `${text("from")} → ${text("to")}: ${text("preview")}`,
     "message.acknowledged": `${text("by")} acknowledged message ${list("ids")}`,
+    "message.revised": `${text("from")} ${data.final ? "finished" : "is writing"} message ${text("id")}`,
     "message.passed_on": `Message ${text("id")} went on to ${list("recipients")}`,
     "room.joined": `${who} joined room ${text("room")}`,
     "room.left": `${who} left room ${text("room")}`,

@@ -1206,6 +1206,20 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** Reply to a person's message, in the chat that it came from. Each further call replaces the text of your reply, until one is final. The reply is not a question, and the person can go on replying to it. */
+  write_reply: {
+    args: {
+      reply_to: number;
+      body: string;
+      final?: boolean | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      id: number;
+      notices?: Array<string>;
+    };
+  };
   /** See or wait for what has happened since the seq of your last result; with no since, the latest. types filters, such as task or session.expired. */
   get_changes: {
     args: {
@@ -1947,6 +1961,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   list_messages: { repeatable: true, args: "inbox limit cursor handle" },
   answer_question: { repeatable: false, args: "id body request_id handle" },
   close_question: { repeatable: false, args: "id request_id handle" },
+  write_reply: { repeatable: true, args: "reply_to body final request_id handle" },
   get_changes: { repeatable: true, args: "since types wait_seconds limit cursor handle" },
   share_context: { repeatable: false, args: "name summary sections request_id handle" },
   read_context: { repeatable: true, args: "name sections since_version limit cursor handle" },

@@ -13,7 +13,8 @@ import type { Task, TaskGraph } from "./task-data.ts";
 type Session = Result<"get_context">["active_sessions"][number];
 
 const SHOWN_EVENTS = 14;
-const isNews = ({ type }: ProjectEvent): boolean => !/^(stream\.|claim\.renewed|message\.acknowledged)/.test(type);
+const isNews = ({ type }: ProjectEvent): boolean =>
+  !/^(stream\.|claim\.renewed|message\.(acknowledged|revised))/.test(type);
 
 function SessionRow({ session }: { session: Session }): VNode {
   const { api, isAdmin } = useWorkspace();

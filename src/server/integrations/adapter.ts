@@ -18,7 +18,7 @@ export interface Button {
 export interface ChatPost {
   chat: string;
   text: string;
-  /** Set on the last part of an open question. */
+  /** Set on the last part of something that a person can reply to. */
   question?: { id: number; buttons: Button[] } | undefined;
   /** The same on every try, for a service that can drop repeats. */
   nonce: string;
@@ -37,6 +37,8 @@ export interface Inbound {
   user: { id: string; name: string };
   press?: string | undefined;
   text?: string | undefined;
+  /** The service's id of this message, where a person can reply to their own. */
+  ref?: string | undefined;
   /** The service's id of the message that the text replies to. */
   replyTo?: string | undefined;
   /** Whether the text is meant for the bot, rather than said near it. */
@@ -49,6 +51,8 @@ export interface Inbound {
 export interface ChatAdapter {
   guide: Guide;
   maxChars: number;
+  /** The time to leave between two updates of a reply in one chat, to stay within the rate limits. */
+  updateGapMs(chat: string): number;
   /** The length that text has on the wire, if the service needs it escaped. */
   sizeOf?(text: string): number;
   /** Checks the credentials. Gives the settings to store, the bot's name, and how a person pairs. */
@@ -61,6 +65,6 @@ export interface ChatAdapter {
   parse(request: InboundRequest, settings: Settings): Inbound | { response: unknown };
   /** Gives the service's id for the new message. */
   post(bot: Bot, post: ChatPost): Promise<string>;
-  /** Replaces a message's text and takes away its buttons. */
-  close(bot: Bot, chat: string, ref: string, text: string): Promise<void>;
+  /** Replaces a message's text and buttons. */
+  edit(bot: Bot, ref: string, post: Omit<ChatPost, "nonce">): Promise<void>;
 }

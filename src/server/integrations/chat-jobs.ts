@@ -2,18 +2,22 @@
 
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { brief } from "../../protocol/text.ts";
-import { pruneCutoff } from "../../protocol/time.ts";
 import { positionOf } from "../features/messages/inbox.ts";
 import { findMessage, firstReply, HUMAN, type MessageRow, optionsOf } from "../features/messages/store.ts";
 import type { Database } from "../kernel/database.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { Bot, ChatAdapter } from "./adapter.ts";
+import { rememberPost } from "./posts.ts";
+import { replyJobs, sendReplyPart } from "./reply-jobs.ts";
 import { splitText } from "./split-text.ts";
 import type { Destination, Job } from "./store.ts";
 
-export const CHAT_EVENTS = ["message.sent", "message.acknowledged"];
+export const CHAT_EVENTS = ["message.sent", "message.acknowledged", "message.revised"];
 
-export const involvesHuman = ({ data }: ProjectEvent): boolean => data.to === HUMAN || data.by === HUMAN;
+const isForOnePerson = ({ data }: ProjectEvent): boolean => String(data.to).startsWith(`${HUMAN}:`);
+
+export const involvesHuman = (event: ProjectEvent): boolean =>
+  event.data.to === HUMAN || event.data.by === HUMAN || isForOnePerson(event);
 
 const OUTCOME_CHARS = 100;
 
@@ -47,8 +51,10 @@ export function chatJobs(
   adapter: ChatAdapter,
   project: string,
   destination: Destination,
-  { type, data }: ProjectEvent,
+  event: ProjectEvent,
 ): Job[] {
+  if (isForOnePerson(event)) return replyJobs(db, adapter, destination, event);
+  const { type, data } = event;
   if (type === "message.sent") {
     const message = findMessage(db, data.id as number);
     return message ? questionJobs(adapter, project, message) : [];
@@ -67,10 +73,12 @@ export async function sendToChat(
   db: Database,
   adapter: ChatAdapter,
   bot: Bot,
-  { id: destination, chat }: Destination,
+  target: Destination,
   job: Job,
 ): Promise<(() => void) | undefined> {
-  if (job.kind === "close") await adapter.close(bot, chat, job.ref, job.text);
+  if (job.kind === "reply") return sendReplyPart(db, adapter, bot, target, job);
+  const { id: destination, chat } = target;
+  if (job.kind === "close") await adapter.edit(bot, job.ref, { chat, text: job.text });
   if (job.kind !== "post") return undefined;
   const { message, nonce } = job;
   const asked = message !== undefined && job.last ? findMessage(db, message) : undefined;
@@ -80,15 +88,5 @@ export async function sendToChat(
   const text = asked && !isOpen ? `${job.text}\n\n${outcomeOf(db, asked.id)}` : job.text;
   const ref = await adapter.post(bot, { chat, text, nonce, question: isOpen ? { id: asked.id, buttons } : undefined });
   if (message === undefined) return undefined;
-  return () => {
-    const now = Date.now();
-    db.put("integrations_posts", { destination, message, ref, at: now, open_text: isOpen ? job.text : null });
-    // Ids rise with time, so only the oldest need looking at.
-    const oldest = db.get<{ message: number; at: number }>(
-      "SELECT message, at FROM integrations_posts WHERE destination = ? ORDER BY message LIMIT 1",
-      destination,
-    );
-    if (oldest && oldest.at < pruneCutoff(now))
-      db.run("DELETE FROM integrations_posts WHERE destination = ? AND message = ?", destination, oldest.message);
-  };
+  return () => rememberPost(db, { destination, message, ref, open_text: isOpen ? job.text : null });
 }

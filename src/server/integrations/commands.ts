@@ -6,13 +6,15 @@ import { inboxOf, recipientsOf } from "../features/messages/inbox.ts";
 import { postMessage } from "../features/messages/post.ts";
 import { recordAnswer } from "../features/messages/questions.ts";
 import { draft } from "../features/messages/send.ts";
-import { HUMAN, knownMessage, optionsOf } from "../features/messages/store.ts";
+import { findMessage, HUMAN, knownMessage, optionsOf } from "../features/messages/store.ts";
+import { findWrittenReply, lastWrittenReply, type WrittenReply } from "../features/messages/write-reply.ts";
 import { presenceOf } from "../features/sessions/presence.ts";
 import { liveSessions } from "../features/sessions/store.ts";
 import { createTasks, newTask } from "../features/tasks/add.ts";
 import { countsOf } from "../features/tasks/store.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { Transaction } from "../kernel/transaction.ts";
+import { STOP } from "./reply-jobs.ts";
 
 export const HELP = `Press a question's button, or reply to it. You can also say:
 status
@@ -43,13 +45,31 @@ function status(tx: Transaction): string {
   ].join("\n");
 }
 
+/** The reply that a person takes up by replying to a message, if that is part of a conversation and no question. */
+export function conversationAt({ db }: Transaction, id: number): WrittenReply | undefined {
+  const message = findMessage(db, id);
+  return message && message.address !== HUMAN ? (findWrittenReply(db, id) ?? lastWrittenReply(db, message)) : undefined;
+}
+
+/** What a person is told when the next reply will show that they were heard. It is not worth a post. */
+export const HEARD = "Sent.";
+
+function continueWith(tx: Transaction, { id, sender }: WrittenReply, text: string): string {
+  const sent = postMessage(tx, { to: sender, body: parseArguments(draft.shape.body, text, "The reply"), reply_to: id });
+  const waits = recipientsOf(tx.db, sent.id).some(({ state }) => state === "queued");
+  return waits ? `${sender} is not signed on, and gets this when it is back.` : HEARD;
+}
+
 export function answerWith(tx: Transaction, id: number, text: string): string {
+  const conversation = conversationAt(tx, id);
+  if (conversation) return continueWith(tx, conversation, text);
   const { address } = recordAnswer(tx, id, parseArguments(draft.shape.body, text, "The answer"));
   return `Sent to ${address}.`;
 }
 
 export function answerWithButton(tx: Transaction, value: string): string {
   const [id = 0, index = -1] = value.split(":").map(Number);
+  if (value === `${id}:${STOP}` && findWrittenReply(tx.db, id)) return answerWith(tx, id, STOP);
   const option = optionsOf(knownMessage(tx.db, id || 0))?.[index];
   if (option === undefined) throw new CoordError("invalid_argument", "That button is not one of this question's.");
   return answerWith(tx, id, option);

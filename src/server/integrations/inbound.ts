@@ -1,12 +1,13 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { DAY } from "../../protocol/time.ts";
-import { HUMAN } from "../features/messages/store.ts";
+import { findMessage, HUMAN, type MessageRow } from "../features/messages/store.ts";
 import { personAuthorId } from "../features/tokens/authors.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound, InboundRequest } from "./adapter.ts";
 import { textJobs } from "./chat-jobs.ts";
-import { answerWith, answerWithButton, HELP, parseCommand, runCommand } from "./commands.ts";
+import { answerWith, answerWithButton, conversationAt, HEARD, HELP, parseCommand, runCommand } from "./commands.ts";
 import { type Person, pair } from "./pairing.ts";
+import { messageOfPost, rememberPost } from "./posts.ts";
 import { CHATS } from "./services.ts";
 import { enqueue, findDestination, findIntegration, type Integration, type IntegrationHost } from "./store.ts";
 
@@ -22,9 +23,10 @@ function runAction(
   { press: pressed, text = "", replyTo, addressed }: Inbound,
 ): string | undefined {
   if (pressed !== undefined) return answerWithButton(tx, pressed);
-  const query = "SELECT message FROM integrations_posts WHERE destination = ? AND ref = ?";
-  const question = replyTo === undefined ? undefined : tx.db.value<number>(query, destination, replyTo);
-  if (question !== undefined) return answerWith(tx, question, text);
+  const id = replyTo === undefined ? undefined : messageOfPost(tx.db, destination, replyTo);
+  // What a person sent can be replied to only once it has begun a conversation.
+  const isPersons = id !== undefined && findMessage(tx.db, id)?.sender.startsWith(`${HUMAN}:`);
+  if (id !== undefined && (!isPersons || conversationAt(tx, id))) return answerWith(tx, id, text);
   return addressed ? runCommand(tx, text) : undefined;
 }
 
@@ -47,6 +49,7 @@ function handleInbound(
   if (!person || !destination) return undefined;
   const writer = { id: personAuthorId(person.id), name: person.name };
 
+  const start = tx.nextRevision();
   let reply: string | undefined;
   let worthPosting = inbound.press === undefined;
   try {
@@ -60,7 +63,15 @@ function handleInbound(
   if (reply === undefined) return undefined;
   db.run("DELETE FROM integrations_seen WHERE at < ?", now - REMEMBERED);
   db.put("integrations_seen", { id: key, at: now });
-  if (!inbound.respond && worthPosting) enqueue(db, destination.id, textJobs(adapter, reply));
+  // A later reply to the person's own words, or to the receipt for them, belongs to the same thread.
+  const written = db.get<MessageRow>("SELECT * FROM messages WHERE id >= ? LIMIT 1", start);
+  const message = written && (written.reply_to === null || reply === HEARD) ? written.id : undefined;
+  if (message !== undefined && inbound.ref)
+    rememberPost(db, { destination: destination.id, message, ref: inbound.ref });
+  if (!inbound.respond && worthPosting && reply !== HEARD) {
+    const jobs = textJobs(adapter, reply).map((job) => ({ ...job, message, last: false }));
+    enqueue(db, destination.id, jobs);
+  }
   return reply;
 }
 

@@ -2,7 +2,7 @@ import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
 import { DAY, earliest, HOUR, SECOND } from "../../protocol/time.ts";
 import { eventsAfter, resumeFrom } from "../features/events/log.ts";
-import { chatJobs, involvesHuman, sendToChat } from "./chat-jobs.ts";
+import { CHAT_EVENTS, chatJobs, involvesHuman, sendToChat } from "./chat-jobs.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
 import { CHATS } from "./services.ts";
 import {
@@ -40,6 +40,8 @@ export class Outbox {
   readonly #outbound: Outbound;
   readonly #afterChange: () => void;
   readonly #running = new Set<number>();
+  /** When each chat may next have a reply updated. */
+  readonly #nextUpdate = new Map<number, number>();
   #lanes = new Map<number, Lane>();
 
   constructor(host: IntegrationHost, outbound: Outbound, afterChange: () => void) {
@@ -60,7 +62,7 @@ export class Outbox {
     const lanes = db
       .all<Destination>("SELECT * FROM integrations_destinations")
       .map(({ id, chat, types, cursor, retry_at }): [number, Lane] => {
-        const filters = JSON.parse(types) as string[];
+        const filters = chat === "" ? (JSON.parse(types) as string[]) : CHAT_EVENTS;
         const wants = (event: ProjectEvent): boolean =>
           hasType(filters, event.type) && (chat === "" || involvesHuman(event));
         return [id, { wants, hasWork: firstJob(db, id) !== undefined || mayWant(cursor, wants), retryAt: retry_at }];
@@ -125,6 +127,12 @@ export class Outbox {
       firstJob(db, id) ??
       host.transact("server", ({ cost }) => cost.exempt(() => this.#refill(integration, destination)));
     if (!next) return false;
+    const isUpdate = next.job.kind === "reply";
+    const nextUpdate = this.#nextUpdate.get(id) ?? 0;
+    if (isUpdate && nextUpdate > Date.now()) {
+      this.#updateLane(id, { retryAt: nextUpdate });
+      return false;
+    }
 
     let remember: (() => void) | undefined;
     let failure: DeliveryError | undefined;
@@ -137,6 +145,8 @@ export class Outbox {
     if (!this.#lanes.has(id)) return false;
 
     const now = Date.now();
+    if (isUpdate && (remember || failure))
+      this.#nextUpdate.set(id, now + (CHATS.get(integration.kind)?.updateGapMs(destination.chat) ?? 0));
     const since = destination.failing_since ?? now;
     const retries = failure !== undefined && !failure.permanent && now - since < GIVE_UP_AFTER;
     const retryAt = retries

@@ -35,6 +35,7 @@ export type Job =
   | { kind: "event"; event: ProjectEvent }
   /** `message` is the mail that this is a part of; `last` marks the part that carries its buttons. */
   | { kind: "post"; text: string; nonce: string; message?: number; last?: boolean }
+  | { kind: "reply"; message: number; part: number }
   | { kind: "close"; ref: string; text: string };
 
 /** What the integrations need of a project's storage. */

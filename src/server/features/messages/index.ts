@@ -10,6 +10,7 @@ import { answerQuestion, closeQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
 import { sendMessage } from "./send.ts";
 import { HUMAN, type MessageRow, messageDocument } from "./store.ts";
+import { writeReply } from "./write-reply.ts";
 
 const COUNTED = 20;
 const PENDING = "FROM deliveries CROSS JOIN messages ON id = message WHERE recipient = ? AND acknowledged = 0";
@@ -21,7 +22,7 @@ const roleMailIn = (db: Database, inbox: string): (Sender & Pick<MessageRow, "id
   );
 
 export const messages: Feature = {
-  operations: [sendMessage, readMessages, listMessages, answerQuestion, closeQuestion],
+  operations: [sendMessage, readMessages, listMessages, answerQuestion, closeQuestion, writeReply],
   nextDeadline: nextPrune,
   sweep: pruneMail,
 

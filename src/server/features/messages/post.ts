@@ -23,6 +23,8 @@ export interface Draft {
   tokenId?: string;
   /** The session that bore the name in `to` when the message was written, if that was some time ago. */
   identity?: string | null;
+  /** A reply to the one person in `to`. It waits in no inbox, and search gets it only once it is final. */
+  written?: boolean;
 }
 
 /** Slows two sessions that keep answering each other, however they address their mail. */
@@ -49,11 +51,11 @@ function limitReplyLoop({ db, now }: Transaction, sender: string, recipient: str
 /** Sends a message from the transaction's actor. */
 export function postMessage(
   tx: Transaction,
-  { to, body, reply_to, data, options, tokenId, identity }: Draft,
+  { to, body, reply_to, data, options, tokenId, identity, written }: Draft,
 ): MessageRow {
   const { db, actor: sender } = tx;
   checkBytes("The message", body, LIMITS.messageBytes);
-  const { address, inboxes: names } = resolveAddress(tx, to, sender);
+  const { address, inboxes: names } = written ? { address: to, inboxes: [] } : resolveAddress(tx, to, sender);
   const parent = reply_to === undefined ? undefined : knownMessage(db, reply_to);
   function addresseeFor(name: string): Addressee {
     if (address.startsWith("role:")) return ANYONE;
@@ -96,7 +98,7 @@ export function postMessage(
     body,
   };
   db.put("messages", row);
-  addDocument(db, messageDocument(row));
+  if (!written) addDocument(db, messageDocument(row));
   for (const [inbox, addressee] of deliveries) deliver(db, row.id, inbox, addressee);
   // A caller with no session becomes an address by sending, so that it can be answered.
   if (/^(token|schedule):/.test(sender) && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));

@@ -53,6 +53,8 @@ export const discord: ChatAdapter = {
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
   maxChars: 2000,
+  // A channel takes about five requests in five seconds.
+  updateGapMs: () => 1200,
 
   async check(bot) {
     const { id, name = "", verify_key } = await call<APIApplication>(bot, "GET", "/applications/@me");
@@ -92,7 +94,11 @@ export const discord: ChatAdapter = {
     return String((await call<APIMessage>(bot, "POST", `/channels/${chat}/messages`, message)).id);
   },
 
-  async close(bot, chat, ref, text) {
-    await call(bot, "PATCH", `/channels/${chat}/messages/${ref}`, { content: text, components: [], ...NO_MENTIONS });
+  async edit(bot, ref, { chat, text, question }) {
+    await call(bot, "PATCH", `/channels/${chat}/messages/${ref}`, {
+      content: text,
+      components: rowsFor(question),
+      ...NO_MENTIONS,
+    });
   },
 };

@@ -98,6 +98,7 @@ function parseMessage({ event_id, event }: Envelope, { bot_user }: Settings): In
     chat: event.channel,
     user: { id: event.user, name: event.user },
     text: unescaped(event.text.replace(mention, "").trim()),
+    ref: event.ts,
     replyTo: event.thread_ts,
     addressed: event.channel_type === "im" || event.text.startsWith(mention),
   };
@@ -120,6 +121,8 @@ export const slack: ChatAdapter = {
     ],
   },
   maxChars: 3000,
+  // Slack allows 50 calls of chat.update a minute.
+  updateGapMs: () => 1200,
   sizeOf: (text) => escaped(text).length,
 
   async check(bot) {
@@ -180,7 +183,7 @@ export const slack: ChatAdapter = {
     return String((await call<{ ts: string }>(bot, "chat.postMessage", args)).ts);
   },
 
-  async close(bot, chat, ref, text) {
-    await call(bot, "chat.update", { channel: chat, ts: ref, ...content(text) });
+  async edit(bot, ref, { chat, text, question }) {
+    await call(bot, "chat.update", { channel: chat, ts: ref, ...content(text, question?.buttons) });
   },
 };

@@ -1,7 +1,7 @@
-import type { ApiError, ApiMethods, MessageEntity, Update, User } from "@grammyjs/types";
+import type { ApiError, ApiMethods, InlineKeyboardButton, MessageEntity, Update, User } from "@grammyjs/types";
 import { brief } from "../../../protocol/text.ts";
 import { randomHex, sameDigest, sha256 } from "../../kernel/secrets.ts";
-import type { Bot, ChatAdapter, Inbound } from "../adapter.ts";
+import type { Bot, ChatAdapter, ChatPost, Inbound } from "../adapter.ts";
 import { serviceError } from "../outbound.ts";
 
 type Methods = ApiMethods<never>;
@@ -42,6 +42,9 @@ function formatted(source: string): {
   return { text, entities: entities.slice(0, 100), link_preview_options: { is_disabled: true } };
 }
 
+const keyboardFor = (question: ChatPost["question"]): InlineKeyboardButton[][] =>
+  question?.buttons.map(({ label, value }) => [{ text: label, callback_data: value }]) ?? [];
+
 const personOf = ({ id, username, first_name }: User): Inbound["user"] => ({
   id: String(id),
   name: username ?? first_name,
@@ -57,6 +60,8 @@ export const telegram: ChatAdapter = {
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
   maxChars: 4096,
+  // A group, whose id is negative, takes 20 messages a minute, and any other chat one a second.
+  updateGapMs: (chat) => (chat.startsWith("-") ? 3000 : 1000),
 
   async check(bot) {
     const { username } = await call(bot, "getMe");
@@ -104,23 +109,27 @@ export const telegram: ChatAdapter = {
       chat: String(chat.id),
       user: personOf(from),
       text,
+      ref: String(message.message_id),
       replyTo: reply_to_message?.message_id.toString(),
       addressed,
     };
   },
 
   async post(bot, { chat, text, question }) {
-    const inline_keyboard = question?.buttons.map(({ label, value }) => [{ text: label, callback_data: value }]) ?? [];
+    const inline_keyboard = keyboardFor(question);
     const reply_markup = inline_keyboard.length ? { inline_keyboard } : undefined;
     return String((await call(bot, "sendMessage", { chat_id: chat, ...formatted(text), reply_markup })).message_id);
   },
 
-  async close(bot, chat, ref, text) {
+  async edit(bot, ref, { chat, text, question }) {
     await call(bot, "editMessageText", {
       chat_id: chat,
       message_id: Number(ref),
       ...formatted(text),
-      reply_markup: { inline_keyboard: [] },
+      reply_markup: { inline_keyboard: keyboardFor(question) },
+    }).catch((error: Error) => {
+      // Telegram refuses an edit that changes nothing, such as one that is repeated after a lost answer.
+      if (!error.message.includes("message is not modified")) throw error;
     });
   },
 };

@@ -8,6 +8,7 @@ import skipWhatIsGone from "./007-skip-what-is-gone.ts";
 import identities from "./008-identities.ts";
 import unmergedWork from "./009-unmerged-work.ts";
 import authors from "./010-authors.ts";
+import writtenReplies from "./011-written-replies.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -21,4 +22,5 @@ export const MIGRATIONS: readonly string[] = [
   identities,
   unmergedWork,
   authors,
+  writtenReplies,
 ];
