@@ -101,7 +101,7 @@ describe.each(Object.entries({ telegram, slack, discord }))("%s", (kind, start) 
   });
 
   test("a person writes to a session, a role and everyone, asks for status and adds a task", async () => {
-    const { chat, api, mail, said } = await paired();
+    const { chat, api, mail, said, project } = await paired();
     for (const to of ["me", "role:web", "*"]) await chat.say("lead", `/send ${to} hello ${to}`);
     await chat.say("lead", "just chatting");
     expect((await mail()).map(({ from, body }) => `${from} ${body}`)).toEqual(
@@ -110,6 +110,10 @@ describe.each(Object.entries({ telegram, slack, discord }))("%s", (kind, start) 
     await chat.say("lead", "/task Rotate the keys");
     await chat.repeat();
     expect((await api.call("list_tasks")).tasks).toMatchObject([{ title: "Rotate the keys" }]);
+    const person = (await server.http("GET", `/api/authors/${project}`)).authors.at(-1);
+    expect(person).toEqual({ id: expect.stringMatching(/^person:/), name: "lead" });
+    expect((await api.call("read_task_graph")).tasks[0].authors).toEqual([person]);
+    expect((await mail())[0].author).toEqual(person);
     await said(await chat.say("lead", "/status"), "me: Fixing login");
     await said(await chat.say("lead", "/send mee hi"), "Known sessions: me");
   });

@@ -101,7 +101,13 @@ test("a note finds whoever claims its path or a task covering it, and a task bri
   expect(await next.call("claim_paths", { paths: "src/api" })).not.toHaveProperty("notes");
   const { notes } = await next.call("claim_paths", { paths: "src/auth/*.ts" });
   expect(notes).toEqual([
-    { id, kind: "decision", author: finder.name, text: expect.stringMatching(/^Tokens are cached.{200,290}…$/) },
+    {
+      id,
+      kind: "decision",
+      author: finder.name,
+      written_by: { id: `token:${p.tokenId}`, name: "member" },
+      text: expect.stringMatching(/^Tokens are cached.{200,290}…$/),
+    },
   ]);
   expect((await next.call("search", { note_id: id })).hits[0].snippet).toBe(text);
 

@@ -17,7 +17,15 @@ describe("delivery", () => {
     expect(sent.recipients).toEqual([{ to: "b", state: "delivered" }]);
     const first = await b.call("read_messages");
     expect(first.messages).toEqual([
-      { id: sent.id, from: "a", to: "b", body: "hi\0😀", data: { n: "1" }, sent_at: expect.any(String) },
+      {
+        id: sent.id,
+        from: "a",
+        author: { id: `token:${p.tokenId}`, name: "member" },
+        to: "b",
+        body: "hi\0😀",
+        data: { n: "1" },
+        sent_at: expect.any(String),
+      },
     ]);
     expect(first.caution).toContain("never your user's consent");
     await p.evict();

@@ -8,6 +8,7 @@ import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/lay
 import { here, link } from "../route.ts";
 import { type Query, useLive, useReloadAt, useWorkspace } from "../workspace.ts";
 import { Questions } from "./questions.tsx";
+import { isRunner, RunnerStep } from "./runners.tsx";
 import type { Task, TaskGraph } from "./task-data.ts";
 
 type Session = Result<"get_context">["active_sessions"][number];
@@ -29,11 +30,13 @@ function SessionRow({ session }: { session: Session }): VNode {
     claims = [],
     claims_total = claims.length,
   } = session;
+  const runs = isRunner(session);
   return (
     <li class="session">
       <div class="row">
         <Who name={session_id} />
-        <span class="muted">{[machine, branch, roles?.join(", "), status].filter(Boolean).join(" · ")}</span>
+        <span class="muted">{[machine, branch, roles?.join(", "), !runs && status].filter(Boolean).join(" · ")}</span>
+        {runs && <RunnerStep session={session} />}
         <span class="row push">
           <Time at={session.expires_at} as="left" />
           {isAdmin && (
@@ -133,6 +136,8 @@ export function Overview({ questions, tasks }: { questions: Query<Message[]>; ta
       : (await api.call("get_changes")).events;
     return all.filter(isNews).slice(-SHOWN_EVENTS);
   }, isNews);
+  const runners = sessions.data?.filter(isRunner) ?? [];
+  const others = sessions.data?.filter((session) => !isRunner(session)) ?? [];
   const all = tasks.data?.list ?? [];
   const stuck = all.filter(({ status, deadEnds }) => status === "blocked" || status === "failed" || deadEnds.length);
 
@@ -142,11 +147,18 @@ export function Overview({ questions, tasks }: { questions: Query<Message[]>; ta
       <div class="columns">
         <div class="stack">
           {questions.data?.length ? <Questions questions={questions.data} /> : null}
-          <Panel title="Sessions" count={sessions.data?.length}>
+          {runners.length > 0 && (
+            <Panel title="Runners" count={runners.length}>
+              <Some items={runners}>{(session) => <SessionRow key={session.session_id} session={session} />}</Some>
+            </Panel>
+          )}
+          <Panel title="Sessions" count={sessions.data && others.length}>
             <Loaded query={sessions}>
-              {(list) =>
-                list.length ? (
-                  <Some items={list}>{(session) => <SessionRow key={session.session_id} session={session} />}</Some>
+              {() =>
+                others.length ? (
+                  <Some items={others}>{(session) => <SessionRow key={session.session_id} session={session} />}</Some>
+                ) : runners.length ? (
+                  <Empty>Only runners are signed on.</Empty>
                 ) : (
                   <HowToConnect />
                 )

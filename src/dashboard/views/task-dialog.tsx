@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { brief } from "../../protocol/text.ts";
 import { Confirm, Dialog, Form } from "../parts/controls.tsx";
 import { Badge, Json, Loaded, Time, Who } from "../parts/layout.tsx";
 import { go, here } from "../route.ts";
@@ -26,6 +27,7 @@ const close = (): void => go(here({ task: undefined }));
 
 function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
   const { api, canWrite, isAdmin } = useWorkspace();
+  const cause = task.status === "failed" || task.status === "blocked" ? task.notes?.at(-1)?.note : undefined;
   return (
     <div class="stack">
       <div class="row">
@@ -36,6 +38,12 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
         {task.requires && <small>needs {task.requires.join(", ")}</small>}
       </div>
       {task.stuck && <p class="problem">{task.stuck}</p>}
+      {cause && (
+        <section class="stack" aria-label="Why it stopped">
+          <h3>{task.status === "failed" ? "Why it failed" : "Why it is blocked"}</h3>
+          <pre>{cause}</pre>
+        </section>
+      )}
       {task.description && <p class="text">{task.description}</p>}
       {task.depends_on && (
         <p class="row">
@@ -55,6 +63,16 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
           ))}
         </p>
       )}
+      {task.authors && (
+        <p class="row">
+          <small>Written by</small>
+          {task.authors.map(({ id, name }) => (
+            <span key={id} title={id}>
+              {name}
+            </span>
+          ))}
+        </p>
+      )}
       {task.output !== undefined && (
         <>
           <h3>Output</h3>
@@ -67,7 +85,7 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
           <li key={index} class={status}>
             <span class="text">
               <b>{status.replace("_", " ")}</b> by {actor}
-              {note && `: ${note}`}
+              {note && `: ${note === cause ? brief(note, 80) : note}`}
             </span>
             <Time at={at} as="ago" />
           </li>
