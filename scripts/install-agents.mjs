@@ -3,6 +3,8 @@ import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 
 const dependencies = {
+  "@agentclientprotocol/claude-agent-acp": "0.101.0",
+  "@agentclientprotocol/codex-acp": "2.13.0",
   "@anthropic-ai/claude-code": "2.1.353",
   "@github/copilot": "1.0.102",
   "@google/gemini-cli": "0.72.0",

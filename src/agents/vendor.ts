@@ -1,5 +1,6 @@
 import type { Checkout } from "../checkout/checkout.ts";
 import type { Saved } from "../checkout/saved.ts";
+import type { AcpProgram } from "./acp-program.ts";
 import type { Dialect } from "./hooks/agent-event.ts";
 import type { Plan } from "./setup/plan.ts";
 
@@ -22,4 +23,5 @@ export interface Vendor {
   /** The user's settings that turn its hooks off in this tree, each as a sentence that names the file. */
   hookBlockers?(checkout: Checkout): string[];
   dialect?: Dialect;
+  acp?: AcpProgram;
 }

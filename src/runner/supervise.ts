@@ -2,13 +2,11 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import type { Environment } from "../agents/hooks/agent-event.ts";
+import { CHILD_MARK } from "../system/processes.ts";
 
 const GRACE_MS = 3000;
 const DRAIN_MS = 1000;
 const TAIL_CHARS = 8000;
-
-/** Begins the name of the variable by which a child's descendants are known after they leave its process group. */
-export const CHILD_MARK = "COORD_CHILD_";
 
 // The reaper reads the child's process group, and then signals to send. When its input closes, because we closed it or
 // because we were killed, it kills everything. It repeats that, since a process may fork while it is being listed.
@@ -53,10 +51,11 @@ function startReaper(mark: string) {
   return { input: reaper.stdin, gone };
 }
 
-function within(ms: number, event: Promise<unknown>): Promise<unknown> {
+/** Gives undefined if the event takes longer than that. */
+export function within<Value>(ms: number, event: Promise<Value>): Promise<Value | undefined> {
   let timer: NodeJS.Timeout;
-  const late = new Promise((resolve) => {
-    timer = setTimeout(resolve, ms);
+  const late = new Promise<undefined>((resolve) => {
+    timer = setTimeout(resolve, ms, undefined);
   });
   return Promise.race([event, late]).finally(() => clearTimeout(timer));
 }

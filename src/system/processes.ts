@@ -1,4 +1,16 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+
+/** Where a program is on PATH. */
+export function findProgram(name: string, env: NodeJS.ProcessEnv = process.env): string | undefined {
+  const endings = process.platform === "win32" ? [".exe", ".cmd", ".ps1"] : [""];
+  const folders = (env.PATH ?? env.Path ?? "").split(delimiter).filter(Boolean);
+  return folders.flatMap((folder) => endings.map((ending) => resolve(folder, name + ending))).find(existsSync);
+}
+
+/** Begins the name of the variable by which a child's descendants are known after they leave its process group. */
+export const CHILD_MARK = "COORD_CHILD_";
 
 /**
  * Ends a child, or with `group` its whole process group, if this process is killed outright: the shell's `read` fails

@@ -11,6 +11,7 @@ import { JsonFile } from "../setup/json-file.ts";
 import { mcpUrl } from "../setup/mcp-entry.ts";
 import { Plan } from "../setup/plan.ts";
 import type { Vendor } from "../vendor.ts";
+import { claudeAcp } from "./acp.ts";
 import { hookBlockers, isTrusted } from "./approvals.ts";
 import { claudeDialect } from "./dialect.ts";
 
@@ -75,6 +76,7 @@ export const claude: Vendor = {
   folder: ".claude",
   programs: ["claude"],
   dialect: claudeDialect,
+  acp: claudeAcp,
   next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
 
   add(plan, checkout, saved) {

@@ -1,6 +1,7 @@
 import { hookCommand } from "../setup/hook-command.ts";
 import { mcpUrl } from "../setup/mcp-entry.ts";
 import type { Vendor } from "../vendor.ts";
+import { codexAcp } from "./acp.ts";
 import { codexApprovals } from "./approvals.ts";
 import { setServerEntry } from "./config-file.ts";
 import { codexDialect } from "./dialect.ts";
@@ -11,6 +12,7 @@ export const codex: Vendor = {
   folder: ".codex",
   programs: ["codex"],
   dialect: codexDialect,
+  acp: codexAcp,
   next: "start a new session here. It signs on by itself, and may use the coord tools without asking.",
   approvals: codexApprovals,
   installedCommands: ({ root }) => [...new Set(installedHooks(root).map(({ handler }) => String(handler.command)))],

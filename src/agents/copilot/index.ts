@@ -6,6 +6,7 @@ import { JsonFile } from "../setup/json-file.ts";
 import type { Plan } from "../setup/plan.ts";
 import { settingIn } from "../setup/read-settings.ts";
 import type { Vendor } from "../vendor.ts";
+import { copilotAcp } from "./acp.ts";
 import { copilotApprovals } from "./approvals.ts";
 import { COPILOT_EVENTS, copilotDialect } from "./dialect.ts";
 import { EXTENSION_HEADER, wakeExtension } from "./wake-extension.ts";
@@ -66,6 +67,7 @@ export const copilot: Vendor = {
   folder: ".github/copilot",
   programs: ["copilot"],
   dialect: copilotDialect,
+  acp: copilotAcp,
   next: "start a new session here. It signs on by itself.",
   approvals: copilotApprovals,
 

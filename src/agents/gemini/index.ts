@@ -6,6 +6,7 @@ import { JsonFile } from "../setup/json-file.ts";
 import type { Plan } from "../setup/plan.ts";
 import { settingIn } from "../setup/read-settings.ts";
 import type { Vendor } from "../vendor.ts";
+import { geminiAcp } from "./acp.ts";
 import { geminiApprovals } from "./approvals.ts";
 import { GEMINI_EVENTS, geminiDialect } from "./dialect.ts";
 
@@ -40,6 +41,7 @@ export const gemini: Vendor = {
   folder: ".gemini",
   programs: ["gemini"],
   dialect: geminiDialect,
+  acp: geminiAcp,
   next: "start a new session in the repository's top folder. It signs on by itself.",
   add,
   approvals: geminiApprovals,

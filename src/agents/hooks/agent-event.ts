@@ -2,6 +2,13 @@
 
 export type Environment = Record<string, string | undefined>;
 
+/** The session that `coord run` lends to the agent that it started. It stays the runner's to begin and end. */
+export const runnerHandle = (env: Environment): string | undefined =>
+  (env.COORD_RUNNER === "1" && env.COORD_HANDLE) || undefined;
+
+/** Operations that only the runner calls for such a session. */
+export const RUNNER_OPERATIONS = ["sign_on", "sign_off", "claim_task", "update_task"];
+
 /** One run of `hook.cjs <vendor> [event]`. */
 export interface HookInput {
   /** The vendor whose settings named this hook. */

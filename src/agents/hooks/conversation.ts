@@ -81,10 +81,16 @@ export class Conversation {
   }
 
   handle(agent = "main"): string {
-    return this.get(`handle-${agent}`) ?? this.get("handle-main") ?? this.firstHandle;
+    return this.get("runner") ?? this.get(`handle-${agent}`) ?? this.get("handle-main") ?? this.firstHandle;
   }
 
   allHandles(): string[] {
+    const lent = this.get("runner");
+    return lent ? [lent] : this.ownHandles();
+  }
+
+  /** Those that end with the conversation, which a runner's does not. */
+  ownHandles(): string[] {
     return [...new Set([this.firstHandle, ...this.all("handle-")])];
   }
 

@@ -3,7 +3,7 @@ import { messageOf } from "../../system/failure.ts";
 import { noticeChanges, watchTool } from "../overwrites/watch.ts";
 import { repairSetUp } from "../setup/repair.ts";
 import { beforeShell } from "../shell/before-shell.ts";
-import type { EventKind, Reply, ToolUse } from "./agent-event.ts";
+import { type EventKind, type Reply, RUNNER_OPERATIONS, type ToolUse } from "./agent-event.ts";
 import { changedFiles } from "./changed-files.ts";
 import { judgeAfterTool, judgeEdits } from "./edits.ts";
 import type { Hook } from "./hook.ts";
@@ -45,6 +45,8 @@ async function repair(hook: Hook): Promise<void> {
 
 async function beforeOurTool(hook: Hook, operation: string, { args }: ToolUse): Promise<Reply> {
   const { handle } = hook.project;
+  if (hook.isUnderRunner && RUNNER_OPERATIONS.includes(operation))
+    return { deny: `Session Coordinator: coord run calls ${operation} for you. Do the work, and then end your turn.` };
   if (args.handle && args.handle !== handle) return {};
   const deny = siblingRefusalForCall(hook, operation, args);
   if (deny) return { deny };

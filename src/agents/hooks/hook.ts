@@ -7,13 +7,16 @@ import type { Args, Result } from "../../client/types.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { HOUR, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import type { AgentEvent, Dialect, HookInput } from "./agent-event.ts";
+import { type AgentEvent, type Dialect, type HookInput, runnerHandle } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
 import type { Link } from "./link.ts";
 import { HOOK_TIMEOUT_MS } from "./link.ts";
 import { MAIL_AT_ONCE, unguardedText } from "./wording.ts";
 
 const BACK_OFF = 15 * SECOND;
+
+/** Left out under the runner, since only it knows whose words may be acted on. */
+const OTHERS_WORDS = { briefing: undefined, mail: undefined, notes: undefined };
 
 interface CheckInOptions extends Omit<Args<"check_in">, "sign_on" | "mail_after" | "limit"> {
   /** "again" signs on and briefs even a live session. */
@@ -37,11 +40,17 @@ export class Hook {
     this.event = event;
     this.input = input;
     this.conversation = new Conversation(link.home, dialect, event.conversation);
+    // Also cleared here, for a person who resumes a conversation that the runner began.
+    this.conversation.set("runner", runnerHandle(input.env));
     this.project = link.project.as(this.conversation.handle(event.subagent));
   }
 
   get saved(): Saved {
     return this.link.saved;
+  }
+
+  get isUnderRunner(): boolean {
+    return runnerHandle(this.input.env) !== undefined;
   }
 
   get editMode(): EditMode {
@@ -78,9 +87,10 @@ export class Hook {
     const ours = this.checkout;
     const tree = ours && this.editMode === "lines" ? treeId(ours) : undefined;
     const who = { client: conversation.dialect.name, machine: hostname(), branch: branchOf(ours) };
-    const sign_on = signOn ? { ...who, again: signOn === "again" } : undefined;
+    const sign_on = signOn ? { ...who, again: signOn === "again" && !this.isUnderRunner } : undefined;
     // After a start or a compaction the model has forgotten what it was shown.
-    const mail_after = mail && this.ownsInbox ? (signOn === "again" ? 0 : this.shownThrough()) : undefined;
+    const mail_after =
+      mail && this.ownsInbox && !this.isUnderRunner ? (signOn === "again" ? 0 : this.shownThrough()) : undefined;
     const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
     const caughtUp = this.link.beginCatchUp();
     try {
@@ -88,7 +98,7 @@ export class Hook {
         { tree, ...args, sign_on, mail_after: notices ? 0 : mail_after, limit: MAIL_AT_ONCE },
         signal,
       );
-      const result = notices ? { ...answer, mail: undefined } : answer;
+      const result = { ...answer, ...(notices && { mail: undefined }), ...(this.isUnderRunner && OTHERS_WORDS) };
       const renamed = this.#remember(result);
       if (result.session_id && result.mail && !result.mail.next_cursor && !renamed) caughtUp(result.session_id);
       if (conversation.get("warned")) for (const fact of ["warned", "timed-out"]) conversation.set(fact, undefined);

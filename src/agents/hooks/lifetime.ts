@@ -60,7 +60,7 @@ function forget(conversation: Conversation): void {
 export async function endConversation(link: Link, conversation: Conversation): Promise<void> {
   const projects = [{ link, conversation }, ...otherProjects(conversation)];
   forget(conversation);
-  await Promise.all(projects.map((project) => signOff(project.link, project.conversation.allHandles())));
+  await Promise.all(projects.map((project) => signOff(project.link, project.conversation.ownHandles())));
 }
 
 /** Signs off for terminals that were killed, and so never said that they had ended. */
@@ -77,6 +77,7 @@ export async function inheritClearedSession({ link, conversation, input, project
   )?.conversation;
   if (!earlier || earlier.id === conversation.id) return;
   inheritWork(earlier, conversation);
+  if (earlier.get("runner")) return forget(earlier);
   const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
   try {
     // Asked first, since the name may have passed to another terminal while this one was idle.

@@ -5,7 +5,7 @@ import { scopeOf } from "../../checkout/scope.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import { ancestry, isRunning, type ProcessId, processInfo } from "../../system/process-tree.ts";
 import { dialectNamed } from "../dialects.ts";
-import type { AgentEvent, HookInput, WakeCommand } from "./agent-event.ts";
+import { type AgentEvent, type HookInput, runnerHandle, type WakeCommand } from "./agent-event.ts";
 import { Conversation, fileName, namesIn } from "./conversation.ts";
 import { WAKE_PROMPT } from "./wording.ts";
 
@@ -52,7 +52,7 @@ export function markOpen(conversation: Conversation, event: AgentEvent, input: H
   const before = event.kind === "session_start" ? undefined : read(fileOf(conversation));
   const scope = scopeOf(home);
   if (before?.scope === scope && (!before.agent || isRunning(before.agent))) return;
-  const wake = dialect.wakeCommand?.(event, input, WAKE_PROMPT);
+  const wake = runnerHandle(input.env) ? undefined : dialect.wakeCommand?.(event, input, WAKE_PROMPT);
   const entry: Entry = {
     vendor: dialect.name,
     id,

@@ -1,5 +1,5 @@
 import { awaitAnswer, permissionQuestion, saysAllow } from "../permission-question.ts";
-import type { Reply } from "./agent-event.ts";
+import type { Reply, ToolUse } from "./agent-event.ts";
 import type { Hook } from "./hook.ts";
 import { HOOK_TIMEOUT_MS } from "./link.ts";
 
@@ -9,8 +9,8 @@ export const RELAY_SECONDS = 120;
 const SHOWN = ["command", "file_path", "notebook_path", "path", "pattern", "url", "query", "dangerouslyDisableSandbox"];
 const MAX_CHARS = 1500;
 
-function describe({ event: { tool }, conversation, project }: Hook): string | undefined {
-  if (!tool) return undefined;
+/** A permission request as text for a person, or undefined if it is too long to show whole. */
+export function describeRequest(who: string, tool: Pick<ToolUse, "name" | "args">): string | undefined {
   const names = Object.keys(tool.args).filter((name) => name !== "description");
   // As JSON, so that a line break or a hidden character in a command cannot disguise it.
   const visible = (value: unknown): string =>
@@ -21,7 +21,7 @@ function describe({ event: { tool }, conversation, project }: Hook): string | un
   const shown = names.filter((name) => SHOWN.includes(name)).map((name) => `${name}: ${visible(tool.args[name])}`);
   const hidden = names.filter((name) => !SHOWN.includes(name));
   const lines = [
-    `${conversation.get(`name-${project.handle}`) ?? "An agent"} asks to use ${tool.name}.`,
+    `${who} asks to use ${tool.name}.`,
     ...(shown.length ? ["```", ...shown, "```"] : []),
     ...(hidden.length ? [`Not shown: ${hidden.join(", ")}.`] : []),
   ];
@@ -48,7 +48,9 @@ export async function closeQuestions(
 
 /** Asks a person. With no answer, or any trouble, it decides nothing and the terminal asks as usual. */
 export async function relayPermission(hook: Hook): Promise<Reply> {
-  const body = hook.saved.relayPermissions ? describe(hook) : undefined;
+  const { tool } = hook.event;
+  const relays = tool && hook.saved.relayPermissions && !hook.isUnderRunner;
+  const body = relays && describeRequest(hook.name ?? "An agent", tool);
   if (!body) return {};
   // Asked as the token, so that the answer does not also turn up as mail for the model.
   const project = hook.project.as(undefined);

@@ -4,7 +4,7 @@ import { harmless } from "../../system/output.ts";
 import type { HookRequest, HookResponse } from "../companion/messages.ts";
 import { DEFAULT_DIALECT, DIALECTS, dialectNamed } from "../dialects.ts";
 import { takeOverwriteNotices } from "../overwrites/notices.ts";
-import type { AgentEvent, Dialect, HookInput, Reply } from "./agent-event.ts";
+import { type AgentEvent, type Dialect, type HookInput, type Reply, runnerHandle } from "./agent-event.ts";
 import { HANDLERS } from "./handlers.ts";
 import { Hook } from "./hook.ts";
 import { endDeadSessions } from "./lifetime.ts";
@@ -26,6 +26,7 @@ export function readCall(
   clients: readonly string[],
 ): HookCall | undefined {
   const wakes = args.at(-1) === "wake";
+  if (wakes && runnerHandle(env)) return undefined;
   const [invokedAs = DEFAULT_DIALECT.name, eventName] = wakes ? args.slice(0, -1) : args;
   const named = dialectNamed(invokedAs);
   if (!named) throw new Error(`This hook does not know the agent ${invokedAs}. Run coord init again.`);

@@ -4,6 +4,7 @@ import { Failure } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
 import { hookCommand } from "../setup/hook-command.ts";
 import type { Vendor } from "../vendor.ts";
+import { opencodeAcp } from "./acp.ts";
 import { opencodeDialect } from "./dialect.ts";
 import { PLUGIN_HEADER, pluginText } from "./plugin.ts";
 
@@ -14,6 +15,7 @@ export const opencode: Vendor = {
   folder: ".opencode",
   programs: ["opencode"],
   dialect: opencodeDialect,
+  acp: opencodeAcp,
   next: "start a new session here. It signs on by itself.",
 
   add(plan, checkout) {

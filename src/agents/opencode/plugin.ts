@@ -152,7 +152,7 @@ export const Coord = async ({ client, directory }) => {
     },
 
     async "shell.env"({ sessionID }, { env }) {
-      if (sessionID) env.COORD_HANDLE = (await find(sessionID)).session.handle;
+      if (sessionID && process.env.COORD_RUNNER !== "1") env.COORD_HANDLE = (await find(sessionID)).session.handle;
     },
 
     async event({ event: { type, properties } }) {

@@ -1,9 +1,10 @@
 // What a repository's set-up consists of, as plans to make it and to undo it.
 import { existsSync, readFileSync } from "node:fs";
-import { basename, delimiter, dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
 import { coreFile, hookFile, type Saved, savedFile } from "../../checkout/saved.ts";
 import { Failure } from "../../system/failure.ts";
+import { findProgram } from "../../system/processes.ts";
 import type { Vendor } from "../vendor.ts";
 import { VENDOR_NAMES, VENDORS, type VendorName } from "../vendors.ts";
 import { addGitHooks, removeGitHooks } from "./git-hooks.ts";
@@ -16,17 +17,11 @@ import { treesOf, worktreesOf } from "./trees.ts";
 export const clientsOf = (saved: Saved | undefined): VendorName[] =>
   VENDOR_NAMES.filter((name) => saved?.clients.includes(name));
 
-function isOnPath(program: string): boolean {
-  const endings = process.platform === "win32" ? [".exe", ".cmd", ".ps1"] : [""];
-  const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);
-  return folders.some((folder) => endings.some((ending) => existsSync(join(folder, program + ending))));
-}
-
 /** Claude Code, and the other agents that are installed or that this repository has settings for. */
 export const clientsInUse = ({ root }: Checkout): VendorName[] =>
   VENDOR_NAMES.filter((name) => {
     const { folder, programs }: Vendor = VENDORS[name];
-    return name === "claude" || existsSync(join(root, folder)) || programs?.some(isOnPath);
+    return name === "claude" || existsSync(join(root, folder)) || programs?.some((program) => findProgram(program));
   });
 
 /** The first release, which had no launcher, did not mark the line that it added to the exclude file. */
