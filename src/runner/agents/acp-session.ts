@@ -92,9 +92,9 @@ export class AcpSession implements AgentSession {
     this.#progress = progress;
     // An agent takes a leading slash for one of its own commands, some of which change its permissions.
     const reason = await running.prompt(this.id, /^\s*[/$!]/.test(text) ? `Message:\n${text}` : text);
+    if (reason !== "end_turn") throw new Error(`it ended its turn early (${reason}).`);
     if (isRefusal(progress.lastMessage)) throw new Error(progress.lastMessage);
-    if (reason === "end_turn") return { outcome: "finished" };
-    return { outcome: "failed", cause: `${this.#settings.title} ended its turn early (${reason}).` };
+    return { outcome: "finished" };
   }
 
   #note(update: SessionUpdate): void {
