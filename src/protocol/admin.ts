@@ -12,8 +12,8 @@ export interface Identity {
 export interface Author {
   id: string;
   name: string;
-  admin?: true | undefined;
-  revoked?: true | undefined;
+  admin?: boolean | undefined;
+  revoked?: boolean | undefined;
 }
 
 export interface ProjectAuthors {
