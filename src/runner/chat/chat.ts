@@ -13,7 +13,6 @@ import { isAgentOf, type TurnOptions } from "./turn.ts";
 
 export interface ChatOptions extends TurnOptions {
   allowed: Allowed;
-  name?: string | undefined;
   checkout: Checkout;
   signal: AbortSignal;
   say(line: string): void;

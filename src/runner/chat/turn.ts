@@ -1,7 +1,7 @@
 // One turn of a conversation: a request goes to the agent, and its reply is shown as it is written.
 import { hostname } from "node:os";
 import type { ProjectClient } from "../../client/connect.ts";
-import { cut, plural } from "../../protocol/text.ts";
+import { cut, foldCase, plural } from "../../protocol/text.ts";
 import { clock, MINUTE } from "../../protocol/time.ts";
 import type { Agent, Turn, Workplace } from "../agent.ts";
 import type { Conversation, Request } from "./conversations.ts";
@@ -11,6 +11,8 @@ import { streamDrafts } from "./reply.ts";
 export interface TurnOptions {
   project: ProjectClient;
   agent: Agent;
+  /** The name that people write to. By default, a free `runner_N`. */
+  name?: string | undefined;
   /** The limit for one turn. */
   maxMinutes?: number | undefined;
   /** A conversation's own lasting worktree. The same key gives the same one after a restart. */
@@ -42,7 +44,7 @@ function answerFor({ outcome, text, cause = "No cause was given.", resumesAt }: 
 
 /** Gives the final reply, and never rejects. The reason of `stop` is the sentence that ends a stopped reply. */
 export async function takeTurn(
-  { project, agent, workplace, maxMinutes = 60 }: TurnOptions,
+  { project, agent, name, workplace, maxMinutes = 60 }: TurnOptions,
   mailbox: Mailbox,
   conversation: Conversation,
   request: Request,
@@ -80,7 +82,7 @@ export async function takeTurn(
     const { handle } = await project.as(undefined).call("sign_on", { ...arrival, takeover: true }, { signal });
     own = project.as(handle);
     heartbeat = setInterval(() => own?.call("heartbeat").catch(() => {}), MINUTE);
-    const place = await workplace(`chat-${conversation.thread}-${mailbox.name}`, handle);
+    const place = await workplace(`chat-${conversation.thread}${name ? `-${foldCase(name)}` : ""}`, handle);
     const { agentSession } = conversation;
     turn = await prompt(place, agentSession?.agent === agent.title ? agentSession.id : undefined);
   } catch (error) {

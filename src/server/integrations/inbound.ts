@@ -69,7 +69,7 @@ function handleInbound(
   if (message !== undefined && inbound.ref)
     rememberPost(db, { destination: destination.id, message, ref: inbound.ref });
   if (!inbound.respond && worthPosting && reply !== HEARD) {
-    const jobs = textJobs(adapter, reply).map((job) => ({ ...job, message, last: false }));
+    const jobs = textJobs(adapter, reply, message).map((job) => ({ ...job, last: false }));
     enqueue(db, destination.id, jobs);
   }
   return reply;

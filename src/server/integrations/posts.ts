@@ -16,7 +16,7 @@ export interface Post {
 export function rememberPost(db: Database, post: Post): void {
   const now = Date.now();
   const { destination } = post;
-  db.put("integrations_posts", { ...post, at: now });
+  db.put("integrations_posts", { open_text: null, part: null, digest: null, ...post, at: now });
   // Ids rise with time, so only the oldest need looking at.
   const oldest = db.get<{ message: number; at: number }>(
     "SELECT message, at FROM integrations_posts WHERE destination = ? ORDER BY message LIMIT 1",
