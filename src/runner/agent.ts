@@ -36,13 +36,20 @@ export interface Turn {
   resumesAt?: number | undefined;
 }
 
+export interface PromptOptions {
+  signal: AbortSignal;
+  onText?(text: string): void;
+  /** Sent in place of the prompt if the session given as `resume` turns out to be lost. */
+  ifForgotten?: string | undefined;
+}
+
 export interface AgentSession {
   /** For `resume`, where the agent can go on with a session. */
   readonly id: string | undefined;
   /** Whether a later prompt is seen together with the earlier ones. */
   readonly remembers: boolean;
   /** Never rejects. An abort stops the agent and gives `failed`. `onText` gets all that it has said so far. */
-  prompt(text: string, options: { signal: AbortSignal; onText?(text: string): void }): Promise<Turn>;
+  prompt(text: string, options: PromptOptions): Promise<Turn>;
   /** Ends the agent and all that it started. */
   close(): Promise<void>;
 }

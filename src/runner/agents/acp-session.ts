@@ -1,6 +1,6 @@
 // A conversation with an ACP agent. Its program starts at the first prompt, and again after it has been stopped.
 import type { SessionUpdate, ToolCallUpdate } from "@agentclientprotocol/sdk";
-import type { AgentSession, Turn, Workplace } from "../agent.ts";
+import type { AgentSession, PromptOptions, Turn, Workplace } from "../agent.ts";
 import { keepTail, within } from "../supervise.ts";
 import { AcpProcess, type AcpSettings } from "./acp-process.ts";
 import { isPermitted } from "./permissions.ts";
@@ -41,14 +41,14 @@ export class AcpSession implements AgentSession {
     this.id = workplace.resume;
   }
 
-  async prompt(text: string, options: { signal: AbortSignal; onText?(text: string): void }): Promise<Turn> {
+  async prompt(text: string, options: PromptOptions): Promise<Turn> {
     const { title, acp } = this.#settings;
     const over = new AbortController();
     const signal = AbortSignal.any([options.signal, this.#closing.signal, over.signal]);
     const progress: Progress = { said: "", lastMessage: "", calls: new Map(), signal, onText: options.onText };
     const aborted = new Promise<undefined>((resolve) => signal.addEventListener("abort", () => resolve(undefined)));
     try {
-      const turn = signal.aborted ? undefined : this.#turn(text, progress);
+      const turn = signal.aborted ? undefined : this.#turn(text, progress, options.ifForgotten);
       const ending = await (turn && Promise.race([turn, aborted]));
       if (ending) return { ...ending, text: progress.said };
       if (turn && this.#progress && this.id) {
@@ -76,7 +76,8 @@ export class AcpSession implements AgentSession {
     this.#process = undefined;
   }
 
-  async #turn(text: string, progress: Progress): Promise<Omit<Turn, "text">> {
+  async #turn(prompt: string, progress: Progress, ifForgotten = prompt): Promise<Omit<Turn, "text">> {
+    const earlier = this.id;
     let running = this.#process;
     if (!running?.isRunning || !this.id) {
       await this.#stop();
@@ -90,6 +91,7 @@ export class AcpSession implements AgentSession {
     }
     progress.signal.throwIfAborted();
     this.#progress = progress;
+    const text = this.id === earlier ? prompt : ifForgotten;
     // An agent takes a leading slash for one of its own commands, some of which change its permissions.
     const reason = await running.prompt(this.id, /^\s*[/$!]/.test(text) ? `Message:\n${text}` : text);
     if (reason !== "end_turn") throw new Error(`it ended its turn early (${reason}).`);

@@ -63,7 +63,9 @@ export async function takeTurn(
   async function prompt(place: Workplace, resume: string | undefined): Promise<Turn> {
     const session = agent.open({ ...place, resume });
     try {
-      const turn = await session.prompt(promptFor(conversation, request, resume !== undefined), { signal, onText });
+      const ifForgotten = promptFor(conversation, request, false);
+      const text = promptFor(conversation, request, resume !== undefined);
+      const turn = await session.prompt(text, { signal, onText, ifForgotten });
       if (session.id !== undefined && session.remembers)
         conversation.agentSession = { agent: agent.title, id: session.id };
       return turn;
