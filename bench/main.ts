@@ -7,6 +7,7 @@ import { hooks } from "./hooks.ts";
 import { latency } from "./latency.ts";
 import { limits } from "./limits.ts";
 import { crowds, soak } from "./memory.ts";
+import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
 import { throughput } from "./throughput.ts";
 import { unmerged } from "./unmerged.ts";
@@ -16,7 +17,21 @@ function cost() {
   execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
 }
 
-const PARTS = { throughput, latency, hooks, contention, scale, unmerged, branches, limits, crowds, soak, cost, bytes };
+const PARTS = {
+  throughput,
+  latency,
+  hooks,
+  runner,
+  contention,
+  scale,
+  unmerged,
+  branches,
+  limits,
+  crowds,
+  soak,
+  cost,
+  bytes,
+};
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));

@@ -35,3 +35,12 @@ export function branchName(text: string): string {
     throw new InvalidArgumentError("Give a branch name, such as develop or upstream/main.");
   return text;
 }
+
+export const commaList = (value: string, earlier: string[] = []): string[] =>
+  [...earlier, ...value.split(",").map((item) => item.trim())].filter(Boolean);
+
+/** Timers overflow after 24 days. */
+export function minutes(value: string): number {
+  if (Number(value) > 0 && Number(value) <= 10_000) return Number(value);
+  throw new InvalidArgumentError("Give a number of minutes, up to 10000.");
+}

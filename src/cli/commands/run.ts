@@ -1,0 +1,146 @@
+import { existsSync } from "node:fs";
+import { isRunByAgent } from "../../agents/enclosing.ts";
+import { connect } from "../../client/connect.ts";
+import { plural } from "../../protocol/text.ts";
+import type { AgentOptions } from "../../runner/agent.ts";
+import { findAgent } from "../../runner/agents/find.ts";
+import { resolveAllowed } from "../../runner/allowed.ts";
+import { Board } from "../../runner/board.ts";
+import { runChat } from "../../runner/chat/chat.ts";
+import type { RunContext, RunOptions } from "../../runner/context.ts";
+import { Dispatcher } from "../../runner/dispatcher.ts";
+import { Display } from "../../runner/display.ts";
+import { Journal } from "../../runner/journal.ts";
+import { requireGh } from "../../runner/landing.ts";
+import { safeName } from "../../runner/names.ts";
+import { Repository } from "../../runner/repository.ts";
+import { freePorts, newHandle, Worker } from "../../runner/worker.ts";
+import { openLog, pruneLogs, workplaceFor, worktreePath } from "../../runner/workplace.ts";
+import { Worktree } from "../../runner/worktree.ts";
+import { Failure, messageOf } from "../../system/failure.ts";
+import { interruption } from "../../system/processes.ts";
+import { serverAt } from "../server.ts";
+import { type Flags, Settings } from "../settings.ts";
+
+type RunFlags = Flags & RunOptions & AgentOptions & { roles?: string[]; allow?: string[]; chat?: boolean; as?: string };
+
+/** About ten minutes, since an agent's work is worth waiting out an outage for. */
+const RETRIES = 130;
+
+/** Finds all that could stop the run before any task is claimed. */
+async function prepare(flags: RunFlags): Promise<Omit<RunContext, "signal" | "say" | "stop">> {
+  const settings = new Settings(flags);
+  const { checkout, saved } = settings;
+  if (!checkout?.gitDir || !saved)
+    throw new Failure("coord run works in a git checkout that is set up. Run: coord init");
+  if (settings.url !== saved.url || (await settings.projectName(settings.server())) !== saved.project) {
+    throw new Failure(
+      `This checkout is set up for ${saved.project} on ${saved.url}. To run another project, coord init it first.`,
+    );
+  }
+  // Workers and their agents are one session, and hooks know only the saved token.
+  const server = serverAt(saved.url, saved.token, "The token came from coord init.");
+  if ((await server.whoami()).role !== "member")
+    throw new Failure("The saved token is not a member's, and agents would get it. Run coord init again.");
+
+  const repository = await Repository.open(checkout, saved.base);
+  if (flags.land !== "none" && !repository.hasOrigin)
+    throw new Failure(`--land ${flags.land} needs a remote named origin. Add one, or use --land none.`);
+  if (flags.land === "pr") await requireGh(checkout.root);
+  await repository.fetchBase();
+  const project = connect({ server, project: saved.project, retries: RETRIES });
+  const allowed = await resolveAllowed(project, flags.allow ?? []);
+  const adopted = isRunByAgent(process.env, [checkout.home]) ? undefined : flags.task;
+  const agent = await findAgent(flags, process.env);
+  const policy = { allowed, roles: flags.roles ?? [], adopted };
+  return {
+    options: flags,
+    saved,
+    project,
+    repository,
+    agent,
+    policy,
+    board: new Board(project),
+    journal: new Journal(checkout.home),
+  };
+}
+
+async function runTasks(run: RunContext, display: Display): Promise<void> {
+  const { options, project, policy, journal, board, say } = run;
+  await journal.recover(run.repository, project, say);
+  const ports = await freePorts(options.task === undefined ? options.workers : 1);
+  const workers = ports.map((port) => new Worker(project.as(newHandle()), port, [...policy.roles]));
+  for (const { session } of workers) journal.handles.add(session.handle as string);
+  journal.save();
+  const dispatcher = new Dispatcher(run, workers);
+  const following = new AbortController();
+  board
+    .follow(following.signal, (error) => say(`The server is away; trying again. ${messageOf(error)}`))
+    .catch(run.stop);
+  try {
+    for (const worker of workers) await worker.signOn("idle");
+    display.workers = workers;
+    say(`${plural(workers.length, "worker")} on ${project.name}, with ${run.agent.title}. Landing: ${options.land}.`);
+    await dispatcher.run();
+  } catch (error) {
+    run.stop(error);
+  } finally {
+    await dispatcher.settled();
+    following.abort();
+    await Promise.all(workers.map((worker) => worker.signOff()));
+    journal.remove();
+    display.close();
+  }
+  const { done, review, failed, stuck } = dispatcher.tally;
+  say(`${done} done, ${review} in review, ${failed} failed.`);
+  if ((failed || stuck) && !run.signal.aborted) process.exitCode = 1;
+}
+
+function chat(run: RunContext, name: string | undefined): Promise<void> {
+  const { project, policy, agent, repository, signal, say, options } = run;
+  return runChat({
+    project,
+    allowed: policy.allowed,
+    agent,
+    name,
+    checkout: repository.checkout,
+    maxMinutes: options.maxMinutes,
+    signal,
+    say,
+    async workplace(key, handle) {
+      const label = safeName(`chat-${key}`);
+      const worktree = new Worktree(repository, {
+        path: worktreePath(run, label),
+        branch: `coord/${label}`,
+        byproducts: {},
+      });
+      if (!existsSync(worktree.path)) await worktree.create(await repository.fetchBase());
+      const [port = 0] = await freePorts(1);
+      return workplaceFor(run, {
+        cwd: worktree.path,
+        handle,
+        port,
+        asker: "The agent in your chat",
+        log: openLog(run, label).write,
+      });
+    },
+  });
+}
+
+export async function run(flags: RunFlags): Promise<void> {
+  if (flags.as && !flags.chat) throw new Failure("--as names the runner in a chat. Add --chat.", "invalid_argument");
+  const prepared = await prepare(flags);
+  const display = new Display(flags.json === true);
+  const failed = new AbortController();
+  const signal = AbortSignal.any([interruption(), failed.signal]);
+  const context: RunContext = {
+    ...prepared,
+    signal,
+    say: (line) => display.say(line),
+    stop: (failure) => failed.abort(failure),
+  };
+  signal.addEventListener("abort", () => display.say("Stopping, and saving the work."));
+  pruneLogs(context);
+  await (flags.chat ? chat(context, flags.as) : runTasks(context, display));
+  if (failed.signal.aborted) throw failed.signal.reason;
+}
