@@ -84,7 +84,7 @@ export async function takeTurn(
     const { handle } = await project.as(undefined).call("sign_on", { ...arrival, takeover: true }, { signal });
     own = project.as(handle);
     heartbeat = setInterval(() => own?.call("heartbeat").catch(() => {}), MINUTE);
-    const place = await workplace(`chat-${conversation.thread}${name ? `-${foldCase(name)}` : ""}`, handle);
+    const place = await workplace(`${conversation.thread}${name ? `-${foldCase(name)}` : ""}`, handle);
     const { agentSession } = conversation;
     turn = await prompt(place, agentSession?.agent === agent.title ? agentSession.id : undefined);
   } catch (error) {

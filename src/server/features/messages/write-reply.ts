@@ -5,6 +5,7 @@ import type { Database } from "../../kernel/database.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
+import { knownSession } from "../sessions/store.ts";
 import { postMessage } from "./post.ts";
 import { HUMAN, knownMessage, type MessageRow, messageDocument } from "./store.ts";
 
@@ -41,11 +42,13 @@ export const writeReply = operation({
     }
     checkBytes("The message", body, LIMITS.messageBytes);
     const earlier = db.get<WrittenReply>(
-      "SELECT * FROM messages WHERE thread = ? AND id > ? AND reply_to = ? AND sender = ? AND token_id = ? AND revised IS NOT NULL",
+      `SELECT * FROM messages WHERE thread = ? AND id > ? AND reply_to = ? AND revised IS NOT NULL
+       AND (sender = ? OR sender_identity = ?) AND token_id = ?`,
       parent.thread ?? parent.id,
       reply_to,
       reply_to,
       name,
+      knownSession(db, name).identity,
       token.id,
     );
     if (earlier?.body === body && !(earlier.writing && final)) return { id: earlier.id };
