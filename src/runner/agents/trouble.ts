@@ -7,7 +7,7 @@ const AUTH_REQUIRED = -32000;
 const LIMIT =
   /usage.?limit|rate.?limit|quota|resource.?exhausted|too many requests|(?:hit|reached) your [\w -]{0,30}limit|limit reached|credit balance|out of (?:extra usage|credits)|billing.?error|(?:status|code|error|HTTP)\W{0,3}(?:402|429)\b/i;
 const LOGIN =
-  /authentication.?(?:required|failed|error)|failed to authenticate|unauthori[sz]ed|unauthenticated|not logged in|(?:log|sign) ?in again|run \/login|(?:invalid|incorrect|missing) (?:x-)?api.?key|api.?key (?:is )?(?:not valid|invalid|missing)|token (?:has |is )?(?:expired|revoked)|(?:status|code|error|HTTP)\W{0,3}401\b/i;
+  /auth(?:entication)?.?(?:required|failed|error)|failed to authenticate|unauthori[sz]ed|unauthenticated|not logged in|(?:log|sign) ?in again|run \/login|(?:invalid|incorrect|missing) (?:x-)?api.?key|api.?key (?:is )?(?:not valid|invalid|missing)|token (?:has |is )?(?:expired|revoked)|(?:status|code|error|HTTP)\W{0,3}401\b/i;
 
 /** Some agents end a turn normally after the model's service has refused it, and say so as their last message. */
 const REFUSAL = /^(?:(?:API )?Error: |unexpected status \d{3}|exceeded retry limit|You've hit your |Quota exceeded)/;
