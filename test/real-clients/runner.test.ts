@@ -18,7 +18,7 @@ import { copilot } from "../support/agents/copilot.ts";
 import { gemini } from "../support/agents/gemini.ts";
 import { opencode } from "../support/agents/opencode.ts";
 import { makeRepository } from "../support/repository.ts";
-import { coord, ROOT } from "../support/server.ts";
+import { ROOT, startCoord } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
@@ -74,9 +74,11 @@ test.each([claude, codex, gemini, copilot, opencode])("$name does a task", { tim
   const asked = denyAll(repo.project);
   const env = await agentEnv(driver, { home, cwd: root, modelUrl: model.url });
   const args = ["run", "--agent", driver.name, "--task", "renew", "--check", "grep new src/free.ts", "--attempts", "1"];
-  const { code, stdout, stderr } = await coord(args, { cwd: root, env });
+  const { child, output, exited } = startCoord(args, { cwd: root, env });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const code = await exited;
 
-  expect(code, stdout + stderr + JSON.stringify(model.results)).toBe(0);
+  expect(code, JSON.stringify([output, model.results])).toBe(0);
   expect(model.errors).toEqual([]);
   expect(JSON.stringify(model.requests[0])).toContain("Make it new");
   expect(repo.git("diff", "--name-only", "main", "coord/renew")).toBe("src/free.ts\n");
