@@ -1,4 +1,7 @@
 import type { ProjectClient } from "../client/connect.ts";
+import { Overlap } from "../protocol/paths/overlap.ts";
+import { TargetIndex } from "../protocol/paths/target-index.ts";
+import { parseTarget } from "../protocol/paths/targets.ts";
 import { foldCase, listed } from "../protocol/text.ts";
 import type { Allowed } from "./allowed.ts";
 import type { TaskNode } from "./board.ts";
@@ -36,9 +39,17 @@ export function objectionTo(
 export async function chooseTask(
   session: ProjectClient,
   ready: TaskNode[],
+  inReview: TaskNode[],
   signal: AbortSignal,
 ): Promise<TaskNode | undefined> {
   const rank = ({ priority }: TaskNode): number => PRIORITIES.indexOf(priority);
+  // A branch in review has no worktree any more, and so no report of its unmerged work.
+  const awaited = new TargetIndex(
+    inReview.flatMap(({ paths = [] }) => paths),
+    parseTarget,
+  );
+  const overlap = new Overlap();
+  const meetsReview = (path: string): boolean => !awaited.overlapping(parseTarget(path), overlap).next().done;
   const busy = new Set<string>();
   const colliding: TaskNode[] = [];
   for (const task of ready.toSorted((a, b) => rank(a) - rank(b))) {
@@ -50,7 +61,7 @@ export async function chooseTask(
     const { conflicts, unmerged } = await session.call("check_paths", { paths }, { signal });
     for (const { path } of conflicts) busy.add(path);
     if (conflicts.length) continue;
-    if (!unmerged?.length) return task;
+    if (!unmerged?.length && !paths.some(meetsReview)) return task;
     colliding.push(task);
   }
   return colliding[0];

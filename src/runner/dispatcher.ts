@@ -106,7 +106,8 @@ export class Dispatcher {
     const { board, options, signal, project } = this.#run;
     const isWanted = ({ id, status }: TaskNode): boolean => status === "ready" && (options.task ?? id) === id;
     const ready = [...board.tasks.values()].filter((task) => isWanted(task) && this.#mayTake(task));
-    const chosen = await chooseTask(project, ready, signal);
+    const inReview = [...board.tasks.values()].filter(({ status }) => status === "review");
+    const chosen = await chooseTask(project, ready, inReview, signal);
     if (!chosen) {
       if (worker.step !== "idle") await worker.signOn("idle").then(() => worker.setStep("idle"));
       return false;

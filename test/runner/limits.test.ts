@@ -64,14 +64,12 @@ test("an agent that calls its own task done does not get past the check", async 
   expect((await task("t")).status).toBe("failed");
 });
 
-test("a task clear of unmerged work goes first", async () => {
+test("a task clear of unmerged work and of tasks in review goes first", async () => {
   const { clones, add } = await runnerClones(server, 2);
   clones[1].write("shared.txt", "unmerged\n");
   await clones[1].cli(["conflicts"]);
-  await add(
-    scriptedTask("collides", "true", "true", { paths: ["shared.txt"] }),
-    scriptedTask("clear", "true", "true", { paths: ["docs"] }),
-  );
+  const paths = { collides: "shared.txt", first: "docs", follows: "docs/a.md", clear: "lib" };
+  await add(...Object.entries(paths).map(([id, path]) => scriptedTask(id, "true", "true", { paths: [path] })));
   await clones[0].run("--until-empty");
-  expect(clones[0].inHome("calls")).toBe("clear\ncollides\n");
+  expect(clones[0].inHome("calls")).toBe("first\nclear\ncollides\nfollows\n");
 });
