@@ -10,6 +10,8 @@ export interface AcpProgram {
   login: string;
   /** Arguments with which it prints `"loggedIn": false`, for one that opens a session without a login. */
   loginStatus?: string[];
+  /** It can work without a login, so it is tried out before a run only to check --model. */
+  loginIsOptional?: boolean;
   /** The mode in which it asks the client before as much as it can, or in which nothing else holds it back. */
   mode?(allowsAll: boolean): string;
   env?(allowsAll: boolean): Environment;

@@ -16,6 +16,8 @@ export const opencodeAcp: AcpProgram = {
   args: ["acp"],
   install: "npm install -g opencode-ai",
   login: "opencode auth login",
+  // Stopped just after its start, it may also leave an install lock that holds up its next start for a minute.
+  loginIsOptional: true,
   env: (allowsAll) => (allowsAll ? {} : { OPENCODE_PERMISSION: JSON.stringify(RULES) }),
   operationOf: (request) => titledAfter("coord_", request),
 };

@@ -72,6 +72,6 @@ export async function findAgent(options: AgentOptions, env: Environment): Promis
     return commandAgent(options.command);
   }
   const settings = choose(options, env);
-  await tryOut(settings, env);
+  if (!settings.acp.loginIsOptional || settings.model !== undefined) await tryOut(settings, env);
   return { title: settings.title, open: (workplace) => new AcpSession(settings, workplace) };
 }
