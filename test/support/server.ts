@@ -25,7 +25,13 @@ export function tempFolder() {
   return realpathSync(mkdtempSync(join(scratch, "t")));
 }
 
-export const cleanEnv = (home = tempFolder()) => ({ PATH: process.env.PATH, HOME: home, GIT_CONFIG_NOSYSTEM: "1" });
+/** Repositories in tests have made-up remotes, which git must never try to reach. */
+export const cleanEnv = (home = tempFolder()) => ({
+  PATH: process.env.PATH,
+  HOME: home,
+  GIT_CONFIG_NOSYSTEM: "1",
+  GIT_ALLOW_PROTOCOL: "file",
+});
 
 /** Runs a program to its end. */
 export async function run(command, args, { cwd = undefined, env = {}, input = "" } = {}) {

@@ -1,4 +1,4 @@
-// Scores conflict prediction against `git merge-tree`: `node scripts/score-merges.ts [cases.json]`.
+// Scores conflict prediction against `git merge-tree`: `node bench/score-merges.ts [cases.json]`.
 // The file lists merges as {base, ours, theirs}, with one integer for each line. Without it, SEED picks a history.
 import { readFileSync, rmSync } from "node:fs";
 import { judge, makeOrigin } from "../test/support/branches.ts";
