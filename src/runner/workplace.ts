@@ -78,8 +78,8 @@ export function workplaceFor(
       ...(taskId && { COORD_TASK_ID: taskId }),
     },
     mcp: {
-      // Sessions and tasks are the runner's to manage.
-      url: `${mcpUrl(saved)}&toolsets=data,claims,messages,knowledge`,
+      // Sessions and tasks are the runner's to manage, and mail may be from anyone.
+      url: `${mcpUrl(saved)}&toolsets=data,claims,knowledge`,
       headers: { Authorization: `Bearer ${saved.token}`, "X-Coord-Handle": handle },
     },
     log,

@@ -66,6 +66,8 @@ const KNOWN = {
   key: ["k", "todos", "commits", "current_batch"],
   issue: [1],
   id: ["a", "b", 9, 10],
+  // busyProject adds the id of a person's message.
+  reply_to: [9, 10],
   depends_on: ["a", "b"],
   session_id: ["me", "mate"],
   to: ["mate", "*", "human", "role:x", "room:r"],
@@ -125,5 +127,7 @@ export async function busyProject() {
   await mate.call("send_message", { to: "human", body: "?" });
   await me.call("add_note", { text: "a", paths: "src" });
   await me.call("bulk_update", { scope: "s", updates: { k: 1, todos: [] } });
+  const asked = await me.call("send_message", { to: "human", body: "and?" });
+  KNOWN.reply_to = [(await p.call("answer_question", { id: asked.id, body: "yes" })).id, 9, 10];
   return { p, me: client(p.project, ROOT, me.handle) };
 }
