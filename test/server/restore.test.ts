@@ -87,7 +87,7 @@ test.each([
     return run();
   });
   const { error } = (await restore(p, file)).body;
-  expect(error.code).not.toBe("invalid_argument");
+  expect(error.code, error.message).not.toBe("invalid_argument");
   expect(error.message).toContain(failure);
   expect(error.message).toContain("Keep the file");
   expect(await p.dump()).toEqual(before);
