@@ -140,6 +140,24 @@ test("a holder elsewhere is told through the server", async () => {
   expect(messages).toMatchObject([{ from: "claude_1", body: expect.stringContaining("src/held.ts") }]);
 });
 
+test("what an unfinished merge brings to held files is nobody's doing, and may be given up", async () => {
+  const { repo, sh, open } = await shared();
+  sh("git checkout -qb side && echo side | tee a.txt >b.txt && git rm -q c.txt && git commit -qam side");
+  sh("git checkout -q main && echo main >a.txt && git commit -qam main");
+  const mate = await repo.api.signOn("mate");
+  await mate.call("claim_paths", { paths: "*.txt" });
+  const lone = await open();
+  const refusal = async (command) => (await lone.before("Bash", { command })).deny;
+  for (const start of ["merge --squash", "cherry-pick", "merge"])
+    expect(await lone.run(`git reset -q --hard; git ${start} side || true`), start).toBeUndefined();
+  expect((await mate.call("read_messages")).messages).toEqual([]);
+  expect(await refusal("git reset --hard")).toBeUndefined();
+  expect(await refusal("git checkout HEAD -- b.txt")).toContain("mate");
+
+  expect(await lone.run("echo own >>b.txt; echo own >new.txt")).toContain('"b.txt", "new.txt", which mate holds');
+  expect(await refusal("git reset --hard")).toContain("mate");
+});
+
 test("both are told with the server down", async () => {
   const { repo, open } = await shared();
   const [owner, other] = [await open(), await open()];

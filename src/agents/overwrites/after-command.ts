@@ -5,6 +5,7 @@ import { committedVersions } from "../../checkout/rescue/committed.ts";
 import { type Content, contentOf, copyOf, isSame } from "../../checkout/rescue/copies.ts";
 import { addEntry, currentEntries } from "../../checkout/rescue/entries.ts";
 import { changedAt, stampOf, uncommittedFiles } from "../../checkout/rescue/working-tree.ts";
+import { broughtIn } from "../commit-guard/brought-in.ts";
 import { dialectNamed } from "../dialects.ts";
 import { Conversation } from "../hooks/conversation.ts";
 import type { Hook } from "../hooks/hook.ts";
@@ -104,7 +105,9 @@ export async function afterCommand(hook: Hook, watch: Watch, command: Command): 
   const [claims] = await Promise.all([othersClaims(hook), sendUnsent(hook)]);
   if (!others.length && !claims.length) return noteCommandSpan(hook.conversation, checkout, watch.from, ended);
   const written = await takeWritten(hook, command, watch.from, meanwhile);
-  const changed = new Set([...written, ...overwritten.map(({ path }) => path)]);
+  // Undoing what a merge brought would revert the other side's change.
+  const merged = await broughtIn(checkout);
+  const changed = new Set([...written.filter((path) => !merged.has(path)), ...overwritten.map(({ path }) => path)]);
   const holders = [...heldAmong(claims, [...changed])].map(async ([session, held]) => {
     const local = others.find((other) => other.allHandles().some((handle) => other.nameOf(handle) === session));
     const told = new Set(losses.flatMap((loss) => (loss.local?.id === local?.id ? loss.paths : [])));

@@ -1,6 +1,7 @@
 // Checks what a command would change against claims.
 import { dirname, join } from "node:path";
 import { checkoutsAround } from "../../checkout/checkout.ts";
+import { broughtIn } from "../commit-guard/brought-in.ts";
 import type { Reply } from "../hooks/agent-event.ts";
 import { judgeEdits } from "../hooks/edits.ts";
 import type { Hook } from "../hooks/hook.ts";
@@ -32,7 +33,15 @@ function sharesTree({ conversation }: Hook, file: string): boolean {
   });
 }
 
-export async function judgeEffects(hook: Hook, effects: Effect[]): Promise<Reply> {
+/** Giving up a merge drops only what the merge brought, which is no holder's work. */
+async function withoutAbandoned({ checkout }: Hook, effects: Effect[]): Promise<Effect[]> {
+  if (!checkout || !effects.some(({ abandons }) => abandons)) return effects;
+  const merged = new Set(Array.from(await broughtIn(checkout), (path) => join(checkout.root, path)));
+  return effects.filter(({ abandons, path }) => !abandons || !merged.has(path));
+}
+
+export async function judgeEffects(hook: Hook, all: Effect[]): Promise<Reply> {
+  const effects = await withoutAbandoned(hook, all);
   const switched = effects.find(({ kind }) => kind === "switch");
   // Changing branch changes nobody's work, but it pulls files from under a session that shares the tree.
   const switchMatters = switched !== undefined && sharesTree(hook, switched.path);

@@ -18,6 +18,8 @@ export interface Effect {
   kind: "write" | "move" | "remove" | "discard" | "replace" | "switch" | "stage" | "commit";
   /** Set when `path` stands for a folder: the one whose files say which names are affected. */
   filesOf?: string | undefined;
+  /** Set when the command also gives up any merge that is under way. */
+  abandons?: boolean;
 }
 
 const MAX_PATCH_BYTES = 4 << 20;

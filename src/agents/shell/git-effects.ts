@@ -23,7 +23,7 @@ async function moveTo(command: GitCommand, commit: string | undefined, forced: b
   const differing = commit ? await filesBetween(command, "HEAD", commit, []) : [];
   const arriving = new Set(differing);
   const lost = forced ? await discards(command, [], ({ untracked, path }) => !untracked || arriving.has(path)) : [];
-  return [...lost, ...effects(command, "switch", differing)];
+  return [...lost.map((effect) => ({ ...effect, abandons: true })), ...effects(command, "switch", differing)];
 }
 
 /** Overwrites files from a commit or, without one, from the index. */
