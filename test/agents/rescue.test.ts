@@ -134,7 +134,9 @@ test("a holder elsewhere is told through the server", async () => {
   const mate = await repo.api.signOn("mate");
   await mate.call("claim_paths", { paths: "src/**" });
   const lone = await open();
-  expect(await lone.run("echo x >src/held.ts; echo x >a.txt")).toContain('changed "src/held.ts", which mate holds');
+  expect(await lone.run("echo x >src/held.ts; echo x >a.txt")).toContain(
+    'changed "src/held.ts", which mate holds a claim on. Keep that out of your commits',
+  );
   expect(await lone.run("echo y >a.txt")).toBeUndefined();
   const { messages } = await mate.call("read_messages");
   expect(messages).toMatchObject([{ from: "claude_1", body: expect.stringContaining("src/held.ts") }]);

@@ -57,7 +57,7 @@ export async function tell(hook: Hook, { session, local, paths, entry, unsure }:
     : `changed ${files}, which you hold a claim on.`;
   const mine = entry
     ? `changed ${files}, where ${session} had uncommitted work. ${remedy(entry)}`
-    : `changed ${files}, which ${session} holds a claim on. Undo that, or agree on it with send_message.`;
+    : `changed ${files}, which ${session} holds a claim on. Keep that out of your commits, and agree with send_message whether it stays.`;
 
   const deferred = `deferred-${event.subagent ?? "main"}`;
   conversation.set(
