@@ -98,7 +98,7 @@ test.each([
   expect((await p.fails("list_tasks", { id: "later" })).code).toBe("not_found");
 });
 
-test("an export is of one moment, though it pauses and writes keep arriving", async () => {
+test("an export is of one moment, though writes keep arriving", async () => {
   const p = await newProject();
   for (const key of times(8, String)) await p.call("store_data", { scope: "m", key, value: "x".repeat(600_000) });
   // One counter is copied before the large rows and one after them, and each transaction raises both.

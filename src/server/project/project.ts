@@ -176,13 +176,10 @@ export class Project extends DurableObject<ProjectEnv> {
 
   export(): Promise<Outcome<ReadableStream<Uint8Array>>> {
     this.#onlyRead = false;
-    // The outcome is made inside, since an error thrown out of blockConcurrencyWhile resets the object.
-    return this.ctx.blockConcurrencyWhile(() =>
-      toOutcome(() => {
-        this.#sweepOverdue();
-        return exportProject(this.store);
-      }),
-    );
+    return toOutcome(() => {
+      this.#sweepOverdue();
+      return exportProject(this.store);
+    });
   }
 
   import(body: ReadableStream<Uint8Array>, overwrite: boolean, adminId = ROOT.id): Promise<Outcome<Header>> {

@@ -12,7 +12,6 @@ import {
 } from "../../protocol/export-format.ts";
 import { KiB } from "../../protocol/limits.ts";
 import { brief, cut } from "../../protocol/text.ts";
-import { SECOND } from "../../protocol/time.ts";
 import { addNotice, liveSessions } from "../features/sessions/store.ts";
 import { type Database, migrate } from "../kernel/database.ts";
 import { errorBody } from "../kernel/outcome.ts";
@@ -40,16 +39,13 @@ class Spool {
     Spool.#inUse.add(this.#id);
   }
 
-  /** Returns whether that filled a chunk. */
-  write(text: string): boolean {
-    const before = this.#chunks;
+  write(text: string): void {
     this.#buffer += text;
     while (this.#buffer.length >= CHUNK_CHARS) {
       const chunk = cut(this.#buffer, CHUNK_CHARS);
       this.#db.put("spool", { id: this.#id, n: this.#chunks++, text: chunk });
       this.#buffer = this.#buffer.slice(chunk.length);
     }
-    return this.#chunks > before;
   }
 
   *chunks(): Generator<string> {
@@ -95,34 +91,26 @@ const exportedTables = (db: Database): string[] =>
 
 const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NOT IN ('schema', 'listed')" : table);
 
-/** The runtime resets an object that blocks its calls for 30 s, so a copy stops pausing well before that. */
-const PAUSING_MS = 10 * SECOND;
-
-/** Pauses after each chunk, because self-hosted projects share one thread. */
-async function copyProject({ db, name, revision }: ProjectStore, spool: Spool): Promise<void> {
-  const pauseUntil = Date.now() + PAUSING_MS;
+function copyProject({ db, name, revision }: ProjectStore, spool: Spool): void {
   const checksum = new Checksum(createHash("sha256"));
   const tables = exportedTables(db);
   const rows = tables.reduce((sum, table) => sum + (db.value<number>(`SELECT count(*) FROM ${rowsOf(table)}`) ?? 0), 0);
   const header: Header = { format: FORMAT, version: MIGRATIONS.length, project: name, revision, rows };
   spool.write(checksum.add(header));
   for (const table of tables) {
-    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) {
-      const stored = spool.write(checksum.add({ table, row }));
-      if (stored && Date.now() < pauseUntil) await scheduler.wait(1);
-    }
+    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) spool.write(checksum.add({ table, row }));
   }
   spool.write(`${JSON.stringify(checksum.trailer())}\n`);
 }
 
 /**
- * Copies the project first, so the export is consistent however slowly it is read. The caller must keep every other
- * call out of the project until this resolves.
+ * Copies the project in one synchronous step, so the export is consistent however slowly it is read. It does not pause
+ * between chunks under blockConcurrencyWhile, because on a busy machine workerd can time that out and reset the object.
  */
-export async function exportProject(store: ProjectStore): Promise<ReadableStream<Uint8Array>> {
+export function exportProject(store: ProjectStore): ReadableStream<Uint8Array> {
   const spool = new Spool(store.db);
   try {
-    await copyProject(store, spool);
+    copyProject(store, spool);
   } catch (error) {
     spool.discard();
     throw error;
