@@ -1,7 +1,7 @@
 // The payloads follow Cursor's documentation. Cursor itself is not run.
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { isInAgentShell } from "../../src/agents/enclosing.ts";
+import { isRunByAgent } from "../../src/agents/enclosing.ts";
 import { wiredEditor } from "../support/editor-hooks.ts";
 import { run } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
@@ -74,5 +74,5 @@ test("the released entry is upgraded, works from any folder, and joins only an a
 
 test("a person's terminal in the editor is not the agent's shell", () => {
   const terminal = { TERM_PROGRAM: "vscode", CURSOR_TRACE_ID: "1" };
-  expect([terminal, { ...terminal, CURSOR_AGENT: "1" }].map(isInAgentShell)).toEqual([false, true]);
+  expect([terminal, { ...terminal, CURSOR_AGENT: "1" }].map((env) => isRunByAgent(env, []))).toEqual([false, true]);
 });

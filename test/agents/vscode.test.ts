@@ -1,7 +1,7 @@
 // The payloads follow VS Code's documentation. VS Code itself is not run.
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { isInAgentShell } from "../../src/agents/enclosing.ts";
+import { isRunByAgent } from "../../src/agents/enclosing.ts";
 import { wiredEditor } from "../support/editor-hooks.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
@@ -52,10 +52,12 @@ test("each hook runs once, under the agent that runs it", async () => {
   expect(JSON.stringify(await start(".claude/settings.local.json"))).toContain("vscode_1");
   await repo.init("--client", "claude,vscode");
   expect(await start(".claude/settings.local.json")).toEqual([{}, {}]);
-  const copilot = () => start(OWN, { session_id: "cli-1" }, { COPILOT_CLI: "1" });
-  expect(JSON.stringify(await copilot())).toContain("copilot_1");
+  const copilot = (file) => start(file, { session_id: "cli-1" }, { COPILOT_CLI: "1" });
+  expect(await copilot(OWN)).toEqual([{}]);
+  expect(JSON.stringify(await copilot(".claude/settings.local.json"))).toContain("copilot_1");
   await repo.init("--client", "claude,vscode,copilot");
-  expect(await copilot()).toEqual([{}]);
+  expect(await copilot(OWN)).toEqual([{}]);
+  expect(await copilot(".claude/settings.local.json")).toEqual([{}, {}]);
   expect(await sessions()).toEqual(["copilot_1", "mate", "vscode_1"]);
 });
 
@@ -69,5 +71,5 @@ test("the released entry and its prompt for a token are replaced", async () => {
 
 test("a person's terminal in the editor is not the agent's shell", () => {
   const terminal = { TERM_PROGRAM: "vscode", VSCODE_INJECTION: "1" };
-  expect([terminal, { ...terminal, COPILOT_AGENT: "1" }].map(isInAgentShell)).toEqual([false, true]);
+  expect([terminal, { ...terminal, COPILOT_AGENT: "1" }].map((env) => isRunByAgent(env, []))).toEqual([false, true]);
 });
