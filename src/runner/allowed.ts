@@ -44,9 +44,18 @@ function resolve(given: string, authors: Author[]): Author {
   throw new Failure(`--allow ${JSON.stringify(given)} ${problem}.`, "invalid_argument");
 }
 
-export async function resolveAllowed(project: ProjectClient, names: string[]): Promise<Allowed> {
+/** `starter` has the token that the command was given, where that is not the agents' one that `project` has. */
+export async function resolveAllowed(
+  project: ProjectClient,
+  names: string[],
+  starter?: ProjectClient,
+): Promise<Allowed> {
   const { you, authors } = await fetchAuthors(project);
-  const named = names.map((name) => resolve(name.trim(), authors));
+  const starterId = starter && (await fetchAuthors(starter)).you;
+  const named = [
+    ...names.map((name) => resolve(name.trim(), authors)),
+    ...authors.filter(({ id }) => id === starterId),
+  ];
   const ids = new Set([you, ...named.map(({ id }) => id)]);
   const has = (author: Author | undefined): boolean =>
     author !== undefined && !author.revoked && (author.admin === true || ids.has(author.id));

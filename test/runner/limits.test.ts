@@ -54,6 +54,8 @@ test("only allowed words are run or prompted, and the agent gets no token from t
   expect((await repo.run("--task", "theirs")).code).toBe(1);
   await repo.run("--task", "theirs", "--allow", "stranger");
   expect((await task("theirs")).status).toBe("review");
+  await repo.run("--task", "edited", "--token", token);
+  expect((await task("edited")).status).toBe("review");
 });
 
 test("an agent that calls its own task done does not get past the check", async () => {

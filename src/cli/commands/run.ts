@@ -49,7 +49,8 @@ async function prepare(flags: RunFlags): Promise<Omit<RunContext, "signal" | "sa
   if (flags.land === "pr") await requireGh(checkout.root);
   await repository.fetchBase();
   const project = connect({ server, project: saved.project, retries: RETRIES });
-  const allowed = await resolveAllowed(project, flags.allow ?? []);
+  const starter = settings.server().token === saved.token ? undefined : await settings.project();
+  const allowed = await resolveAllowed(project, flags.allow ?? [], starter);
   const adopted = isRunByAgent(process.env, [checkout.home]) ? undefined : flags.task;
   const agent = await findAgent(flags, process.env);
   const policy = { allowed, roles: flags.roles ?? [], adopted };
