@@ -55,6 +55,8 @@ test("rows written by each operation", async () => {
   const [me, mate] = [await p.signOn(), await p.signOn()];
   await mate.call("send_message", { to: me.name, body: "first" });
   const at = { scope: "s", key: "k" };
+  const work = { tree: "tree", branch: "b", base: "base", commits: [] };
+  const changed = (blob) => [{ path: "a.ts", base: "base", blob, hunks: [[1, 2, 3, blob]] }];
   const BUDGET = [
     ["store_data", { ...at, value: 1 }, 2],
     ["store_data", { ...at, value: 2, ttl_seconds: 9000, request_id: "r" }, 4],
@@ -78,6 +80,8 @@ test("rows written by each operation", async () => {
     ["update_task", { id: "t", status: "done" }, 6],
     ["send_message", { to: mate.name, body: "hello" }, 7],
     ["read_messages", {}, 1],
+    ["report_work", { work_id: "w", digest: "1", all: true, work, files: changed("1") }, 6],
+    ["report_work", { work_id: "w", previous: "1", digest: "2", files: changed("2") }, 4],
   ];
   const rows = [];
   for (const [operation, args, most] of BUDGET) {
@@ -93,6 +97,7 @@ test("rows written by each operation", async () => {
 function* workingDay(me, random, colleagues, reconnect) {
   const pick = (list) => list[Math.floor(random() * list.length)];
   const hook = (args) => me.call("check_in", args);
+  const work = { tree: me.name, branch: me.name, base: "base", commits: [] };
   const file = (n) => `src/${me.name}/file${n}.ts`;
   const [issueNumber, scope] = [me.name, `session:${me.name}`];
   let ack = null;
@@ -134,8 +139,14 @@ function* workingDay(me, random, colleagues, reconnect) {
       if (result.notices) yield hook({ mail_after: 0, limit: 1 });
     }
     // Six edits to three files, and ten other tools.
-    for (let edit = 0; edit < 6; edit++)
-      yield hook({ sign_on: {}, files: file((turn + (edit % 3)) % 20), claim: true });
+    for (let edit = 0; edit < 6; edit++) {
+      const [path, blob] = [file((turn + (edit % 3)) % 20), `${turn}.${edit}`];
+      yield hook({ sign_on: {}, files: path, claim: true });
+      const files = [{ path, base: "base", blob, hunks: [[edit, edit + 2, 3, blob]] }];
+      const all = turn + edit === 0;
+      const { resend } = yield me.call("report_work", { work_id: me.name, digest: "d", work, all, files });
+      expect(resend).toBeUndefined();
+    }
     for (let tool = 0; tool < 16; tool++) yield hook({ mail_after: 0, limit: 1 });
     yield hook({ end_turn: true });
     yield reconnect();
@@ -174,8 +185,8 @@ test("a working day of ten sessions uses under half of each Free quota", { timeo
       });
     }
     while (sessions.length) {
-      // Spreads about 25,000 requests over eight hours.
-      advance(random() * 2.3);
+      // Spreads about 28,000 requests over eight hours.
+      advance(random() * 2.05);
       if (Date.now() >= counts.alarmAt) await p.alarm();
       const index = Math.floor(random() * sessions.length);
       const { done, value } = sessions[index].steps.next(sessions[index].last);
