@@ -5,7 +5,6 @@ import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import WebSocket from "ws";
-import { allPages } from "../../src/client/pages.ts";
 import { seeded } from "../support/random.ts";
 import { startServer, tempFolder } from "../support/server.ts";
 
@@ -135,8 +134,10 @@ export async function runWorkload({ kills, seed, plant = "" }) {
   if (plant !== "amnesia") await Promise.all(drains.map((drain) => drain()));
 
   const api = server.project(PROJECT);
-  const everything = async (op, args, field) =>
-    (await allPages((paging) => api.call(op, { ...args, ...paging }))).flatMap((page) => page[field]);
+  async function everything(op, args, field, cursor = undefined) {
+    const page = await api.call(op, { ...args, limit: 1000, cursor });
+    return page[field].concat(page.next_cursor ? await everything(op, args, field, page.next_cursor) : []);
+  }
   const events = await everything("get_changes", { since: 0 }, "events");
   for (let waited = 0; waited < 200 && (streamed.at(-1)?.seq ?? 0) < events.at(-1).seq; waited++) await sleep(50);
   const data = {};
