@@ -62,7 +62,8 @@ export const messagesWire = {
 /** OpenAI's Responses, for Codex. */
 export const responsesWire = {
   path: /\/responses$/,
-  isTurn: () => true,
+  // The request for a title has tools too. Only it asks for a formatted answer.
+  isTurn: (body) => !body.text?.format,
   opening: (body) => JSON.stringify(body.input.filter((item) => item.role === "user" || item.type === "agent_message")),
   outputs: (body) =>
     body.input
