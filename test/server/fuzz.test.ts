@@ -96,4 +96,10 @@ test("a mangled export is refused and changes nothing, even with a matching chec
     refused++;
   }
   expect(refused).toBeGreaterThan(200);
+
+  const timeless = entries.map((entry) =>
+    entry.table === "sessions" ? { ...entry, row: { ...entry.row, expires_at: "soon" } } : entry,
+  );
+  const answer = await http(ROOT, "POST", `/admin/import/${p.project}?replace=true`, sealed(timeless));
+  expect(answer).toMatchObject({ status: 400, text: expect.stringContaining("an expiry is not a time") });
 });

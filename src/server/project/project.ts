@@ -196,6 +196,8 @@ export class Project extends DurableObject<ProjectEnv> {
           adoptUnknownTokens(this.store.db, issued, adminId);
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
           const restored = new ProjectStore(this.ctx.storage, this.store.name);
+          if (restored.deadline !== Infinity && Number.isNaN(new Date(restored.deadline).getTime()))
+            throw new RangeError("an expiry is not a time");
           if (this.store.revision > 0) markReplaced(restored, this.store.revision);
         });
         this.#resetMemory("The project was replaced.");
@@ -280,7 +282,7 @@ export class Project extends DurableObject<ProjectEnv> {
 
   /** Each setAlarm is a billed write, so the alarm is only ever moved earlier. One that fires early does no harm. */
   #setAlarm(time: number): void {
-    if (time >= this.#alarmAt) return;
+    if (!(time < this.#alarmAt)) return;
     this.#alarmAt = time;
     void this.ctx.storage.setAlarm(time);
   }
