@@ -98,12 +98,25 @@ test.each([
   await terminal.hook("SessionStart");
   await companionOf(repo);
   await terminal.hook(event, input);
-  await terminal.call("sign_on", { ttl_seconds: 4 });
-  await sleep(6000);
+  await terminal.call("sign_on", { ttl_seconds: 6 });
+  await sleep(7000);
   expect(await state()).toBe("live");
   await terminal.hook("Stop");
   await expect.poll(state).toBe("expired");
   await expect.poll(() => companionsOf(repo)).toEqual([]);
+});
+
+test("a time to live that changed while no companion listened is still kept up with", async () => {
+  const { repo, state, terminal } = await wired();
+  await terminal.hook("SessionStart");
+  await terminal.hook("PreToolUse", { tool_name: "Bash", tool_input: { command: "make" } });
+  const first = await companionOf(repo);
+  process.kill(first, "SIGKILL");
+  await terminal.call("sign_on", { ttl_seconds: 8 });
+  await openTerminal(repo).hook("SessionStart");
+  await companionOf(repo, first);
+  await sleep(9000);
+  expect(await state()).toBe("live");
 });
 
 test("/clear keeps the task and the name, and after a compaction its own state comes first", async () => {

@@ -93,10 +93,8 @@ class Companion {
   async #followEvents(): Promise<void> {
     for await (const event of this.#news.events()) {
       this.#trees.onEvent(event);
-      if (event?.type === "session.updated") {
-        this.#upkeep.refresh(event.data.session_id);
-        this.#resting.abort();
-      }
+      if (!event || event.type === "session.updated")
+        this.#track(this.#upkeep.refresh(event?.data.session_id).then(() => this.#resting.abort()));
       if (!event || event.type.startsWith("message.")) this.#track(this.#upkeep.wakeIdle());
     }
   }

@@ -37,12 +37,18 @@ export class Upkeep {
     return pauses.length ? Math.min(LONGEST_PAUSE, ...pauses) : undefined;
   }
 
-  /** A session's time to live can be changed by a call that no hook sees. */
-  refresh(name: unknown): void {
-    for (const { conversation } of openSessions(this.#link.home)) {
-      for (const handle of conversation.allHandles())
-        if (conversation.nameOf(handle) === name) void this.#renew(conversation, handle);
-    }
+  /**
+   * A session's time to live can be changed by a call that no hook sees, so an event that names it has it read again.
+   * With no name, events may have been missed, and every session at work is read: no hook will do that for them.
+   */
+  async refresh(name?: unknown): Promise<void> {
+    const renewals = openSessions(this.#link.home).flatMap(({ conversation }) =>
+      conversation
+        .allHandles()
+        .filter((handle) => (name === undefined ? isWorking(conversation) : conversation.nameOf(handle) === name))
+        .map((handle) => this.#renew(conversation, handle)),
+    );
+    await Promise.all(renewals);
   }
 
   /** Starts a turn in each idle agent that has mail and can be woken by a command. */
