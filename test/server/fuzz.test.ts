@@ -97,9 +97,14 @@ test("a mangled export is refused and changes nothing, even with a matching chec
   }
   expect(refused).toBeGreaterThan(200);
 
-  const timeless = entries.map((entry) =>
-    entry.table === "sessions" ? { ...entry, row: { ...entry.row, expires_at: "soon" } } : entry,
-  );
-  const answer = await http(ROOT, "POST", `/admin/import/${p.project}?replace=true`, sealed(timeless));
-  expect(answer).toMatchObject({ status: 400, text: expect.stringContaining("an expiry is not a time") });
+  for (const [table, column, value] of [
+    ["sessions", "expires_at", "soon"],
+    ["sessions", "expires_at", 1e18],
+    ["tasks", "priority", "high"],
+  ]) {
+    const last = entries.findLast((entry) => entry.table === table);
+    const wrong = entries.map((entry) => (entry === last ? { table, row: { ...last.row, [column]: value } } : entry));
+    const answer = await http(ROOT, "POST", `/admin/import/${p.project}?replace=true`, sealed(wrong));
+    expect(answer).toMatchObject({ status: 400, text: expect.stringContaining(`a wrong value for ${column}`) });
+  }
 });

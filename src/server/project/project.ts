@@ -196,8 +196,6 @@ export class Project extends DurableObject<ProjectEnv> {
           adoptUnknownTokens(this.store.db, issued, adminId);
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
           const restored = new ProjectStore(this.ctx.storage, this.store.name);
-          if (restored.deadline !== Infinity && Number.isNaN(new Date(restored.deadline).getTime()))
-            throw new RangeError("an expiry is not a time");
           if (this.store.revision > 0) markReplaced(restored, this.store.revision);
         });
         this.#resetMemory("The project was replaced.");

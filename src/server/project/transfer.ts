@@ -129,6 +129,19 @@ export function exportProject(store: ProjectStore): ReadableStream<Uint8Array> {
   });
 }
 
+interface Column {
+  name: string;
+  type: string;
+}
+
+const TIME_COLUMN = /(^at|_at|_run|_ends|_since)$/;
+
+/** SQLite stores text in an integer column without complaint, and an alarm that reads it would fail for ever. */
+function fits({ name, type }: Column, value: unknown): boolean {
+  if (type !== "INTEGER" || value === null) return true;
+  return typeof value === "number" && !(TIME_COLUMN.test(name) && Number.isNaN(new Date(value).getTime()));
+}
+
 /** Rebuilds the schema as it was when the file was written, fills it, and migrates it like any stored data. */
 function restore(db: Database, { version }: Header, lines: Iterable<string>): void {
   if (version < 1 || version > MIGRATIONS.length) {
@@ -139,14 +152,14 @@ function restore(db: Database, { version }: Header, lines: Iterable<string>): vo
   }
   for (const table of tablesIn(db)) db.run(`DROP TABLE IF EXISTS ${table}`);
   migrate(db, MIGRATIONS.slice(0, version));
-  const columnsOf = (table: string): string[] =>
-    db.all<{ name: string }>(`PRAGMA table_info(${table})`).map(({ name }) => name);
-  const known = new Map(exportedTables(db).map((table) => [table, columnsOf(table)]));
+  const known = new Map(exportedTables(db).map((table) => [table, db.all<Column>(`PRAGMA table_info(${table})`)]));
   for (const line of lines) {
     const { table, row } = JSON.parse(line) as RowLine;
     const columns = known.get(table);
-    if (!columns || Object.keys(row).join() !== columns.join())
+    if (!columns || Object.keys(row).join() !== columns.map(({ name }) => name).join())
       throw damaged(`it has a row that does not fit format ${version}`);
+    const misfit = columns.find((column) => !fits(column, row[column.name]));
+    if (misfit) throw damaged(`a row of ${table} has a wrong value for ${misfit.name}`);
     db.put(table, row);
   }
   migrate(db, MIGRATIONS);
