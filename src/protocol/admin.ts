@@ -1,7 +1,18 @@
 // What the routes that are not operations answer with.
 import type { Role } from "./roles.ts";
 
+/** A person, known by the id and name of their first token. */
+export interface Person {
+  id: string;
+  name: string;
+}
+
 export interface Identity {
+  /** An older server leaves this out. */
+  id?: string;
+  agent?: true | undefined;
+  person?: Person | undefined;
+  expires_at?: string | undefined;
   name: string;
   role: Role;
   projects: string[];
@@ -19,6 +30,8 @@ export interface Author {
 export interface ProjectAuthors {
   /** The caller's own id. */
   you: string;
+  /** The id of the person to whom the caller's token belongs. */
+  owner?: string | undefined;
   authors: Author[];
 }
 
@@ -27,8 +40,53 @@ export interface TokenInfo {
   name: string;
   role: Role;
   projects: string[];
+  agent?: true | undefined;
+  person?: Person | undefined;
   created_at: string;
   expires_at: string | null;
+}
+
+export const CODE_STATES = ["open", "used", "expired", "withdrawn"] as const;
+export type CodeState = (typeof CODE_STATES)[number];
+
+/** What an invitation offers. `expires_at` is when its link stops working. */
+export interface InvitationPreview {
+  name: string;
+  role: Role;
+  projects: string[];
+  invited_by: string;
+  expires_at: string;
+  /** How long a guest has, from joining. */
+  access_seconds?: number | undefined;
+  /** Set on a person's link for another machine of their own. */
+  self?: true | undefined;
+}
+
+export interface InvitationInfo extends InvitationPreview {
+  id: string;
+  state: CodeState;
+  created_at: string;
+}
+
+export interface CreatedInvitation extends InvitationInfo {
+  code: string;
+  url: string;
+}
+
+/** What redeeming an invitation gives. `expires_at` is when both tokens end. */
+export interface Joined {
+  token: string;
+  agent_token: string;
+  name: string;
+  role: Role;
+  projects: string[];
+  expires_at: string | null;
+}
+
+export interface SignInCode {
+  code: string;
+  url: string;
+  expires_at: string;
 }
 
 /** How to set a service up, for `coord connect` and the dashboard. */

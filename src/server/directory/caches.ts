@@ -1,7 +1,8 @@
 import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { askDirectory } from "./ask.ts";
-import type { DirectoryBinding, IssuedToken } from "./directory.ts";
+import type { DirectoryBinding } from "./directory.ts";
+import type { IssuedToken } from "./tokens.ts";
 
 const MAX_AGE = 5 * SECOND;
 const MISS_INTERVAL = 200;
@@ -49,9 +50,11 @@ class TableCache<Row extends { id: string }> {
     return this.#rows.has(id) && within(this.#loadedAt, MAX_AGE_IN_OUTAGE);
   }
 
-  /** Drops a row that was just deleted. The reload outranks any older one in flight, and may fail without harm. */
-  async forget(env: DirectoryBinding, id: string): Promise<void> {
-    await this.reload(env).catch(() => this.#rows.delete(id));
+  /** Drops rows that were just deleted. The reload outranks any older one in flight, and may fail without harm. */
+  async forget(env: DirectoryBinding, ...ids: string[]): Promise<void> {
+    await this.reload(env).catch(() => {
+      for (const id of ids) this.#rows.delete(id);
+    });
   }
 
   async reload(env: DirectoryBinding): Promise<Row[]> {

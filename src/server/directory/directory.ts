@@ -1,26 +1,11 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Role } from "../../protocol/roles.ts";
 import { matchesWildcard } from "../../protocol/text.ts";
 import { SECOND } from "../../protocol/time.ts";
-import type { Token, TokenStatus } from "../kernel/access.ts";
+import type { TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
-
-export interface IssuedToken extends Token {
-  hash: string;
-  createdAt: number;
-}
-
-interface TokenRow {
-  id: string;
-  hash: string;
-  name: string;
-  role: Role;
-  projects: string;
-  created_at: number;
-  expires_at: number | null;
-}
+import { allTokens, deleteFamily, type IssuedToken, insertToken } from "./tokens.ts";
 
 /** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
 interface DirectoryEnv {
@@ -48,33 +33,28 @@ export class Directory extends DurableObject<DirectoryEnv> {
   }
 
   tokens(): Promise<Outcome<IssuedToken[]>> {
-    return toOutcome(() =>
-      this.#db
-        .all<TokenRow>("SELECT * FROM tokens ORDER BY created_at, id")
-        .map(({ projects, created_at, expires_at, ...rest }) => ({
-          ...rest,
-          projects: JSON.parse(projects) as string[],
-          createdAt: created_at,
-          expiresAt: expires_at,
-        })),
-    );
+    return toOutcome(() => allTokens(this.#db));
   }
 
-  addToken({ projects, createdAt, expiresAt, ...rest }: IssuedToken): void {
-    const row: TokenRow = { ...rest, projects: JSON.stringify(projects), created_at: createdAt, expires_at: expiresAt };
-    this.#db.put("tokens", row);
+  addToken(token: IssuedToken): Promise<Outcome<void>> {
+    return toOutcome(() => insertToken(this.#db, token));
   }
 
-  async revokeToken(id: string): Promise<void> {
+  /** Revokes a token and all that belong to it, and returns their ids. */
+  async revokeToken(id: string): Promise<string[]> {
     const db = this.#db;
-    const patterns: string[] = JSON.parse(db.value("DELETE FROM tokens WHERE id = ? RETURNING projects", id) ?? "[]");
-    db.put("revoked_tokens", { id });
-    // Any project that the token could open may hold work of its own, so each is told like one with a stream.
-    for (const { name } of this.projects()) {
-      if (patterns.some((pattern) => matchesWildcard(pattern, name)))
-        db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", id, name);
+    const projects = this.projects();
+    const family = deleteFamily(db, id);
+    for (const token of family) {
+      db.put("revoked_tokens", { id: token.id });
+      // Any project that the token could open may hold work of its own, so each is told like one with a stream.
+      for (const { name } of projects) {
+        if (token.projects.some((pattern) => matchesWildcard(pattern, name)))
+          db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", token.id, name);
+      }
     }
     await this.#announceRevocations();
+    return family.map((token) => token.id);
   }
 
   /** Every token that this server has issued, revoked ones included. */

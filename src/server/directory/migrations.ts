@@ -8,4 +8,13 @@ export const DIRECTORY_MIGRATIONS: readonly string[] = [
   "CREATE TABLE listeners (token_id TEXT NOT NULL, project TEXT NOT NULL, PRIMARY KEY (token_id, project)) WITHOUT ROWID",
   "CREATE TABLE chat_routes (id TEXT PRIMARY KEY, project TEXT NOT NULL) WITHOUT ROWID",
   "CREATE TABLE revoked_tokens (id TEXT PRIMARY KEY) WITHOUT ROWID",
+  `ALTER TABLE tokens ADD COLUMN agent INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE tokens ADD COLUMN parent TEXT;
+   ALTER TABLE tokens ADD COLUMN person TEXT;
+   CREATE INDEX tokens_by_parent ON tokens (parent) WHERE parent IS NOT NULL;
+   CREATE TABLE codes (
+     hash TEXT PRIMARY KEY, kind TEXT NOT NULL, maker TEXT NOT NULL, person TEXT NOT NULL, root_mark TEXT,
+     state TEXT NOT NULL, created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL, purge_at INTEGER NOT NULL,
+     content TEXT NOT NULL
+   ) WITHOUT ROWID;`,
 ];

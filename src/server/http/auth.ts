@@ -3,14 +3,9 @@ import { iso } from "../../protocol/time.ts";
 import { tokenCache } from "../directory/caches.ts";
 import type { Env } from "../env.ts";
 import { ROOT, type Token } from "../kernel/access.ts";
-import { randomHex, sameDigest, sha256 } from "../kernel/secrets.ts";
+import { sameDigest, sha256 } from "../kernel/secrets.ts";
 
 const ISSUED = /^coord_([0-9a-f]{12})_[0-9a-f]{48}$/;
-
-export function mintToken(): { id: string; secret: string } {
-  const id = randomHex(6);
-  return { id, secret: `coord_${id}_${randomHex(24)}` };
-}
 
 export function bearerOf(request: Request): string | undefined {
   return /^Bearer +(\S.*)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
@@ -50,9 +45,9 @@ export async function authenticate(env: Env, secret: string | undefined): Promis
       : "is unknown or revoked. Check it";
     throw new CoordError("unauthorized", `The token ${cause}, or ask an admin for a new one (coord token create).`);
   }
-  const { name, role, projects, expiresAt } = issued;
+  const { name, role, projects, expiresAt, agent, person } = issued;
   if (expiresAt !== null && expiresAt <= Date.now()) {
     throw new CoordError("unauthorized", `The token expired at ${iso(expiresAt)}. Ask an admin for a new one.`);
   }
-  return { id: issued.id, name, role, projects, expiresAt };
+  return { id: issued.id, name, role, projects, expiresAt, ...(agent && { agent }), ...(person && { person }) };
 }

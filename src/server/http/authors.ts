@@ -18,6 +18,7 @@ export const authors = new Hono<App>().get("/:project{.+}", async (c) => {
   );
   return c.json({
     you: tokenAuthorId(caller.id),
+    owner: caller.person && tokenAuthorId(caller.person.id),
     authors: [
       ...tokens.map(({ id, name, role }) => ({ id: tokenAuthorId(id), name, admin: role === "admin" || undefined })),
       ...people.map(({ id, name }) => ({ id: personAuthorId(id), name })),

@@ -10,9 +10,8 @@ import { GUIDES } from "../integrations/services.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import { singleLine } from "../kernel/fields.ts";
 import { unwrap } from "../kernel/outcome.ts";
-import { adminOf } from "./admin.ts";
 import { requireConfigured } from "./auth.ts";
-import { type App, allowedProject, type HttpContext, readBytes, readJson } from "./request.ts";
+import { type App, adminOf, allowedProject, type HttpContext, readBytes, readJson } from "./request.ts";
 
 async function callIntegrations(c: HttpContext, project: string, request: IntegrationRequest): Promise<Response> {
   const answer = unwrap<string>(await projectStub(c.env, project).integration(request));

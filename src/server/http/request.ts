@@ -4,13 +4,29 @@ import { CoordError } from "../../protocol/errors.ts";
 import { LIMITS, MiB } from "../../protocol/limits.ts";
 import { projectName } from "../../protocol/project-name.ts";
 import type { Env } from "../env.ts";
-import { requireProject, type Token } from "../kernel/access.ts";
+import { requirePerson, requireProject, requireRole, type Token } from "../kernel/access.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 
 export type App = { Bindings: Env };
 export type HttpContext = Context<App>;
 
 export const tokenOf = (c: HttpContext): Promise<Token> => authenticate(c.env, bearerOf(c.req.raw));
+
+/** The caller's token, which must be a person's. */
+export async function personalTokenOf(c: HttpContext): Promise<Token> {
+  const token = await tokenOf(c);
+  requirePerson(token, "This route");
+  return token;
+}
+
+export async function adminOf(c: HttpContext): Promise<Token> {
+  const token = await personalTokenOf(c);
+  requireRole(token, "admin", "This route");
+  return token;
+}
+
+/** The headers of an answer that holds a secret. */
+export const NO_STORE = { "cache-control": "no-store" };
 
 /** The project's one spelling, if the token covers it. No object is touched before this. */
 export function allowedProject(token: Token, given: string): string {

@@ -1,5 +1,7 @@
 import { Hono } from "hono";
+import type { Identity } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
+import { iso } from "../../protocol/time.ts";
 import { callProject } from "../call-project.ts";
 import { askDirectory } from "../directory/ask.ts";
 import { coversProject } from "../kernel/access.ts";
@@ -12,11 +14,15 @@ export const rest = new Hono<App>()
     const token = await tokenOf(c);
     const projects = (await askDirectory(c.env, async (directory) => directory.projects())).map(({ name }) => name);
     return c.json({
+      id: token.id,
       name: token.name,
       role: token.role,
       projects: token.projects,
+      agent: token.agent,
+      person: token.person,
+      expires_at: token.expiresAt === null ? undefined : iso(token.expiresAt),
       existing_projects: projects.filter((name) => coversProject(token, name)),
-    });
+    } satisfies Identity);
   })
 
   .post("/:path{.+}", async (c) => {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { ROLES, type Role } from "../../protocol/roles.ts";
 import { author } from "../features/tokens/authors.ts";
 import { strings, timestamp } from "../kernel/fields.ts";
-import { tokenRequest } from "./admin.ts";
+import { tokenRequest } from "./tokens.ts";
 
 export interface Route {
   method: "get" | "post" | "delete";
@@ -14,8 +14,10 @@ export interface Route {
   output?: z.ZodType;
 }
 
-const identity = z.object({ name: z.string(), role: z.enum(ROLES), projects: strings });
-const token = identity.extend({ id: z.string(), created_at: timestamp, expires_at: timestamp.nullable() });
+const rights = z.object({ name: z.string(), role: z.enum(ROLES), projects: strings });
+const person = z.object({ id: z.string(), name: z.string() });
+const identity = rights.extend({ id: z.string(), agent: z.literal(true).optional(), person: person.optional() });
+const token = identity.extend({ created_at: timestamp, expires_at: timestamp.nullable() });
 
 const pairing = z.object({ code: z.string(), expires_at: timestamp, instructions: z.string() });
 
@@ -48,14 +50,14 @@ export const ROUTES: readonly Route[] = [
     path: "/api/whoami",
     role: "reader",
     summary: "The token's name, role and patterns, and the projects it can open",
-    output: identity.extend({ existing_projects: strings }),
+    output: identity.extend({ expires_at: timestamp.optional(), existing_projects: strings }),
   },
   {
     method: "get",
     path: "/api/authors/{project}",
     role: "member",
     summary: "The tokens and paired people that can write to a project, and the caller's own id",
-    output: z.object({ you: z.string(), authors: z.array(author) }),
+    output: z.object({ you: z.string(), owner: z.string().optional(), authors: z.array(author) }),
   },
   {
     method: "post",
@@ -72,7 +74,7 @@ export const ROUTES: readonly Route[] = [
     summary: "List tokens, without secrets",
     output: z.object({ tokens: z.array(token) }),
   },
-  { method: "delete", path: "/admin/tokens/{id}", role: "admin", summary: "Revoke a token" },
+  { method: "delete", path: "/admin/tokens/{id}", role: "admin", summary: "Revoke a token, and all that belong to it" },
   {
     method: "get",
     path: "/admin/projects",

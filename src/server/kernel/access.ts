@@ -1,3 +1,4 @@
+import type { Person } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { hasRole, type Role } from "../../protocol/roles.ts";
 import { matchesWildcard } from "../../protocol/text.ts";
@@ -9,6 +10,10 @@ export interface Token {
   role: Role;
   projects: string[];
   expiresAt: number | null;
+  /** An agent token never counts as a person, and its role is at most member. */
+  agent?: true | undefined;
+  /** Whose it is, unless it is itself a person's first token. */
+  person?: Person | undefined;
 }
 
 /** Whether a token that this server issued still holds. */
@@ -30,6 +35,13 @@ export function requireRole(token: Token, least: Role, action: string): void {
     "forbidden",
     `${action} needs the ${least} role, and this token's role is ${token.role}. Ask an admin for another token.`,
   );
+}
+
+export const personOf = ({ id, name, person }: Token): Person => person ?? { id, name };
+
+export function requirePerson(token: Token, action: string): void {
+  if (!token.agent) return;
+  throw new CoordError("forbidden", `${action} is for people, and this is an agent token. Ask your person to do it.`);
 }
 
 export function requireProject(token: Token, project: string): void {
