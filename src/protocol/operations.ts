@@ -1176,7 +1176,7 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
-  /** Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin. */
+  /** Answer a message that was sent to human. An agent token cannot, nor can the token that asked unless it is an admin. */
   answer_question: {
     args: {
       id: number;

@@ -1,6 +1,7 @@
 import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { askDirectory } from "./ask.ts";
+import type { CodeStatus } from "./codes.ts";
 import type { DirectoryBinding } from "./directory.ts";
 import type { IssuedToken } from "./tokens.ts";
 
@@ -80,4 +81,8 @@ export const tokenCache = new TableCache(async (env) =>
 
 export const chatRoutes = new TableCache<{ id: string; project: string }>(async (env) =>
   askDirectory(env, async (directory) => directory.chatRoutes()),
+);
+
+export const codeCache = new TableCache<CodeStatus & { id: string }>(async (env) =>
+  askDirectory(env, async (directory) => directory.codeStatuses()),
 );

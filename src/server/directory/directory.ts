@@ -4,6 +4,18 @@ import { SECOND } from "../../protocol/time.ts";
 import type { TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
+import {
+  type CodeRow,
+  type CodeStatus,
+  closeCode,
+  codeStatuses,
+  insertCode,
+  openCode,
+  type Presented,
+  purgeCodes,
+  withdrawCodesOf,
+} from "./codes.ts";
+import { type Redeemed, redeem } from "./invitations.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
 import { allTokens, deleteFamily, type IssuedToken, insertToken } from "./tokens.ts";
 
@@ -23,6 +35,8 @@ export const directoryStub = (env: DirectoryBinding): DurableObjectStub<Director
 /** The one object that knows every token and the name of every project. Calls read it through caches.ts. */
 export class Directory extends DurableObject<DirectoryEnv> {
   #opened: Database | undefined;
+  /** Kept between changes, so that wrong guesses read no rows. */
+  #codeStatuses: (CodeStatus & { id: string })[] | undefined;
 
   get #db(): Database {
     if (this.#opened) return this.#opened;
@@ -53,8 +67,66 @@ export class Directory extends DurableObject<DirectoryEnv> {
           db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", token.id, name);
       }
     }
+    const ids = family.map((token) => token.id);
+    await this.#changeCodes(() => withdrawCodesOf(db, ids));
     await this.#announceRevocations();
-    return family.map((token) => token.id);
+    return ids;
+  }
+
+  codeStatuses(): (CodeStatus & { id: string })[] {
+    this.#codeStatuses ??= codeStatuses(this.#db);
+    return this.#codeStatuses;
+  }
+
+  addCode(code: CodeRow, rootMark: string): Promise<Outcome<void>> {
+    return toOutcome(() => this.#changeCodes((db) => insertCode(db, code, rootMark)));
+  }
+
+  peekCode(presented: Presented): Promise<Outcome<CodeRow>> {
+    return toOutcome(() => openCode(this.#db, presented));
+  }
+
+  invitations(): CodeRow[] {
+    return this.#db.all("SELECT * FROM codes WHERE kind = 'invitation' ORDER BY created_at");
+  }
+
+  /** Returns the state that it found the invitation in. */
+  withdrawInvitation(hash: string): Promise<CodeRow["state"] | undefined> {
+    return this.#changeCodes((db) => {
+      const code = db.get<CodeRow>("SELECT * FROM codes WHERE hash = ?", hash);
+      if (code?.state === "open") closeCode(db, code, "withdrawn");
+      return code?.state;
+    });
+  }
+
+  redeemInvitation(presented: Presented): Promise<Outcome<Redeemed>> {
+    return toOutcome(() => this.#changeCodes((db) => redeem(db, presented)));
+  }
+
+  /** Uses a sign-in code up, and returns the token that it sealed. */
+  redeemSignIn(presented: Presented): Promise<Outcome<string>> {
+    return toOutcome(() =>
+      this.#changeCodes((db) => {
+        const code = openCode(db, presented);
+        closeCode(db, code, "used");
+        return code.content;
+      }),
+    );
+  }
+
+  /** Runs a transaction on the codes, and then purges old ones and sets the alarm for the next. */
+  async #changeCodes<Result>(change: (db: Database) => Result): Promise<Result> {
+    const db = this.#db;
+    const result = this.ctx.storage.transactionSync(() => change(db));
+    this.#codeStatuses = undefined;
+    const nextPurge = purgeCodes(db);
+    if (nextPurge !== undefined) await this.#wakeBy(nextPurge);
+    return result;
+  }
+
+  /** Sets the one alarm, unless it is due sooner already. While the alarm is running, none is set. */
+  async #wakeBy(time: number): Promise<void> {
+    if (time < ((await this.ctx.storage.getAlarm()) ?? Infinity)) await this.ctx.storage.setAlarm(time);
   }
 
   /** Every token that this server has issued, revoked ones included. */
@@ -73,8 +145,9 @@ export class Directory extends DurableObject<DirectoryEnv> {
     return true;
   }
 
-  override alarm(): Promise<void> {
-    return this.#announceRevocations();
+  override async alarm(): Promise<void> {
+    await this.#changeCodes(() => undefined);
+    await this.#announceRevocations();
   }
 
   /** Streams and schedules never recheck their token, so their projects are told. The alarm retries failures. */

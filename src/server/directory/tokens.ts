@@ -47,7 +47,7 @@ export function agentOf(holder: Token, { name, role, projects, expiresAt }: Righ
 
 export function allTokens(db: Database): IssuedToken[] {
   return db
-    .all<TokenRow>("SELECT * FROM tokens ORDER BY created_at, id")
+    .all<TokenRow>("SELECT * FROM tokens ORDER BY created_at, agent, id")
     .map(({ projects, created_at, expires_at, agent, parent, person, ...rest }) => ({
       ...rest,
       projects: JSON.parse(projects) as string[],

@@ -8,11 +8,13 @@ import { authors } from "./authors.ts";
 import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
+import { invitations } from "./invitations.ts";
 import { mcp } from "./mcp.ts";
 import { openApi } from "./openapi.ts";
 import { crossOrigin, refuseForeignOrigin } from "./origins.ts";
 import { type App, discardBody, type HttpContext } from "./request.ts";
 import { rest } from "./rest.ts";
+import { signIn } from "./sign-in.ts";
 
 /** Every failure becomes a response here. */
 async function respond(failure: unknown, c: HttpContext): Promise<Response> {
@@ -33,6 +35,8 @@ export const app = new Hono<App>()
   .route("/api", rest)
   .route("/events", events)
   .route("/admin", admin)
+  .route("/", invitations)
+  .route("/sign-in", signIn)
   .route("/", integrations)
   .route("/", dashboard)
   .get("/healthz", (c) => {

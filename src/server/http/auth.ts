@@ -26,6 +26,9 @@ function rootHash(env: Env): string {
   return root.hash;
 }
 
+/** Changes when the root secret does. */
+export const rootMark = (env: Env): string => sha256(`mark ${rootHash(env)}`).slice(0, 12);
+
 export const requireConfigured = (env: Env): void => void rootHash(env);
 
 export const NO_TOKEN =

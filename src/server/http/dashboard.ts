@@ -23,6 +23,7 @@ const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect 
 
 const FILES = [
   ["/", "text/html", SHELL],
+  ["/join", "text/html", SHELL],
   ["/app.js", "text/javascript", assets.script],
   ["/app.css", "text/css", assets.styles],
   ["/icon.svg", "image/svg+xml", ICON],

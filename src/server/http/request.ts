@@ -53,18 +53,19 @@ export async function discardBody({ body }: Request): Promise<void> {
   }
 }
 
-export async function readBytes({ req: { raw } }: HttpContext): Promise<ArrayBuffer | Uint8Array> {
-  if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= LIMITS.requestBytes)
-    return raw.arrayBuffer();
+export async function readBytes(
+  { req: { raw } }: HttpContext,
+  limit: number = LIMITS.requestBytes,
+): Promise<ArrayBuffer | Uint8Array> {
+  if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= limit) return raw.arrayBuffer();
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of raw.body.values({ preventCancel: true })) {
     size += chunk.length;
     chunks.push(chunk);
-    if (size > LIMITS.requestBytes) {
-      throw new CoordError("too_large", "The request is over the limit of 4 MiB. Split it into several calls.", {
-        limit: LIMITS.requestBytes,
-      });
+    if (size > limit) {
+      const advice = limit === LIMITS.requestBytes ? "4 MiB. Split it into several calls" : `${limit} bytes`;
+      throw new CoordError("too_large", `The request is over the limit of ${advice}.`, { limit });
     }
   }
   return Buffer.concat(chunks);
@@ -73,8 +74,8 @@ export async function readBytes({ req: { raw } }: HttpContext): Promise<ArrayBuf
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
 /** The JSON body, whatever the content type says. An empty body is `{}`. */
-export async function readJson(c: HttpContext): Promise<unknown> {
-  const bytes = await readBytes(c);
+export async function readJson(c: HttpContext, limit?: number): Promise<unknown> {
+  const bytes = await readBytes(c, limit);
   try {
     const text = utf8.decode(bytes);
     return text.trim() === "" ? {} : JSON.parse(text);

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { brief, quotedName } from "../../../protocol/text.ts";
-import { requireRole } from "../../kernel/access.ts";
+import { requirePerson, requireRole } from "../../kernel/access.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -29,12 +29,14 @@ export function recordAnswer(tx: Transaction, id: number, body: string): Message
 export const answerQuestion = operation({
   name: "answer_question",
   toolset: null,
-  description: "Answer a message that was sent to human. The token that asked cannot answer, unless it is an admin.",
+  description:
+    "Answer a message that was sent to human. An agent token cannot, nor can the token that asked unless it is an admin.",
   effect: "add",
   input: { id: nonNegativeInt, body: nonBlankText },
   output: { id: nonNegativeInt, recipients },
   run({ id, body }, call) {
     const { db, token } = call;
+    requirePerson(token, "Answering a question");
     if (knownMessage(db, id).token_id === token.id && token.role !== "admin") {
       throw new CoordError(
         "forbidden",
