@@ -12,12 +12,15 @@ import { connect } from "./commands/connect.ts";
 import { doctor } from "./commands/doctor.ts";
 import { answer, call, claims, inbox, send, status, tasks } from "./commands/everyday.ts";
 import { init } from "./commands/init.ts";
+import { invite } from "./commands/invite.ts";
+import { join } from "./commands/join.ts";
+import { openDashboard } from "./commands/open.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
 import { showProject } from "./commands/project.ts";
 import { rescue } from "./commands/rescue.ts";
 import { deleteTask } from "./commands/task.ts";
-import { createToken, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
+import { createToken, grants, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
 import { branchName, clientList, commaList, duration, minutes, repeated, wholeNumber } from "./parsers.ts";
 import { serve } from "./serve/serve.ts";
@@ -40,10 +43,11 @@ const program = new Command("coord")
   .addHelpText(
     "after",
     `
-What you leave out comes from what coord init saved, then from the git remote and this machine's own server.
+What you leave out comes from what coord init saved, then from the git remote and the servers joined or run here.
 
 Examples:
-  coord init --url https://coord.example.com --token <token>
+  coord invite <name>
+  coord join <link>
   coord send '*' "main is frozen for the release"
   coord lock deploy -- npm run deploy
   coord call increment '{"scope": "ci", "key": "runs"}'`,
@@ -59,7 +63,7 @@ command("serve", "run the server on this machine")
   .option("--data <dir>", "where to keep data (default: your user data folder)")
   .action(serve);
 
-command("init", "wire this repository's coding tools to a server")
+const withInitFlags = (chosen: Command): Command => chosen
   .option(
     "--client <list>",
     `any of ${VENDOR_NAMES.join(",")} (default: claude, and those installed or with a folder here)`,
@@ -76,8 +80,11 @@ command("init", "wire this repository's coding tools to a server")
   .option("--relay-permissions", "send Claude Code's permission requests to a person as Allow or Deny")
   .option("--no-relay-permissions", "turn that off again")
   .option("--dry-run", "show what would change")
-  .option("--remove", "undo it all, or only for --client")
-  .action(init);
+  .option("--remove", "undo it all, or only for --client");
+
+withInitFlags(command("init", "wire this repository's coding tools to a server")).action(init);
+
+withInitFlags(command("join <link>", "accept an invitation, and set this repository up as init does")).action(join);
 
 command("doctor", "check the URL, token, project and hooks, and say how to fix them").action(doctor);
 
@@ -88,6 +95,10 @@ command("project", "print the project that coord init would choose here")
 program.commandsGroup("Every day:");
 
 command("status", "who is signed on, and what they are doing").action(status);
+
+command("open", "open the dashboard, signed in")
+  .option("--print", "only print the link, which works once")
+  .action(openDashboard);
 
 command("tasks [id]", "list tasks, or show one")
   .option("--status <status>", "only tasks with this status")
@@ -160,7 +171,7 @@ command("run", "work through the task graph with agents, each in its own worktre
   )
   .option(
     "--allow <list>",
-    "tokens or paired people whose tasks and mail it acts on, beside its own token and admins",
+    "tokens or paired people whose tasks and mail it acts on, beside its own token, its owner and admins",
     commaList,
   )
   .option("--until-empty", "exit once no task that it may take is ready or can become so")
@@ -194,17 +205,36 @@ command("channel", "a stdio MCP server that pushes mail into Claude Code")
 
 program.commandsGroup("Administration:");
 
-const token = command("token", "issue, list and revoke tokens");
+const inviteOption = (flags: string, description: string): Option =>
+  new Option(flags, description).conflicts(["self", "list", "withdraw"]);
+
+command("invite [name]", "make a link with which one person joins")
+  .addOption(inviteOption("--projects <patterns>", "such as 'acme/*,tools' (default: all of yours; for a guest, this one)").argParser(commaList))
+  .addOption(inviteOption("--role <role>", "what they may do (default: member)").choices(ROLES))
+  .addOption(inviteOption("--guest <time>", "end their access this long after they join, such as 2h").argParser(duration))
+  .option("--expires <time>", "how long the link stays good (default: 7d)", duration)
+  .option("--self", "for another machine of your own")
+  .option("--list", "list invitations")
+  .option("--withdraw <id>", "stop an unused link working")
+  .action(invite);
+
+const token = command("token", "issue, list and revoke tokens and OAuth grants");
 token
   .command("create [name]")
-  .description("issue a token for a person")
+  .description("issue a token, as for a script; people are easier to invite")
   .addOption(new Option("--name <name>").hideHelp())
   .addOption(new Option("--role <role>", "what it may do").choices(ROLES).default("member"))
   .option("--projects <patterns>", "such as 'acme/*,tools' (default: this project)")
   .option("--expires <time>", "such as 12h or 90d (default: never)", duration)
+  .option("--agent", "a token that can never answer a question or count as a person")
   .action(createToken);
 token.command("list").description("list tokens, without their secrets").action(listTokens);
-token.command("revoke <id>").description("stop a token working").action(revokeToken);
+token.command("revoke <id>").description("stop a token working, with all that belong to it").action(revokeToken);
+token
+  .command("grants")
+  .description("list the clients that people have connected by OAuth")
+  .option("--revoke <id>", "disconnect one")
+  .action(grants);
 token.command("show").description("print the token that coord init saved here").action(showToken);
 
 command("connect [service]", "link telegram, slack, discord or a webhook; with no service, list the links")

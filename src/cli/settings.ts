@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { enclosingConversation, isRunByAgent } from "../agents/enclosing.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
@@ -10,12 +11,14 @@ import { projectName } from "../protocol/project-name.ts";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
 import { dataFolder } from "../system/folders.ts";
+import { chooseServer, covers, hasEnded, type Membership, readMemberships } from "./memberships.ts";
+import { LOCK_FILE } from "./serve/folder-lock.ts";
 import { serverAt } from "./server.ts";
 
 export interface Flags {
   url?: string;
   token?: string;
-  project?: string;
+  project?: string | undefined;
   handle?: string;
   json?: boolean;
 }
@@ -25,11 +28,25 @@ const RETRIES = 4;
 
 const local = (name: string): string | undefined => readText(join(dataFolder(), name))?.trim();
 
-/** Finds the server from flags, then the environment, then what `coord init` saved, then git and this machine's own server. */
+/** The socket that locks the data folder is there while the server runs, except on Windows, where it cannot be told. */
+function localServer(): { url: string; running: boolean } | undefined {
+  const url = local("url");
+  const running = process.platform === "win32" || existsSync(join(dataFolder(), LOCK_FILE));
+  return url ? { url, running } : undefined;
+}
+
+/**
+ * Whose token a command wants. `person` prefers the one that `coord join` kept, and `admin` prefers even to that the
+ * root token of this machine's own server. An agent gets neither.
+ */
+export type Acting = "agent" | "person" | "admin";
+
+/** Finds the server from flags, then the environment, then what `coord init` saved, then those joined or run here. */
 export class Settings {
   readonly checkout: Checkout | undefined;
   readonly saved: Saved | undefined;
   readonly #flags: Flags;
+  #memberships: Membership[] | undefined;
 
   constructor(flags: Flags) {
     this.#flags = flags;
@@ -37,11 +54,26 @@ export class Settings {
     this.saved = this.checkout && readSaved(this.checkout.home);
   }
 
+  get #joined(): Membership[] {
+    this.#memberships ??= readMemberships();
+    return this.#memberships;
+  }
+
+  /** The project as far as it can be told without a server. */
+  get #likelyProject(): string | undefined {
+    const given = this.#flags.project || process.env.COORD_PROJECT;
+    return given ? projectName(given) : this.usualProject;
+  }
+
   get #address(): ReturnType<typeof parseServerUrl> {
-    const given = this.#flags.url || process.env.COORD_URL || this.saved?.url || local("url");
+    const given =
+      this.#flags.url ||
+      process.env.COORD_URL ||
+      this.saved?.url ||
+      (this.#joined.length ? chooseServer(this.#joined, this.#likelyProject, localServer()) : local("url"));
     if (given) return parseServerUrl(given);
     throw new Failure(
-      "No server is known here. Pass --url, set COORD_URL, run coord init, or start one with coord serve.",
+      "No server is known here. Pass --url, set COORD_URL, run coord join or coord init, or start one with coord serve.",
       "unreachable",
     );
   }
@@ -50,23 +82,55 @@ export class Settings {
     return this.#address.url;
   }
 
-  /** A kept token goes only to the server it came from. `asPerson` prefers the root token of this machine's own server. */
-  server(asPerson = false): Server {
+  /** This server's memberships that have not ended: those that cover the project first, and then the newest. */
+  get memberships(): Membership[] {
+    const { url } = this;
+    const current = this.#joined.filter((joined) => joined.url === url && !hasEnded(joined));
+    const project = current.length > 1 ? this.#likelyProject : undefined;
+    const fits = ({ projects }: Membership): number => Number(!!project && covers(projects, project));
+    return current.sort((a, b) => fits(b) - fits(a));
+  }
+
+  /** A checkout stays with whoever set it up. One that was given a token by hand belongs to that token alone. */
+  get #membership(): Membership | undefined {
+    const { url, saved } = this;
+    const joined = this.#joined.filter((membership) => membership.url === url);
+    if (saved?.url !== url) return this.memberships[0] ?? joined[0];
+    const own = joined.find(({ agentToken }) => agentToken === saved.token);
+    return own ?? (saved.tokenId ? this.memberships[0] : undefined);
+  }
+
+  get hasGivenToken(): boolean {
+    return !!(this.#flags.token || process.env.COORD_TOKEN);
+  }
+
+  /** A kept token goes only to the server it came from. */
+  server(acting: Acting = "agent"): Server {
     const { url, saved } = this;
     const own = url === local("url");
+    const joined = this.hasGivenToken ? undefined : this.#membership;
     const homes = [...checkoutsAround(process.cwd())].map(({ home }) => home);
-    const rootToken = own && !this.#flags.handle && !isRunByAgent(process.env, homes) && local("admin-token");
+    const wantsPerson = joined && acting !== "agent";
+    const isPerson = (own || wantsPerson) && !this.#flags.handle && !isRunByAgent(process.env, homes);
+    const rootToken = own && isPerson && local("admin-token");
     const sources: [string, string | false | undefined][] = [
       ["--token", this.#flags.token],
       ["COORD_TOKEN", process.env.COORD_TOKEN],
-      ["the data folder", asPerson && rootToken],
+      ["the data folder", acting === "admin" && rootToken],
+      ["coord join", wantsPerson && isPerson && joined.token],
       ["coord init", url === saved?.url && saved.token],
+      ["coord join", joined?.agentToken],
       ["coord serve, which issues another when restarted", own && local("member-token")],
     ];
     const [source, found] = sources.find(([, token]) => token) ?? [];
     const token = (found || "").trim();
-    const root = rootToken ? ` This server's root token is in ${join(dataFolder(), "admin-token")}.` : "";
-    if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, `The token came from ${source}.${root}`);
+    const notes = [
+      `The token came from ${source}.`,
+      rootToken && `This server's root token is in ${join(dataFolder(), "admin-token")}.`,
+      wantsPerson && !isPerson && `An agent or a session ran this, so ask ${joined.name} to run it in their own terminal.`,
+      joined && hasEnded(joined) && `The access of ${joined.name} ended at ${joined.expiresAt}. Ask for a new link.`,
+    ];
+    if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, notes.filter(Boolean).join(" "));
     const usual = saved && saved.url !== url ? `; the saved one is for ${saved.url}` : "";
     const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}${usual}`;
     throw new Failure(`${cause}. Pass --token, set COORD_TOKEN or run coord init.`, "unauthorized");
@@ -99,11 +163,11 @@ export class Settings {
     return this.#flags.handle || process.env.COORD_HANDLE || inherited;
   }
 
-  async project(asPerson = false): Promise<ProjectClient> {
-    const server = this.server(asPerson);
+  async project(acting: Acting = "agent"): Promise<ProjectClient> {
+    const server = this.server(acting);
     return connect({ server, project: await this.projectName(server), handle: this.handle, retries: RETRIES });
   }
 }
 
-export const projectFrom = (flags: Flags, asPerson = false): Promise<ProjectClient> =>
-  new Settings(flags).project(asPerson);
+export const projectFrom = (flags: Flags, acting?: Acting): Promise<ProjectClient> =>
+  new Settings(flags).project(acting);

@@ -134,6 +134,7 @@ export class Server {
     projects: string[];
     role: string;
     expires_in_seconds?: number | undefined;
+    agent?: boolean | undefined;
   }): Promise<TokenInfo & { token: string }> {
     return this.json("POST", "/admin/tokens", request);
   }

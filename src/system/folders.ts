@@ -10,3 +10,10 @@ export function dataFolder(): string {
   if (process.platform === "win32") return join(process.env.LOCALAPPDATA ?? join(homedir(), "AppData", "Local"), APP);
   return join(homedir(), ".local", "share", APP);
 }
+
+/** Where a person's own settings lie. It is apart from the data folder, which people back up, move and delete. */
+export function configFolder(): string {
+  if (process.env.XDG_CONFIG_HOME) return join(process.env.XDG_CONFIG_HOME, APP);
+  if (process.platform === "win32") return join(process.env.APPDATA ?? join(homedir(), "AppData", "Roaming"), APP);
+  return join(homedir(), ".config", APP);
+}

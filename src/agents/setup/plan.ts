@@ -100,7 +100,7 @@ export class Plan {
     if (text?.includes(EXCLUDE_MARK)) this.write(exclude, text.replace(new RegExp(`^${EXCLUDE_MARK}.*\n`, "gm"), ""));
   }
 
-  apply(): void {
+  requireWritable(): void {
     for (const { path } of this.#steps.values()) {
       try {
         accessSync(existingPart(dirname(path)), constants.W_OK);
@@ -108,6 +108,10 @@ export class Plan {
         throw new Failure(`Cannot write ${path}, so nothing was changed. Check its folder's permissions.`);
       }
     }
+  }
+
+  apply(): void {
+    this.requireWritable();
     for (const step of this.#steps.values()) step.apply();
   }
 }

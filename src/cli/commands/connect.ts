@@ -60,7 +60,7 @@ function listing(integrations: ListedIntegration[]): string {
 }
 
 export async function connect(kind: string | undefined, flags: ConnectFlags): Promise<void> {
-  const { server, name } = await projectFrom(flags, true);
+  const { server, name } = await projectFrom(flags, "admin");
   const [integrations, pairings] = ["integrations", "pairings"].map(
     (part) => `/admin/${part}/${projectPath(name)}`,
   ) as [string, string];

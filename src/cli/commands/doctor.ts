@@ -7,6 +7,7 @@ import { VENDORS } from "../../agents/vendors.ts";
 import { remoteNote } from "../../checkout/project.ts";
 import { findBase } from "../../checkout/unmerged/scan.ts";
 import { connect } from "../../client/connect.ts";
+import { DAY, timeLeft } from "../../protocol/time.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
 import { report } from "../../system/output.ts";
@@ -35,10 +36,13 @@ const CHECKS: Check[] = [
   },
   {
     name: "token",
-    fix: "Get a token from an admin (coord token create), then: coord init --token <token>",
+    fix: "Ask an admin for a link (coord invite), then: coord join <link>. With a token: coord init --token <token>",
     async run(settings) {
-      const { name, role } = await settings.server().whoami();
-      return `${name}, ${role}`;
+      const { name, role, agent, person } = await settings.server().whoami();
+      if (!agent) return `${name}, ${role}`;
+      if (!person || settings.hasGivenToken) return `${name}, ${role}; an agent token`;
+      const own = await settings.server("person").whoami();
+      return own.agent ? `an agent of ${person.name}, ${role}` : `${own.name}, ${own.role}; agents have a token of their own`;
     },
   },
   {
@@ -59,8 +63,10 @@ const CHECKS: Check[] = [
   {
     name: "hooks",
     fix: "In the repository, run: coord init",
-    async run({ checkout, saved }) {
+    async run(settings) {
+      const { checkout, saved } = settings;
       if (!checkout) return "not checked, since this is not a repository";
+      if (!saved && (await settings.server().whoami()).role === "reader") return "not needed, since a reader only looks";
       if (!saved) throw new Failure("The hooks are missing: coord init has not been run here.");
       const stale = planFor(checkout, saved).changes.map(({ path }) => relative(".", path));
       if (stale.length)
@@ -106,6 +112,14 @@ async function warningsFor({ checkout, saved }: Settings): Promise<{ check: stri
   ];
 }
 
+/** Once a token has expired, the hooks can guard nothing. */
+async function accessWarning(settings: Settings): Promise<{ check: string; detail: string }[]> {
+  const { expires_at } = await settings.server().whoami();
+  if (!expires_at || Date.parse(expires_at) - Date.now() > 7 * DAY) return [];
+  const detail = `Your access ends in ${timeLeft(expires_at)}, at ${expires_at}, and edits are not guarded after that. To stay, ask for a new link.`;
+  return [{ check: "access", detail }];
+}
+
 /** Each check needs those before it, so the first failure is the cause. */
 export async function doctor(flags: Flags): Promise<void> {
   const settings = new Settings(flags);
@@ -120,7 +134,7 @@ export async function doctor(flags: Flags): Promise<void> {
     }
   }
   const ok = checks.every((check) => check.ok);
-  const warnings = ok ? await warningsFor(settings) : [];
+  const warnings = ok ? [...(await accessWarning(settings)), ...(await warningsFor(settings))] : [];
   report(flags, { ok, checks, warnings }, () =>
     [
       ...checks.map(

@@ -28,7 +28,7 @@ export async function call(operation: string, json: string | undefined, flags: F
     throw new Failure(`The arguments must be one JSON object, such as '{"scope": "ci"}'.`, "invalid_argument");
   const administers =
     ["end_session", "configure_project", "answer_question"].includes(operation) || args.force === true;
-  const result = await (await projectFrom(flags, administers)).callUntyped(operation, args);
+  const result = await (await projectFrom(flags, administers ? "admin" : "agent")).callUntyped(operation, args);
   report(flags, result, () => JSON.stringify(result, null, 2));
 }
 
@@ -75,7 +75,7 @@ export async function send(
     wait_seconds: flags.wait,
     options: flags.option,
   };
-  const result = await (await projectFrom(flags)).call("send_message", args);
+  const result = await (await projectFrom(flags, "person")).call("send_message", args);
   const states = result.recipients.map(({ to, state }) => `${to} (${state})`).join(", ");
   const reply = result.reply === undefined ? "" : `\n${result.reply ? formatMessage(result.reply) : "No reply yet."}`;
   report(flags, result, () => `Sent #${result.id} to ${states || "nobody: no one else is there"}.${reply}`);
@@ -83,7 +83,7 @@ export async function send(
 }
 
 export async function inbox(flags: Flags & { ack?: boolean }): Promise<void> {
-  const project = await projectFrom(flags);
+  const project = await projectFrom(flags, "person");
   if (!project.handle) {
     if (flags.ack)
       throw new Failure("--ack needs a session. Pass --handle; a question is closed by coord answer.", "not_signed_on");
@@ -106,7 +106,7 @@ export async function inbox(flags: Flags & { ack?: boolean }): Promise<void> {
 }
 
 export async function answer(id: number, words: string[], flags: Flags): Promise<void> {
-  const result = await (await projectFrom(flags, true))
+  const result = await (await projectFrom(flags, "admin"))
     .as(undefined)
     .call("answer_question", { id, body: await orStdin(words.join(" ")) });
   report(flags, result, () => `Answered #${id}.`);

@@ -20,13 +20,14 @@ import { remoteNote } from "../../checkout/project.ts";
 import { type EditMode, readSaved, type Saved } from "../../checkout/saved.ts";
 import { withdrawAll } from "../../checkout/unmerged/other-works.ts";
 import { connect } from "../../client/connect.ts";
+import type { Server } from "../../client/server.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { report, warn } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
 
-interface InitOptions extends Flags {
+export interface InitOptions extends Flags {
   client?: VendorName[];
   edits?: EditMode;
   base?: string;
@@ -45,7 +46,7 @@ export const linesOffer = ({ gitDir }: Checkout, { edits }: Saved): string[] =>
     ? [`Edits stay in ${edits} mode. To hear of merge conflicts as they are written: coord init --edits lines`]
     : [];
 
-function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
+export function listChanges(changes: Change[], dryRun: boolean | undefined): string[] {
   const shown = (path: string): string => (relative(".", path).startsWith("..") ? path : relative(".", path));
   if (changes.length === 0) return ["Nothing to change."];
   return [
@@ -99,14 +100,44 @@ async function reusableToken(before: Saved | undefined, url: string, project: st
   }
 }
 
-export async function init(options: InitOptions): Promise<void> {
-  const settings = new Settings(options);
-  const checkout = settings.checkout ?? plainFolder(realpathSync("."));
-  const before = settings.saved;
-  if (options.remove) return remove(checkout, before, options);
+export const checkoutToSetUp = ({ checkout }: Settings): Checkout => checkout ?? plainFolder(realpathSync("."));
 
-  const server = settings.server();
-  const { role } = await server.whoami();
+/** What to save: the flags, over what was saved before, over the defaults. */
+export const savedFrom = (
+  checkout: Checkout,
+  before: Saved | undefined,
+  options: InitOptions,
+  access: Pick<Saved, "url" | "project" | "token" | "tokenId">,
+): Saved => ({
+  ...access,
+  clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : clientsInUse(checkout)))])],
+  edits: options.edits ?? before?.edits ?? "lines",
+  base: (options.base ?? before?.base) || undefined,
+  gitGuard: options.gitGuard ?? before?.gitGuard ?? false,
+  relayPermissions: options.relayPermissions ?? before?.relayPermissions ?? false,
+});
+
+/** Someone whose access ended and who has joined again gets the newer token, with no flags. */
+async function workingServer(settings: Settings): Promise<{ server: Server; role: string }> {
+  const joined = settings.hasGivenToken ? [] : settings.memberships;
+  let refusal: unknown;
+  for (const server of [settings.server(), ...joined.map(({ url, agentToken }) => serverAt(url, agentToken))]) {
+    try {
+      return { server, role: (await server.whoami()).role };
+    } catch (error) {
+      if (codeOf(error) !== "unauthorized") throw error;
+      refusal ??= error;
+    }
+  }
+  throw refusal;
+}
+
+/** Sets this checkout up, and gives what to report as JSON and as text. */
+export async function setUp(options: InitOptions): Promise<{ result: object; lines: string[] }> {
+  const settings = new Settings(options);
+  const checkout = checkoutToSetUp(settings);
+  const before = settings.saved;
+  const { server, role } = await workingServer(settings);
   if (role === "reader")
     throw new Failure(
       "This is a reader's token, and sessions need to write. Ask an admin for a member token.",
@@ -118,17 +149,12 @@ export async function init(options: InitOptions): Promise<void> {
   const kept =
     role === "admin" || server.token === before?.token ? await reusableToken(before, server.url, project) : undefined;
   const issues = role === "admin" && !kept;
-  const saved: Saved = {
+  const saved = savedFrom(checkout, before, options, {
     url: server.url,
     project,
     token: kept?.token ?? (issues ? "not issued yet" : server.token),
     tokenId: kept?.tokenId,
-    clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : clientsInUse(checkout)))])],
-    edits: options.edits ?? before?.edits ?? "lines",
-    base: (options.base ?? before?.base) || undefined,
-    gitGuard: options.gitGuard ?? before?.gitGuard ?? false,
-    relayPermissions: options.relayPermissions ?? before?.relayPermissions ?? false,
-  };
+  });
   // Planned before a token is issued, so that a bad file leaves no stray token behind.
   let plan = planFor(checkout, saved);
   if (issues && !options.dryRun) {
@@ -148,9 +174,8 @@ export async function init(options: InitOptions): Promise<void> {
 
   const { changes } = plan;
   const clients = clientsOf(saved).map((name) => VENDORS[name]);
-  report(
-    options,
-    {
+  return {
+    result: {
       url: server.url,
       project,
       clients: saved.clients,
@@ -159,7 +184,7 @@ export async function init(options: InitOptions): Promise<void> {
       approvals,
       dry_run: !!options.dryRun,
     },
-    () =>
+    lines:
       [
         `Project ${project} on ${server.url}, for ${clients.map(({ title }) => title).join(", ")}.`,
         ...(issues
@@ -171,6 +196,15 @@ export async function init(options: InitOptions): Promise<void> {
         ...guardGaps(checkout, saved),
         ...(options.edits ? [] : linesOffer(checkout, saved)),
         ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
-      ].join("\n"),
-  );
+      ],
+  };
+}
+
+export async function init(options: InitOptions): Promise<void> {
+  if (options.remove) {
+    const settings = new Settings(options);
+    return remove(checkoutToSetUp(settings), settings.saved, options);
+  }
+  const { result, lines } = await setUp(options);
+  report(options, result, () => lines.join("\n"));
 }

@@ -15,7 +15,7 @@ const timeoutMs = 10 * 60_000;
 
 export async function exportProject(file: string | undefined, flags: Flags): Promise<void> {
   if (file && !existsSync(dirname(file))) throw new Failure(`There is no folder ${dirname(file)}.`, "not_found");
-  const { server, name } = await projectFrom(flags, true);
+  const { server, name } = await projectFrom(flags, "admin");
   const response = server.stream("GET", `/admin/export/${projectPath(name)}`, { timeoutMs });
   const reader = new ExportReader(createHash("sha256"));
   const show = progress("Exporting");
@@ -52,7 +52,7 @@ export async function importProject(
   const found = source === "-" ? undefined : statSync(source);
   if (found?.isDirectory()) return importFolder(source, flags);
 
-  const { server, name } = await projectFrom(flags, true);
+  const { server, name } = await projectFrom(flags, "admin");
   // Finds a wrong token before a long upload does.
   await server.json("GET", "/admin/projects");
   const input = found ? createReadStream(source) : process.stdin;

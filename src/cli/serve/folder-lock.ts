@@ -4,6 +4,8 @@ import { rmSync } from "node:fs";
 import { connect, createServer, type Server } from "node:net";
 import { codeOf, Failure } from "../../system/failure.ts";
 
+export const LOCK_FILE = "serve.lock";
+
 async function listen(address: string): Promise<Server> {
   const server = createServer((socket) => socket.on("error", () => {}).end(String(process.pid)));
   await once(server.listen(address), "listening");
@@ -32,7 +34,7 @@ export async function lockCurrentFolder(): Promise<Server> {
   const address =
     process.platform === "win32"
       ? `\\\\.\\pipe\\coord-${createHash("sha256").update(folder.toLowerCase()).digest("hex")}`
-      : "serve.lock";
+      : LOCK_FILE;
   try {
     return await listen(address);
   } catch (error) {

@@ -5,10 +5,12 @@ import { createServer } from "node:net";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { connectHereLine } from "../../agents/claude-code/connect-line.ts";
+import { SECOND } from "../../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import { dataFolder } from "../../system/folders.ts";
 import { serverAt } from "../server.ts";
+import { signInLink } from "../sign-in-link.ts";
 import { lockCurrentFolder } from "./folder-lock.ts";
 import { startWorkerd } from "./workerd.ts";
 
@@ -89,12 +91,16 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
       // Lets other commands on this machine find the server with no flags.
       writeAtomically("url", `${url}\n`);
       const connect = connectHereLine(url, await memberToken(url, adminToken), thisCommand());
+      // The server has just answered, so this takes milliseconds, and it is not worth failing or waiting for.
+      const signIn = await signInLink(serverAt(url, adminToken), SECOND).catch(() => undefined);
+      const dashboard = signIn?.url ?? `${url}/`;
+      const entry = signIn ? "signs you in once, within ten minutes; later, coord open" : "sign in with the admin token";
       const adminTokenFile = given ? null : join(folder, "admin-token");
       console.log(
         json
-          ? JSON.stringify({ url, data: folder, admin_token_file: adminTokenFile, connect })
+          ? JSON.stringify({ url, dashboard, data: folder, admin_token_file: adminTokenFile, connect })
           : `Session Coordinator is running at ${url}
-  Dashboard:   ${url}/ (sign in with the admin token)
+  Dashboard:   ${dashboard} (${entry})
   Data:        ${folder}
   Admin token: ${adminTokenFile ? `in ${adminTokenFile}` : "from COORD_ADMIN_TOKEN"}
 
