@@ -14,9 +14,9 @@ import { answer, call, claims, inbox, send, status, tasks } from "./commands/eve
 import { init } from "./commands/init.ts";
 import { invite } from "./commands/invite.ts";
 import { join } from "./commands/join.ts";
-import { openDashboard } from "./commands/open.ts";
 import { listen, watch } from "./commands/listen.ts";
 import { lock } from "./commands/lock.ts";
+import { openDashboard } from "./commands/open.ts";
 import { showProject } from "./commands/project.ts";
 import { rescue } from "./commands/rescue.ts";
 import { deleteTask } from "./commands/task.ts";
@@ -63,24 +63,25 @@ command("serve", "run the server on this machine")
   .option("--data <dir>", "where to keep data (default: your user data folder)")
   .action(serve);
 
-const withInitFlags = (chosen: Command): Command => chosen
-  .option(
-    "--client <list>",
-    `any of ${VENDOR_NAMES.join(",")} (default: claude, and those installed or with a folder here)`,
-    clientList,
-  )
-  .addOption(new Option("--edits <mode>", "how hooks guard edits (default: lines)").choices(EDIT_MODES))
-  .option(
-    "--base <branch>",
-    "the branch that work is merged into (default: the remote's default, main or master)",
-    branchName,
-  )
-  .option("--git-guard", "refuse commits of files that another session holds")
-  .option("--no-git-guard", "turn that off again")
-  .option("--relay-permissions", "send Claude Code's permission requests to a person as Allow or Deny")
-  .option("--no-relay-permissions", "turn that off again")
-  .option("--dry-run", "show what would change")
-  .option("--remove", "undo it all, or only for --client");
+const withInitFlags = (chosen: Command): Command =>
+  chosen
+    .option(
+      "--client <list>",
+      `any of ${VENDOR_NAMES.join(",")} (default: claude, and those installed or with a folder here)`,
+      clientList,
+    )
+    .addOption(new Option("--edits <mode>", "how hooks guard edits (default: lines)").choices(EDIT_MODES))
+    .option(
+      "--base <branch>",
+      "the branch that work is merged into (default: the remote's default, main or master)",
+      branchName,
+    )
+    .option("--git-guard", "refuse commits of files that another session holds")
+    .option("--no-git-guard", "turn that off again")
+    .option("--relay-permissions", "send Claude Code's permission requests to a person as Allow or Deny")
+    .option("--no-relay-permissions", "turn that off again")
+    .option("--dry-run", "show what would change")
+    .option("--remove", "undo it all, or only for --client");
 
 withInitFlags(command("init", "wire this repository's coding tools to a server")).action(init);
 
@@ -209,9 +210,16 @@ const inviteOption = (flags: string, description: string): Option =>
   new Option(flags, description).conflicts(["self", "list", "withdraw"]);
 
 command("invite [name]", "make a link with which one person joins")
-  .addOption(inviteOption("--projects <patterns>", "such as 'acme/*,tools' (default: all of yours; for a guest, this one)").argParser(commaList))
+  .addOption(
+    inviteOption(
+      "--projects <patterns>",
+      "such as 'acme/*,tools' (default: all of yours; for a guest, this one)",
+    ).argParser(commaList),
+  )
   .addOption(inviteOption("--role <role>", "what they may do (default: member)").choices(ROLES))
-  .addOption(inviteOption("--guest <time>", "end their access this long after they join, such as 2h").argParser(duration))
+  .addOption(
+    inviteOption("--guest <time>", "end their access this long after they join, such as 2h").argParser(duration),
+  )
   .option("--expires <time>", "how long the link stays good (default: 7d)", duration)
   .option("--self", "for another machine of your own")
   .option("--list", "list invitations")

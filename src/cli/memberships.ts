@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import type { Role } from "../protocol/roles.ts";
 import { matchesWildcard } from "../protocol/text.ts";
 import { Failure, messageOf } from "../system/failure.ts";
 import { readText, writeAtomically } from "../system/files.ts";
@@ -11,7 +12,7 @@ import { warn } from "../system/output.ts";
 export interface Membership {
   url: string;
   name: string;
-  role: string;
+  role: Role;
   projects: string[];
   /** The person's own. It never goes into a checkout. */
   token: string;

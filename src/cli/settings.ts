@@ -127,7 +127,9 @@ export class Settings {
     const notes = [
       `The token came from ${source}.`,
       rootToken && `This server's root token is in ${join(dataFolder(), "admin-token")}.`,
-      wantsPerson && !isPerson && `An agent or a session ran this, so ask ${joined.name} to run it in their own terminal.`,
+      wantsPerson &&
+        !isPerson &&
+        `An agent or a session ran this, so ask ${joined.name} to run it in their own terminal.`,
       joined && hasEnded(joined) && `The access of ${joined.name} ended at ${joined.expiresAt}. Ask for a new link.`,
     ];
     if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, notes.filter(Boolean).join(" "));

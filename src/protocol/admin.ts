@@ -32,7 +32,8 @@ export interface ProjectAuthors {
   you: string;
   /** The id of the person to whom the caller's token belongs. */
   owner?: string | undefined;
-  authors: Author[];
+  /** A token that belongs to a person has their id as `owner`. */
+  authors: (Author & { agent?: true | undefined; owner?: string | undefined })[];
 }
 
 export interface TokenInfo {

@@ -8,15 +8,17 @@ import { codeOf, Failure } from "../system/failure.ts";
 export type { Author };
 
 export interface Allowed {
-  /** The runner's own token, admins, and those named, until their token is revoked. */
+  /** The runner's own token, its owner, admins, and those named, until their token is revoked. */
   has(author: Author | undefined): boolean;
   /** The names of those who are not allowed. */
   strangersIn(authors: Author[]): string[];
-  /** Like `has`, but never the runner's own token, which the agent holds too. */
+  /** Like `has`, but never an agent token or the runner's own, which the agent holds too. */
   mayApprove(author: Author | undefined): boolean;
   /** The names of those who may approve, beside admins. */
   approvers: string[];
 }
+
+type Listed = ProjectAuthors["authors"][number];
 
 const RETRIES = 4;
 
@@ -31,13 +33,15 @@ async function fetchAuthors({ server, path }: ProjectClient): Promise<ProjectAut
   }
 }
 
-function resolve(given: string, authors: Author[]): Author {
+/** A person's first token stands for their other machines and their agents too. */
+function resolve(given: string, authors: Listed[]): Listed[] {
   // An id wins, so that nobody can stand in for another by taking that id as their name.
   const byId = authors.filter(({ id }) => id === given || id === `token:${given}` || id === `person:${given}`);
   const looksLikeId = /^((token|person):)?[0-9a-f]{12}$/.test(given);
-  const found = byId.length || looksLikeId ? byId : authors.filter(({ name }) => foldCase(name) === foldCase(given));
+  const matches = byId.length || looksLikeId ? byId : authors.filter(({ name }) => foldCase(name) === foldCase(given));
+  const found = matches.filter(({ owner }) => !matches.some(({ id }) => id === owner));
   const [first, second] = found;
-  if (first && !second) return first;
+  if (first && !second) return authors.filter(({ id, owner }) => id === first.id || owner === first.id);
   const problem = first
     ? `is ambiguous. Give one of these ids instead: ${describe(found)}`
     : `is no token or paired person that can write to this project. These are: ${describe(authors)}`;
@@ -50,19 +54,21 @@ export async function resolveAllowed(
   names: string[],
   starter?: ProjectClient,
 ): Promise<Allowed> {
-  const { you, authors } = await fetchAuthors(project);
+  const { you, owner, authors } = await fetchAuthors(project);
   const starterId = starter && (await fetchAuthors(starter)).you;
   const named = [
-    ...names.map((name) => resolve(name.trim(), authors)),
+    ...names.flatMap((name) => resolve(name.trim(), authors)),
     ...authors.filter(({ id }) => id === starterId),
+    ...authors.filter((author) => !author.agent && (author.owner ?? author.id) === owner),
   ];
+  const agents = new Set([you, ...authors.filter(({ agent }) => agent).map(({ id }) => id)]);
   const ids = new Set([you, ...named.map(({ id }) => id)]);
   const has = (author: Author | undefined): boolean =>
     author !== undefined && !author.revoked && (author.admin === true || ids.has(author.id));
   return {
     has,
     strangersIn: (writers) => [...new Set(writers.filter((author) => !has(author)).map(({ name }) => name))],
-    mayApprove: (author) => has(author) && author?.id !== you,
-    approvers: [...new Set(named.filter(({ id }) => id !== you).map(({ name }) => name))],
+    mayApprove: (author) => author !== undefined && has(author) && !agents.has(author.id),
+    approvers: [...new Set(named.filter(({ id }) => !agents.has(id)).map(({ name }) => name))],
   };
 }

@@ -4,6 +4,10 @@ import { BlockList, isIP } from "node:net";
 
 const LOOPBACK = /^(?:(?:.*\.)?localhost|127(?:\.\d+){3}|0\.0\.0\.0|::1?|::ffff:7f\w\w:\w+)$/;
 
+const hostOf = ({ hostname }: URL): string => hostname.replace(/[[\]]|\.$/g, "");
+
+export const isLoopback = (url: URL): boolean => LOOPBACK.test(hostOf(url));
+
 const setting = (name: string, env: NodeJS.ProcessEnv): string => (env[name] || env[name.toUpperCase()] || "").trim();
 
 function isInRange(host: string, address: string, bits: number): boolean {
@@ -27,13 +31,13 @@ export function proxyFor(url: string, env = process.env): string | undefined {
   const isSecure = url.startsWith("https:");
   const proxy = setting(isSecure ? "https_proxy" : "http_proxy", env);
   if (!proxy) return undefined;
-  const { hostname, port } = new URL(url);
-  const host = hostname.replace(/[[\]]|\.$/g, "");
+  const target = new URL(url);
   const entries = setting("no_proxy", env)
     .toLowerCase()
     .split(/[\s,]+/);
   const isDirect =
-    LOOPBACK.test(host) || entries.some((entry) => exempts(entry, host, port || (isSecure ? "443" : "80")));
+    isLoopback(target) ||
+    entries.some((entry) => exempts(entry, hostOf(target), target.port || (isSecure ? "443" : "80")));
   return isDirect ? undefined : proxy;
 }
 

@@ -49,6 +49,29 @@ test("refuses unknown and ambiguous names with the ids, and never takes an id fo
   await expect(resolveAllowed(own, [ann.id])).rejects.toThrow("is no token or paired person");
 });
 
+test("allows its owner on every machine, and a name covers that person's tokens, of which no agent approves", async () => {
+  const project = "acme/owners";
+  async function redeem(request, bearer?) {
+    const { code } = await server.http("POST", "/admin/invitations", request, bearer);
+    const { token, agent_token } = await server.http("POST", "/join", { code }, "");
+    return [token, agent_token];
+  }
+  const tokens = [];
+  for (const name of ["alice", "bob"]) {
+    const first = await redeem({ name, projects: [project] });
+    tokens.push(...first, ...(await redeem({ self: true }, first[0])));
+  }
+  const authors = tokens.map((token) => ({ id: `token:${token.split("_")[1]}`, name: "" }));
+  async function verdicts(...names) {
+    const allowed = await resolveAllowed(connect({ url: server.url, token: tokens[3], project }), names);
+    return authors.map((author) => (allowed.mayApprove(author) ? "approves" : allowed.has(author) ? "writes" : "no"));
+  }
+  const owner = ["approves", "no", "approves", "writes"];
+  expect(await verdicts()).toEqual([...owner, "no", "no", "no", "no"]);
+  expect(await verdicts("bob")).toEqual([...owner, "approves", "writes", "approves", "writes"]);
+  expect(await verdicts(authors[5].id)).toEqual([...owner, "no", "writes", "no", "no"]);
+});
+
 test.each([
   ["Allow", true],
   ["Deny", false],

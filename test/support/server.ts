@@ -79,7 +79,7 @@ export async function startServer({ data = tempFolder(), port = 0, env = {}, com
   });
   const [line] = await Promise.race([once(lines, "line"), closed.then(() => Promise.reject(new Error(log)))]);
   log = "";
-  const { url, connect } = JSON.parse(line);
+  const { url, connect, dashboard } = JSON.parse(line);
   const token = /Bearer (\w+)/.exec(connect)[1];
 
   async function http(method, path, body?, bearer = ROOT) {
@@ -115,5 +115,5 @@ export async function startServer({ data = tempFolder(), port = 0, env = {}, com
     return startServer({ data, port: Number(new URL(url).port), env, command });
   }
 
-  return { url, token, connect, data, child, closed, http, project, stop, restart, log: () => log };
+  return { url, token, connect, dashboard, data, child, closed, http, project, stop, restart, log: () => log };
 }

@@ -42,7 +42,9 @@ const CHECKS: Check[] = [
       if (!agent) return `${name}, ${role}`;
       if (!person || settings.hasGivenToken) return `${name}, ${role}; an agent token`;
       const own = await settings.server("person").whoami();
-      return own.agent ? `an agent of ${person.name}, ${role}` : `${own.name}, ${own.role}; agents have a token of their own`;
+      return own.agent
+        ? `an agent of ${person.name}, ${role}`
+        : `${own.name}, ${own.role}; agents have a token of their own`;
     },
   },
   {
@@ -66,7 +68,8 @@ const CHECKS: Check[] = [
     async run(settings) {
       const { checkout, saved } = settings;
       if (!checkout) return "not checked, since this is not a repository";
-      if (!saved && (await settings.server().whoami()).role === "reader") return "not needed, since a reader only looks";
+      if (!saved && (await settings.server().whoami()).role === "reader")
+        return "not needed, since a reader only looks";
       if (!saved) throw new Failure("The hooks are missing: coord init has not been run here.");
       const stale = planFor(checkout, saved).changes.map(({ path }) => relative(".", path));
       if (stale.length)

@@ -184,19 +184,18 @@ export async function setUp(options: InitOptions): Promise<{ result: object; lin
       approvals,
       dry_run: !!options.dryRun,
     },
-    lines:
-      [
-        `Project ${project} on ${server.url}, for ${clients.map(({ title }) => title).join(", ")}.`,
-        ...(issues
-          ? [`Agents ${options.dryRun ? "would get" : "have"} a new member token; the admin token is not saved.`]
-          : []),
-        ...remoteNote(project),
-        ...listChanges(changes, options.dryRun),
-        ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
-        ...guardGaps(checkout, saved),
-        ...(options.edits ? [] : linesOffer(checkout, saved)),
-        ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
-      ],
+    lines: [
+      `Project ${project} on ${server.url}, for ${clients.map(({ title }) => title).join(", ")}.`,
+      ...(issues
+        ? [`Agents ${options.dryRun ? "would get" : "have"} a new member token; the admin token is not saved.`]
+        : []),
+      ...remoteNote(project),
+      ...listChanges(changes, options.dryRun),
+      ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
+      ...guardGaps(checkout, saved),
+      ...(options.edits ? [] : linesOffer(checkout, saved)),
+      ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
+    ],
   };
 }
 

@@ -1,6 +1,6 @@
 import { onlyProject } from "../../checkout/project.ts";
 import type { Server } from "../../client/server.ts";
-import type { InvitationInfo } from "../../protocol/admin.ts";
+import type { CreatedInvitation, InvitationInfo } from "../../protocol/admin.ts";
 import { roughly, SECOND, timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../../system/output.ts";
@@ -55,7 +55,9 @@ function describe(made: InvitationInfo, url: string, options: InviteOptions): st
   const coversAll = !options.self && !options.projects && !options.project && options.guest === undefined;
   return [
     `Invitation ${made.id}, for ${options.self ? `another machine of ${grant}` : grant}. It works once, within ${timeLeft(made.expires_at)}.`,
-    ...(coversAll ? ["It covers all that you do, so a second repository needs no new link. --projects narrows it."] : []),
+    ...(coversAll
+      ? ["It covers all that you do, so a second repository needs no new link. --projects narrows it."]
+      : []),
     options.self ? "In a checkout on that machine, run:" : "Send this privately, to be run in their checkout:",
     `\n  coord join '${url}'\n`,
     "Opened in a browser, the link explains itself.",
@@ -74,7 +76,7 @@ export async function invite(name: string | undefined, options: InviteOptions): 
   const request = self
     ? { self }
     : { name, role, projects: await projectsFor(settings, server, options), access_seconds: guest };
-  const made = await server.json<InvitationInfo & { code: string }>("POST", PATH, {
+  const made = await server.json<CreatedInvitation>("POST", PATH, {
     ...request,
     expires_in_seconds: expires,
   });

@@ -34,7 +34,9 @@ function parseLink(given: string): { url: string; code: string } {
 async function rehearse(grant: Grant, url: string, options: InitOptions) {
   const settings = new Settings({ ...options, url });
   if (!settings.checkout && !options.project)
-    throw new Failure("This is not a repository. Run coord join in your checkout, or pass --project for a plain folder.");
+    throw new Failure(
+      "This is not a repository. Run coord join in your checkout, or pass --project for a plain folder.",
+    );
   const project = await settings.projectToSetUp({ whoami: async () => ({ ...grant, existing_projects: [] }) });
   if (!covers(grant.projects, project)) {
     throw new Failure(
@@ -43,7 +45,10 @@ async function rehearse(grant: Grant, url: string, options: InitOptions) {
     );
   }
   const checkout = checkoutToSetUp(settings);
-  const plan = planFor(checkout, savedFrom(checkout, settings.saved, options, { url, project, token: "not issued yet" }));
+  const plan = planFor(
+    checkout,
+    savedFrom(checkout, settings.saved, options, { url, project, token: "not issued yet" }),
+  );
   plan.requireWritable();
   return { project, changes: plan.changes };
 }
@@ -125,7 +130,8 @@ export async function join(link: string, options: InitOptions): Promise<void> {
   };
   if (role === "reader") {
     await serverAt(url, membership.token).whoami().catch(fail);
-    const next = "A reader's agents cannot write, so no hooks were set up. Look around with coord open or coord status.";
+    const next =
+      "A reader's agents cannot write, so no hooks were set up. Look around with coord open or coord status.";
     return report(options, joined, () => [...welcome(membership, file), next].join("\n"));
   }
   const { result, lines } = await setUp({ ...options, url, project, token: membership.agentToken }).catch(fail);

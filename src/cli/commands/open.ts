@@ -29,6 +29,8 @@ export async function openDashboard(flags: Flags & { print?: boolean }): Promise
   const opened = !flags.print && (await startBrowser(link.url));
   const lead = opened ? "Opening the dashboard. If no browser appears," : "No browser could be started, so";
   report(flags, { ...link, opened }, () =>
-    flags.print ? link.url : `${lead} open this link. It works once, within ${timeLeft(link.expires_at)}:\n\n  ${link.url}`,
+    flags.print
+      ? link.url
+      : `${lead} open this link. It works once, within ${timeLeft(link.expires_at)}:\n\n  ${link.url}`,
   );
 }

@@ -13,7 +13,13 @@ export async function createToken(
   const settings = new Settings(flags);
   const server = settings.server("admin");
   const projects = flags.projects?.split(",") ?? [await settings.projectName(server)];
-  const issued = await server.issueToken({ name, projects, role: flags.role, expires_in_seconds: flags.expires, agent: flags.agent });
+  const issued = await server.issueToken({
+    name,
+    projects,
+    role: flags.role,
+    expires_in_seconds: flags.expires,
+    agent: flags.agent,
+  });
   const project = issued.projects.find((pattern) => !pattern.includes("*"));
   report(flags, issued, () =>
     [
@@ -50,7 +56,9 @@ export async function listTokens(flags: Flags): Promise<void> {
 export async function revokeToken(id: string, flags: Flags): Promise<void> {
   // Someone who pastes the whole token means its id, and the secret must stay out of the URL.
   const shortId = /^coord_([0-9a-f]+)_/.exec(id)?.[1] ?? id;
-  const result = await new Settings(flags).server("admin").json("DELETE", `/admin/tokens/${encodeURIComponent(shortId)}`);
+  const result = await new Settings(flags)
+    .server("admin")
+    .json("DELETE", `/admin/tokens/${encodeURIComponent(shortId)}`);
   report(flags, result, () => `Revoked ${shortId}.`);
 }
 
@@ -61,7 +69,14 @@ export async function grants(flags: Flags & { revoke?: string }): Promise<void> 
     return report(flags, result, () => `Revoked ${flags.revoke}.`);
   }
   const result = await server.json<{ grants: GrantInfo[] }>("GET", "/admin/grants");
-  const rows = result.grants.map((g) => [g.id, g.client, g.redirect_host, g.project, g.person.name, g.created_at.slice(0, 10)]);
+  const rows = result.grants.map((g) => [
+    g.id,
+    g.client,
+    g.redirect_host,
+    g.project,
+    g.person.name,
+    g.created_at.slice(0, 10),
+  ]);
   report(flags, result, () =>
     table(["id", "client", "returns to", "project", "person", "created"], rows, "No client is connected by OAuth."),
   );

@@ -94,7 +94,9 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
       // The server has just answered, so this takes milliseconds, and it is not worth failing or waiting for.
       const signIn = await signInLink(serverAt(url, adminToken), SECOND).catch(() => undefined);
       const dashboard = signIn?.url ?? `${url}/`;
-      const entry = signIn ? "signs you in once, within ten minutes; later, coord open" : "sign in with the admin token";
+      const entry = signIn
+        ? "signs you in once, within ten minutes; later, coord open"
+        : "sign in with the admin token";
       const adminTokenFile = given ? null : join(folder, "admin-token");
       console.log(
         json

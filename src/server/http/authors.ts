@@ -20,7 +20,13 @@ export const authors = new Hono<App>().get("/:project{.+}", async (c) => {
     you: tokenAuthorId(caller.id),
     owner: caller.person && tokenAuthorId(caller.person.id),
     authors: [
-      ...tokens.map(({ id, name, role }) => ({ id: tokenAuthorId(id), name, admin: role === "admin" || undefined })),
+      ...tokens.map(({ id, name, role, agent, person }) => ({
+        id: tokenAuthorId(id),
+        name,
+        admin: role === "admin" || undefined,
+        agent,
+        owner: person && tokenAuthorId(person.id),
+      })),
       ...people.map(({ id, name }) => ({ id: personAuthorId(id), name })),
     ],
   } satisfies ProjectAuthors);

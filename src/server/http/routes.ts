@@ -71,7 +71,11 @@ export const ROUTES: readonly Route[] = [
     path: "/api/authors/{project}",
     role: "member",
     summary: "The tokens and paired people that can write to a project, and the caller's own id",
-    output: z.object({ you: z.string(), owner: z.string().optional(), authors: z.array(author) }),
+    output: z.object({
+      you: z.string(),
+      owner: z.string().optional(),
+      authors: z.array(author.extend({ agent: z.literal(true).optional(), owner: z.string().optional() })),
+    }),
   },
   {
     method: "post",
