@@ -47,6 +47,16 @@ export interface TokenInfo {
   expires_at: string | null;
 }
 
+/** An OAuth client's access to one project. Its id is that of the agent token as which it acts. */
+export interface GrantInfo {
+  id: string;
+  client: string;
+  redirect_host: string;
+  project: string;
+  person: Person;
+  created_at: string;
+}
+
 export const CODE_STATES = ["open", "used", "expired", "withdrawn"] as const;
 export type CodeState = (typeof CODE_STATES)[number];
 

@@ -43,13 +43,13 @@ export async function listTokens(flags: Flags): Promise<void> {
     t.id,
     t.name,
     t.role,
-    kindOf(t),
     t.projects.join(", "),
     t.created_at.slice(0, 10),
     t.expires_at ?? "never",
+    kindOf(t),
   ]);
   report(flags, result, () =>
-    table(["id", "name", "role", "kind", "projects", "created", "expires"], rows, "No tokens have been issued."),
+    table(["id", "name", "role", "projects", "created", "expires", "kind"], rows, "No tokens have been issued."),
   );
 }
 
