@@ -75,7 +75,7 @@ describe.each(ERAS)("the %s SDK client", (era) => {
 test("a foreign Origin is refused, and a client with no token is told the remedy", async () => {
   const headers = { authorization: `Bearer ${server.token}`, origin: "https://evil.example" };
   expect((await fetch(`${server.url}/mcp`, { method: "POST", headers })).status).toBe(403);
-  expect((await server.http("POST", "/register")).error.message).toContain("Authorization: Bearer");
+  expect((await server.http("POST", "/mcp", {}, "")).error.message).toContain("Authorization: Bearer");
 });
 
 test.each(["api/p/store_data", "mcp/p"])(

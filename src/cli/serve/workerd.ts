@@ -20,6 +20,7 @@ const config :Workerd.Config = (
     (name = "coord", worker = (
       modules = [(name = "worker.js", esModule = embed "worker.js")],
       compatibilityDate = "${COMPATIBILITY_DATE}",
+      compatibilityFlags = ["global_fetch_strictly_public"],
       durableObjectNamespaces = [
         (className = "Project", uniqueKey = "projects", enableSql = true),
         (className = "Directory", uniqueKey = "directory", enableSql = true),

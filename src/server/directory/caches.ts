@@ -3,6 +3,7 @@ import { unwrap } from "../kernel/outcome.ts";
 import { askDirectory } from "./ask.ts";
 import type { CodeStatus } from "./codes.ts";
 import type { DirectoryBinding } from "./directory.ts";
+import type { GrantKey } from "./oauth/grants.ts";
 import type { IssuedToken } from "./tokens.ts";
 
 const MAX_AGE = 5 * SECOND;
@@ -77,6 +78,10 @@ const within = (time: number, span: number): boolean => Math.abs(Date.now() - ti
 
 export const tokenCache = new TableCache(async (env) =>
   unwrap<IssuedToken[]>(await askDirectory(env, async (directory) => directory.tokens())),
+);
+
+export const grantKeys = new TableCache<GrantKey>(async (env) =>
+  askDirectory(env, async (directory) => directory.grantKeys()),
 );
 
 export const chatRoutes = new TableCache<{ id: string; project: string }>(async (env) =>

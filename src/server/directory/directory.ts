@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { matchesWildcard } from "../../protocol/text.ts";
 import { SECOND } from "../../protocol/time.ts";
-import type { TokenStatus } from "../kernel/access.ts";
+import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
 import {
@@ -17,6 +17,7 @@ import {
 } from "./codes.ts";
 import { type Redeemed, redeem } from "./invitations.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
+import { type Consent, type Exchange, type ExchangeAnswer, type GrantKey, Grants } from "./oauth/grants.ts";
 import { allTokens, deleteFamily, type IssuedToken, insertToken } from "./tokens.ts";
 
 /** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
@@ -37,6 +38,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
   #opened: Database | undefined;
   /** Kept between changes, so that wrong guesses read no rows. */
   #codeStatuses: (CodeStatus & { id: string })[] | undefined;
+  #openedGrants: Grants | undefined;
 
   get #db(): Database {
     if (this.#opened) return this.#opened;
@@ -44,6 +46,11 @@ export class Directory extends DurableObject<DirectoryEnv> {
     this.ctx.storage.transactionSync(() => migrate(db, DIRECTORY_MIGRATIONS));
     this.#opened = db;
     return db;
+  }
+
+  get #grants(): Grants {
+    this.#openedGrants ??= new Grants(this.#db, (id) => this.revokeToken(id));
+    return this.#openedGrants;
   }
 
   tokens(): Promise<Outcome<IssuedToken[]>> {
@@ -163,6 +170,22 @@ export class Directory extends DurableObject<DirectoryEnv> {
         this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
       }),
     );
+  }
+
+  addGrant(holder: Token, consent: Consent): Promise<Outcome<string>> {
+    return toOutcome(() => this.#grants.add(holder, consent));
+  }
+
+  exchangeGrant(id: string, request: Exchange): Promise<ExchangeAnswer | undefined> {
+    return this.#grants.exchange(id, request);
+  }
+
+  grants(): Promise<{ id: string; redirect_host: string }[]> {
+    return this.#grants.list();
+  }
+
+  grantKeys(): GrantKey[] {
+    return this.#grants.keys();
   }
 
   projects(): { name: string; created_at: number }[] {

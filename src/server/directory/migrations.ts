@@ -17,4 +17,12 @@ export const DIRECTORY_MIGRATIONS: readonly string[] = [
      state TEXT NOT NULL, created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL, purge_at INTEGER NOT NULL,
      content TEXT NOT NULL
    ) WITHOUT ROWID;`,
+  `CREATE TABLE grants (
+     id TEXT PRIMARY KEY REFERENCES tokens ON DELETE CASCADE, person TEXT NOT NULL, client TEXT NOT NULL,
+     redirect_host TEXT NOT NULL, resource TEXT NOT NULL
+   ) WITHOUT ROWID;
+   CREATE TABLE grant_records (
+     grant_id TEXT NOT NULL REFERENCES grants ON DELETE CASCADE, key TEXT NOT NULL, value TEXT NOT NULL,
+     expires_at INTEGER NOT NULL, PRIMARY KEY (grant_id, key)
+   ) WITHOUT ROWID;`,
 ];

@@ -3,13 +3,17 @@ import { CoordError, HTTP_STATUS } from "../../protocol/errors.ts";
 import { VERSION } from "../../protocol/version.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { admin } from "./admin.ts";
-import { NO_TOKEN, requireConfigured } from "./auth.ts";
+import { requireConfigured } from "./auth.ts";
 import { authors } from "./authors.ts";
 import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
 import { invitations } from "./invitations.ts";
 import { mcp } from "./mcp.ts";
+import { oauthPages } from "./oauth/authorize.ts";
+import { oauthEndpoints } from "./oauth/endpoints.ts";
+import { grants } from "./oauth/grants.ts";
+import { challenge } from "./oauth/resource.ts";
 import { openApi } from "./openapi.ts";
 import { crossOrigin, refuseForeignOrigin } from "./origins.ts";
 import { type App, discardBody, type HttpContext } from "./request.ts";
@@ -21,7 +25,7 @@ async function respond(failure: unknown, c: HttpContext): Promise<Response> {
   await discardBody(c.req.raw);
   const error = errorBody(failure);
   const headers = new Headers();
-  if (error.code === "unauthorized") headers.set("www-authenticate", "Bearer");
+  if (error.code === "unauthorized") headers.set("www-authenticate", challenge(c.req.raw));
   if (error.code === "rate_limited") headers.set("retry-after", String(error.retry_after));
   return Response.json({ error }, { status: HTTP_STATUS[error.code], headers });
 }
@@ -44,8 +48,9 @@ export const app = new Hono<App>()
     return c.json({ status: "ok", name: "session-coordinator", version: VERSION });
   })
   .get("/openapi.json", (c) => c.json(openApi()))
-  // A client with no token tries OAuth registration, and shows its user this body.
-  .post("/register", (c) => respond(new CoordError("unauthorized", NO_TOKEN), c))
+  .route("/admin/grants", grants)
+  .route("/", oauthEndpoints)
+  .route("/", oauthPages)
   .notFound((c) =>
     respond(new CoordError("not_found", "No such route. GET /openapi.json lists the routes and their methods."), c),
   )

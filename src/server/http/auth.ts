@@ -7,6 +7,9 @@ import { sameDigest, sha256 } from "../kernel/secrets.ts";
 
 const ISSUED = /^coord_([0-9a-f]{12})_[0-9a-f]{48}$/;
 
+/** An OAuth code, access token or refresh token. */
+export const OAUTH_SECRET = /^([0-9a-f]{12}):([\w-]{16}):[\w-]{32}$/;
+
 export function bearerOf(request: Request): string | undefined {
   return /^Bearer +(\S.*)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
 }
@@ -43,6 +46,8 @@ export async function authenticate(env: Env, secret: string | undefined): Promis
   const id = ISSUED.exec(secret)?.[1];
   const issued = id === undefined ? undefined : await tokenCache.find(env, id);
   if (!issued || !sameDigest(hash, issued.hash)) {
+    if (OAUTH_SECRET.test(secret))
+      throw new CoordError("unauthorized", "An OAuth token works only at the MCP URL for which it was issued.");
     const cause = secret.includes("${")
       ? "is an unexpanded variable. Set that variable"
       : "is unknown or revoked. Check it";

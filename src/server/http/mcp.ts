@@ -1,16 +1,15 @@
 import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
-import type { Token } from "../kernel/access.ts";
+import { projectName } from "../../protocol/project-name.ts";
+import { defaultProject } from "../kernel/access.ts";
 import { parseResults } from "../mcp/brief.ts";
 import { serveMcp } from "../mcp/endpoint.ts";
 import { LargeResults } from "../mcp/large-results.ts";
 import { parseToolsets } from "../mcp/tools.ts";
+import { authenticate, bearerOf, OAUTH_SECRET } from "./auth.ts";
 import { callerOf } from "./caller.ts";
-import { type App, readJson, tokenOf } from "./request.ts";
-
-function defaultProject({ projects: [first, ...others] }: Token): string {
-  return first !== undefined && others.length === 0 && !first.includes("*") ? first : "default";
-}
+import { authenticateGrant } from "./oauth/credentials.ts";
+import { type App, readJson } from "./request.ts";
 
 /** A body that is not JSON goes on as none, for the SDK to answer in JSON-RPC's terms. */
 function unlessMalformed(error: unknown): undefined {
@@ -18,9 +17,12 @@ function unlessMalformed(error: unknown): undefined {
 }
 
 export const mcp = new Hono<App>().on(["POST", "GET", "DELETE"], ["/mcp", "/mcp/", "/mcp/:project{.+}"], async (c) => {
-  const token = await tokenOf(c);
-  const project = c.req.param("project") || c.req.header("x-coord-project") || defaultProject(token);
-  const caller = callerOf(c, token, project);
+  const project = c.req.param("project") || c.req.header("x-coord-project") || undefined;
+  const secret = bearerOf(c.req.raw);
+  const token = await (secret && OAUTH_SECRET.test(secret)
+    ? authenticateGrant(c.env, secret, new URL(c.req.url).origin, project && projectName(project))
+    : authenticate(c.env, secret));
+  const caller = callerOf(c, token, project ?? defaultProject(token));
   const toolsets = parseToolsets(c.req.query("toolsets"));
   const brief = parseResults(c.req.query("results"));
   const body = c.req.method === "POST" ? await readJson(c).catch(unlessMalformed) : undefined;

@@ -32,6 +32,14 @@ const offer = rights.extend({
 });
 const invitation = offer.extend({ id: z.string(), state: z.enum(CODE_STATES), created_at: timestamp });
 const link = z.object({ code: z.string(), url: z.string(), expires_at: timestamp });
+const grant = z.object({
+  id: z.string(),
+  client: z.string(),
+  redirect_host: z.string(),
+  project: z.string(),
+  person: z.object({ id: z.string(), name: z.string() }),
+  created_at: timestamp,
+});
 
 const pairing = z.object({ code: z.string(), expires_at: timestamp, instructions: z.string() });
 
@@ -151,6 +159,14 @@ export const ROUTES: readonly Route[] = [
   },
   {
     method: "get",
+    path: "/admin/grants",
+    role: "reader",
+    summary: "A person's OAuth grants and, for an admin, all those in its projects",
+    output: z.object({ grants: z.array(grant) }),
+  },
+  { method: "delete", path: "/admin/grants/{id}", role: "reader", summary: "Revoke one of those grants" },
+  {
+    method: "get",
     path: "/admin/projects",
     role: "admin",
     summary: "List projects",
@@ -201,4 +217,21 @@ export const ROUTES: readonly Route[] = [
     output: pairing,
   },
   { method: "delete", path: "/admin/pairings/{project}/{id}", role: "admin", summary: "Unpair a person" },
+
+  {
+    method: "get",
+    path: "/.well-known/oauth-protected-resource/mcp/{project}",
+    role: null,
+    summary: "OAuth: an MCP URL's metadata",
+  },
+  {
+    method: "get",
+    path: "/.well-known/oauth-authorization-server",
+    role: null,
+    summary: "OAuth: the server's metadata",
+  },
+  { method: "post", path: "/register", role: null, summary: "OAuth: register a client" },
+  { method: "get", path: "/authorize", role: null, summary: "OAuth: the consent page" },
+  { method: "post", path: "/authorize", role: null, summary: "OAuth: that page's form" },
+  { method: "post", path: "/token", role: null, summary: "OAuth: trade a code or a refresh token, or revoke a token" },
 ];
