@@ -66,5 +66,5 @@ export async function connect(credential, path, more = {}) {
       return body.error ?? "ok";
     },
   };
-  return { ...grant, id: grant.access_token.split(":")[0], tokens: grant };
+  return { ...grant, id: grant.access_token.split(":")[0] };
 }

@@ -94,6 +94,32 @@ describe("the consent page", () => {
   );
 });
 
+describe("an invitation", () => {
+  const invite = async (projects) => (await http(ROOT, "POST", "/admin/invitations", { name: "guest", projects })).body;
+
+  test.each(["code", "url"])("lets a person in once, by its %s, and leaves them a way to their grant", async (form) => {
+    const invitation = await invite(["acme/*"]);
+    const { id, status, allowed, client_id } = await connect(invitation[form], SHOP);
+    expect(await status()).toBe(200);
+    expect((await post(authorizeUrl(client_id, SHOP), { credential: invitation[form] })).text).toContain("already used");
+
+    const cookie = allowed.headers.get("set-cookie");
+    expect(cookie).toMatch(/Path=\/my-access; HttpOnly; SameSite=Strict/);
+    const opened = await send("/my-access", { headers: { cookie: cookie.split(";")[0] } });
+    const { token } = (await http(undefined, "POST", "/sign-in", { code: opened.headers.get("location") })).body;
+    expect(await grantsOf(token)).toMatchObject([{ id, person: { name: "guest" } }]);
+    expect((await send("/my-access")).status).toBe(404);
+  });
+
+  test("is not used up for a project that it does not cover, or by a faulty request", async () => {
+    const { code: credential } = await invite(["other/*"]);
+    const { client_id } = (await register()).body;
+    expect((await post(authorizeUrl(client_id, SHOP), { credential })).text).toContain("covers only other/*");
+    expect((await post(authorizeUrl(client_id, "/mcp/other/a", { response_type: "x" }), { credential })).status).toBe(400);
+    expect(await (await connect(credential, "/mcp/other/a")).status()).toBe(200);
+  });
+});
+
 describe("a code", () => {
   test("needs its verifier, client and resource", async () => {
     const { trade } = await consent(ROOT, SHOP);

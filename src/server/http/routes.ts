@@ -37,7 +37,7 @@ const grant = z.object({
   client: z.string(),
   redirect_host: z.string(),
   project: z.string(),
-  person: z.object({ id: z.string(), name: z.string() }),
+  person,
   created_at: timestamp,
 });
 
@@ -161,10 +161,11 @@ export const ROUTES: readonly Route[] = [
     method: "get",
     path: "/admin/grants",
     role: "reader",
+    people: true,
     summary: "A person's OAuth grants and, for an admin, all those in its projects",
     output: z.object({ grants: z.array(grant) }),
   },
-  { method: "delete", path: "/admin/grants/{id}", role: "reader", summary: "Revoke one of those grants" },
+  { method: "delete", path: "/admin/grants/{id}", role: "reader", people: true, summary: "Revoke one of those grants" },
   {
     method: "get",
     path: "/admin/projects",
@@ -234,4 +235,6 @@ export const ROUTES: readonly Route[] = [
   { method: "get", path: "/authorize", role: null, summary: "OAuth: the consent page" },
   { method: "post", path: "/authorize", role: null, summary: "OAuth: that page's form" },
   { method: "post", path: "/token", role: null, summary: "OAuth: trade a code or a refresh token, or revoke a token" },
+  { method: "get", path: "/my-access", role: null, summary: "Opens the dashboard for someone who joined on the consent page in this browser" },
+  { method: "delete", path: "/my-access", role: null, summary: "Makes the browser forget that person" },
 ];

@@ -4,10 +4,11 @@ import { Hono } from "hono";
 import type { SignInCode } from "../../protocol/admin.ts";
 import { iso } from "../../protocol/time.ts";
 import { directoryStub } from "../directory/directory.ts";
+import type { Token } from "../kernel/access.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { bearerOf } from "./auth.ts";
 import { mintCode, presentCode, readCode, storeCode } from "./codes.ts";
-import { type App, NO_STORE, personalTokenOf } from "./request.ts";
+import { type App, type HttpContext, NO_STORE, personalTokenOf } from "./request.ts";
 
 const LIFETIME_SECONDS = 600;
 
@@ -26,15 +27,18 @@ const seal = async (code: string, secret: string): Promise<string> =>
 const unseal = async (code: string, sealed: string): Promise<string> =>
   Buffer.from(await crypto.subtle.decrypt(CIPHER, await keyFrom(code), Buffer.from(sealed, "base64"))).toString();
 
+/** `secret` is the maker's own. */
+export async function signInLink(c: HttpContext, maker: Token, secret: string): Promise<SignInCode> {
+  const code = mintCode();
+  const content = await seal(code, secret);
+  const { expires_at } = await storeCode(c.env, maker, { code, kind: "sign-in", seconds: LIFETIME_SECONDS, content });
+  return { code, url: `${new URL(c.req.url).origin}/#sign-in=${code}`, expires_at: iso(expires_at) };
+}
+
 export const signIn = new Hono<App>()
-  .post("/codes", async (c) => {
-    const maker = await personalTokenOf(c);
-    const code = mintCode();
-    const content = await seal(code, bearerOf(c.req.raw) as string);
-    const { expires_at } = await storeCode(c.env, maker, { code, kind: "sign-in", seconds: LIFETIME_SECONDS, content });
-    const url = `${new URL(c.req.url).origin}/#sign-in=${code}`;
-    return c.json({ code, url, expires_at: iso(expires_at) } satisfies SignInCode, 200, NO_STORE);
-  })
+  .post("/codes", async (c) =>
+    c.json(await signInLink(c, await personalTokenOf(c), bearerOf(c.req.raw) as string), 200, NO_STORE),
+  )
 
   .post("/", async (c) => {
     const code = await readCode(c);

@@ -54,7 +54,7 @@ export class Grants {
       await this.#purge();
       const held = this.#db.column("SELECT id FROM grants WHERE person = ?", personOf(holder).id);
       if (held.length >= MOST_GRANTS) {
-        throw new CoordError("conflict", `You already have ${MOST_GRANTS} grants. Revoke some in the dashboard.`);
+        throw new CoordError("full", `You already have ${MOST_GRANTS} grants. Revoke some in the dashboard.`);
       }
       const provider = await providerFor(request.resource);
       const { token } = mintToken(agentOf(holder, { ...holder, name: client.clientName, projects: [project] }));

@@ -7,11 +7,10 @@ import { errorBody, unwrap } from "../../kernel/outcome.ts";
 import { type App, discardBody, type HttpContext } from "../request.ts";
 import { documentedClient } from "./client-document.ts";
 import { registeredClient } from "./clients.ts";
-import { identify } from "./consenter.ts";
-import { requireOAuth } from "./endpoints.ts";
-import { type ConsentView, consentPage, PAGE_HEADERS, problemPage } from "./page.ts";
+import { forgetPerson, identify, openDashboard } from "./consenter.ts";
+import { readText, requireOAuth } from "./endpoints.ts";
+import { type ConsentView, consentPage, MY_ACCESS, PAGE_HEADERS, problemPage } from "./page.ts";
 import { parseResource } from "./resource.ts";
-import { readSmallBody } from "./small-body.ts";
 
 type Pending = ConsentView & Pick<Consent, "request">;
 
@@ -50,7 +49,7 @@ function requireOwnForm({ req }: HttpContext): void {
 
 async function allow(c: HttpContext): Promise<Response> {
   requireOwnForm(c);
-  const entry = new URLSearchParams(await readSmallBody(c)).get("credential")?.trim() ?? "";
+  const entry = new URLSearchParams(await readText(c)).get("credential")?.trim() ?? "";
   const pending = await pendingOf(c);
   try {
     const { holder, project } = await identify(c, entry, pending.project);
@@ -67,6 +66,8 @@ export const oauthPages = new Hono<App>()
   .use(ENDPOINTS.authorize, pageHeaders, requireOAuth)
   .get(ENDPOINTS.authorize, async (c) => c.html(consentPage(await pendingOf(c))))
   .post(ENDPOINTS.authorize, allow)
+  .get(MY_ACCESS, pageHeaders, openDashboard)
+  .delete(MY_ACCESS, forgetPerson)
   .onError(async (failure, c) => {
     await discardBody(c.req.raw);
     const { code, message, back } = errorBody(failure);

@@ -7,14 +7,13 @@ import { directoryStub } from "../../directory/directory.ts";
 import { ENDPOINTS } from "../../directory/oauth/provider.ts";
 import { errorBody } from "../../kernel/outcome.ts";
 import { NO_TOKEN, requireConfigured } from "../auth.ts";
-import { type App, discardBody, type HttpContext } from "../request.ts";
+import { type App, discardBody, type HttpContext, readBytes } from "../request.ts";
 import { register } from "./clients.ts";
 import { grantNamedBy } from "./credentials.ts";
 import { offersOAuth, parseResource, RESOURCE_METADATA } from "./resource.ts";
-import { readSmallBody } from "./small-body.ts";
 import { StrangerLimit } from "./stranger-limit.ts";
 
-export const SERVER_METADATA = "/.well-known/oauth-authorization-server";
+const SERVER_METADATA = "/.well-known/oauth-authorization-server";
 
 const registrations = new StrangerLimit("registrations", 120);
 
@@ -28,8 +27,12 @@ export const requireOAuth = createMiddleware<App>((c, next) => {
   throw new CoordError("not_found", `OAuth needs HTTPS or a loopback address. ${NO_TOKEN}`);
 });
 
+/** The body of a request that anyone may send. */
+export const readText = async (c: HttpContext): Promise<string> =>
+  new TextDecoder().decode(await readBytes(c, 16 * 1024));
+
 async function exchange(c: HttpContext): Promise<Response> {
-  const form = await readSmallBody(c);
+  const form = await readText(c);
   if (!c.req.header("content-type")?.toLowerCase().startsWith("application/x-www-form-urlencoded"))
     return refusal("invalid_request", "Send the parameters as application/x-www-form-urlencoded.");
   const fields = new URLSearchParams(form);
@@ -90,7 +93,7 @@ oauthEndpoints
 
   .post(ENDPOINTS.register, async (c) => {
     registrations.count(c.req.raw);
-    return register(new Request(c.req.url, { method: "POST", body: await readSmallBody(c) }));
+    return register(new Request(c.req.url, { method: "POST", body: await readText(c) }));
   })
 
   .post(ENDPOINTS.token, exchange)

@@ -5,13 +5,12 @@ import { iso } from "../../../protocol/time.ts";
 import { askDirectory } from "../../directory/ask.ts";
 import { tokenCache } from "../../directory/caches.ts";
 import { directoryStub } from "../../directory/directory.ts";
-import { coversProject, personOf, requirePerson } from "../../kernel/access.ts";
-import { type App, type HttpContext, tokenOf } from "../request.ts";
+import { coversProject, personOf } from "../../kernel/access.ts";
+import { type App, type HttpContext, personalTokenOf } from "../request.ts";
 
 /** A person's own grants and, for an admin, all those in its projects. */
 async function visibleGrants(c: HttpContext): Promise<GrantInfo[]> {
-  const caller = await tokenOf(c);
-  requirePerson(caller, "Managing grants");
+  const caller = await personalTokenOf(c);
   const rows = await askDirectory(c.env, async (directory) => directory.grants());
   const hosts = new Map(rows.map(({ id, redirect_host }) => [id, redirect_host]));
   return (await tokenCache.reload(c.env)).flatMap(({ id, name, projects: [project], person, createdAt }) => {
