@@ -101,7 +101,9 @@ describe("an invitation", () => {
     const invitation = await invite(["acme/*"]);
     const { id, status, allowed, client_id } = await connect(invitation[form], SHOP);
     expect(await status()).toBe(200);
-    expect((await post(authorizeUrl(client_id, SHOP), { credential: invitation[form] })).text).toContain("already used");
+    expect((await post(authorizeUrl(client_id, SHOP), { credential: invitation[form] })).text).toContain(
+      "already used",
+    );
 
     const cookie = allowed.headers.get("set-cookie");
     expect(cookie).toMatch(/Path=\/my-access; HttpOnly; SameSite=Strict/);
@@ -115,7 +117,9 @@ describe("an invitation", () => {
     const { code: credential } = await invite(["other/*"]);
     const { client_id } = (await register()).body;
     expect((await post(authorizeUrl(client_id, SHOP), { credential })).text).toContain("covers only other/*");
-    expect((await post(authorizeUrl(client_id, "/mcp/other/a", { response_type: "x" }), { credential })).status).toBe(400);
+    expect((await post(authorizeUrl(client_id, "/mcp/other/a", { response_type: "x" }), { credential })).status).toBe(
+      400,
+    );
     expect(await (await connect(credential, "/mcp/other/a")).status()).toBe(200);
   });
 });

@@ -235,6 +235,11 @@ export const ROUTES: readonly Route[] = [
   { method: "get", path: "/authorize", role: null, summary: "OAuth: the consent page" },
   { method: "post", path: "/authorize", role: null, summary: "OAuth: that page's form" },
   { method: "post", path: "/token", role: null, summary: "OAuth: trade a code or a refresh token, or revoke a token" },
-  { method: "get", path: "/my-access", role: null, summary: "Opens the dashboard for someone who joined on the consent page in this browser" },
+  {
+    method: "get",
+    path: "/my-access",
+    role: null,
+    summary: "Opens the dashboard for someone who joined on the consent page in this browser",
+  },
   { method: "delete", path: "/my-access", role: null, summary: "Makes the browser forget that person" },
 ];
