@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -78,6 +79,31 @@ test("coord open starts the browser on the link, and prints it when there is non
   await expect.poll(() => existsSync(join(repo.root, "opened")), { timeout: 20_000 }).toBe(true);
   expect((await signedInAs(readFileSync(join(repo.root, "opened"), "utf8"))).name).toBe("carol");
   expect(await open("missing")).toMatchObject({ code: 0, stdout: expect.stringMatching(/No browser.*#sign-in=/s) });
+});
+
+test("a person lists and revokes their OAuth grants", async () => {
+  const repo = await joined(server, "dora");
+  const post = (path, form) =>
+    fetch(server.url + path, { method: "POST", body: new URLSearchParams(form), redirect: "manual" });
+  const redirect_uri = `${server.url}/callback`;
+  const metadata = { client_name: "Notebook", redirect_uris: [redirect_uri], token_endpoint_auth_method: "none" };
+  const { client_id } = await server.http("POST", "/register", metadata, "");
+  const code_verifier = "v".repeat(43);
+  const query = new URLSearchParams({
+    client_id,
+    redirect_uri,
+    response_type: "code",
+    resource: `${server.url}/mcp/${repo.project}`,
+    code_challenge: createHash("sha256").update(code_verifier).digest("base64url"),
+    code_challenge_method: "S256",
+  });
+  const allowed = await post(`/authorize?${query}`, { credential: JSON.parse(readFileSync(repo.file, "utf8")).token });
+  const code = new URL(allowed.headers.get("location")).searchParams.get("code");
+  await post("/token", { grant_type: "authorization_code", client_id, redirect_uri, code, code_verifier });
+
+  const [, id] = /^(\w+) +Notebook .* dora /m.exec((await repo.cli(["token", "grants"])).stdout);
+  await json(repo.cli(["token", "grants", "--revoke", id, "--json"]));
+  expect(await json(repo.cli(["token", "grants", "--json"]))).toEqual({ grants: [] });
 });
 
 test("the address that coord serve prints signs in as root", async () => {
