@@ -23,6 +23,8 @@ export interface Identity {
 export interface Author {
   id: string;
   name: string;
+  /** For an agent token, its person's name. */
+  agent_of?: string | undefined;
   admin?: boolean | undefined;
   revoked?: boolean | undefined;
 }

@@ -1,15 +1,23 @@
 import type { ProjectEvent } from "./event-types.ts";
 import { brief } from "./text.ts";
 
+function withPerson(actor: string, person: string): string {
+  if (!person) return actor;
+  const whose = `${person}'s agent`;
+  return actor === `token:${whose}` ? whose : `${actor} (${whose})`;
+}
+
 /** An event as one line for a person. */
-export function describeEvent({ type, actor, data }: ProjectEvent): string {
+export function describeEvent({ type, actor: actorName, data }: ProjectEvent): string {
   const text = (key: string): string => String(data[key] ?? "");
   const list = (key: string): string => {
     const items = (data[key] ?? []) as string[];
     const rest = Number(data.count ?? items.length) - 3;
     return items.slice(0, 3).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
   };
-  const who = text("session_id") || actor;
+  const actor = withPerson(actorName, text("agent_of"));
+  const named = (key: string): string => (text(key) === actorName ? actor : text(key));
+  const who = named("session_id") || actor;
   const task = `“${text("title")}” (${text("id")})`;
   const lines: Record<string, string> = {
     "session.signed_on": `${who} signed on${data.machine ? ` from ${text("machine")}` : ""}`,
@@ -36,9 +44,9 @@ export function describeEvent({ type, actor, data }: ProjectEvent): string {
     "unmerged.removed": `${text("branch")} no longer has unmerged work`,
     "unmerged.conflict": `${text("branch")} would conflict in ${list("paths")}`,
     "unmerged.resolved": `${text("branch")} has fewer conflicts in ${list("paths")}`,
-    "message.sent": `${text("from")} → ${text("to")}: ${text("preview")}`,
-    "message.acknowledged": `${text("by")} acknowledged message ${list("ids")}`,
-    "message.revised": `${text("from")} ${data.final ? "finished" : "is writing"} message ${text("id")}`,
+    "message.sent": `${named("from")} → ${text("to")}: ${text("preview")}`,
+    "message.acknowledged": `${named("by")} acknowledged message ${list("ids")}`,
+    "message.revised": `${named("from")} ${data.final ? "finished" : "is writing"} message ${text("id")}`,
     "message.passed_on": `Message ${text("id")} went on to ${list("recipients")}`,
     "room.joined": `${who} joined room ${text("room")}`,
     "room.left": `${who} left room ${text("room")}`,

@@ -1,6 +1,7 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { earliest, pruneTime } from "../../protocol/time.ts";
 import { appendEvent, revision } from "../features/events/log.ts";
+import { belongingOf } from "../features/tokens/store.ts";
 import { Cost } from "../kernel/cost.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import type { Transaction } from "../kernel/transaction.ts";
@@ -52,7 +53,9 @@ export class ProjectStore {
       features: FEATURES,
       actor,
       nextRevision: () => this.revision + events.length + 1,
-      emit: (type, data) => {
+      emit: (type, given) => {
+        const { agent_of } = belongingOf(tx.writer?.token);
+        const data = agent_of === null ? given : { ...given, agent_of };
         const seq = tx.nextRevision();
         events.push(appendEvent(this.db, { seq, type, actor: tx.actor, data }, now));
         tx.wakeAt(pruneTime(now));

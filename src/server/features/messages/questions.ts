@@ -5,6 +5,7 @@ import { requirePerson, requireRole } from "../../kernel/access.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
+import { isSamePerson } from "../tokens/authors.ts";
 import { acknowledgeOne, acknowledgeOwn, positionOf, recipients, recipientsOf } from "./inbox.ts";
 import { postMessage } from "./post.ts";
 import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from "./store.ts";
@@ -37,11 +38,14 @@ export const answerQuestion = operation({
   run({ id, body }, call) {
     const { db, token } = call;
     requirePerson(token, "Answering a question");
-    if (knownMessage(db, id).token_id === token.id && token.role !== "admin") {
-      throw new CoordError(
-        "forbidden",
-        "This token asked the question, so it cannot answer it. Use your own token, or an admin's.",
-      );
+    const asker = knownMessage(db, id).token_id;
+    // An agent that holds a person's token could otherwise invite itself to a second machine, and answer from there.
+    if (asker !== null && token.role !== "admin" && isSamePerson(db, asker, token)) {
+      const why =
+        asker === token.id
+          ? "This token asked the question, so it cannot answer it. Use your own token, or an admin's."
+          : "Your token on another machine asked the question, so you cannot answer it. Give agents an agent token.";
+      throw new CoordError("forbidden", why);
     }
     call.actor = `${HUMAN}:${token.name}`;
     const reply = recordAnswer(call, id, body);

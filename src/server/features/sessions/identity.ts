@@ -1,4 +1,5 @@
 import { foldCase } from "../../../protocol/text.ts";
+import { personOf, ROOT, type Token } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import { randomHex } from "../../kernel/secrets.ts";
 import { firstFreeName } from "./names.ts";
@@ -34,8 +35,18 @@ export function chooseIdentity(call: CallContext, wanted: string | undefined, cl
   return stillInUse ? { ...fresh, name: wanted, handle: mintHandle() } : { ...fresh, identity, name: wanted, handle };
 }
 
+/**
+ * A session can move between a person's machines, but never from the person to an agent. Root stands for no one
+ * person, so the agent tokens that it issues are strangers to each other.
+ */
+export function mayTakeOver(token: Token, row: SessionRow): boolean {
+  if (row.token_id === token.id || token.role === "admin") return true;
+  const person = personOf(token).id;
+  return person !== ROOT.id && person === (row.person_id ?? row.token_id) && (!token.agent || row.agent_of !== null);
+}
+
 /** Whether the caller may take over a session that is over. One that came back under another name is not over. */
 export function mayRevive({ db, token }: CallContext, row: SessionRow): boolean {
   const cameBack = (findHandle(db, row.handle_key)?.session ?? row.name) !== row.name;
-  return !cameBack && (row.token_id === token.id || token.role === "admin");
+  return !cameBack && mayTakeOver(token, row);
 }

@@ -11,6 +11,7 @@ export const heldTask = z.object({ id: z.string(), title: z.string(), status: z.
 
 export const presence = z.object({
   session_id: z.string(),
+  agent_of: z.string().optional().describe("The person whose agent token it holds"),
   machine: z.string().optional(),
   branch: z.string().optional(),
   summary: z.string().optional(),
@@ -29,6 +30,7 @@ export function presenceOf(tx: Transaction, row: SessionRow): z.output<typeof pr
   const { roles } = asSession(row);
   return {
     session_id: row.name,
+    agent_of: row.agent_of ?? undefined,
     machine: row.machine || undefined,
     branch: row.branch || undefined,
     summary: row.summary || undefined,

@@ -5,8 +5,8 @@ import { clock, iso, SECOND } from "../../../protocol/time.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import { simpleName, singleLine, strings, text, timestamp } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
-import { watchToken } from "../tokens/store.ts";
-import { chooseIdentity, mayRevive } from "./identity.ts";
+import { belongingOf, watchToken } from "../tokens/store.ts";
+import { chooseIdentity, mayRevive, mayTakeOver } from "./identity.ts";
 import { describeLoss, endedInvoluntarily, retireHandle, shownDeadline, storedDeadline } from "./lease.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";
 import { addNotice, asSession, findSession, handleKey, holdingsOf, liveCount, type SessionRow } from "./store.ts";
@@ -29,10 +29,10 @@ function takeOver(call: CallContext, holder: SessionRow, takeover: boolean | und
       { session_id: holder.name, expires_at: iso(until) },
     );
   }
-  if (holder.token_id !== call.token.id && call.token.role !== "admin") {
+  if (!mayTakeOver(call.token, holder)) {
     throw new CoordError(
       "forbidden",
-      `${holder.name} signed on with another token. Only that token or an admin can take it over; choose another name.`,
+      `${holder.name} signed on with another token. Only that token, its person or an admin can take it over; choose another name.`,
     );
   }
   retireHandle(call, holder.handle_key, "replaced", holdingsOf(call, holder.name));
@@ -119,6 +119,7 @@ export const signOn = operation({
       notices: live?.notices ?? null,
       identity,
       default_name,
+      ...belongingOf(token),
     };
     const session = asSession(row);
     call.session = session;

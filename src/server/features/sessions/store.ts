@@ -4,6 +4,7 @@ import type { Token } from "../../kernel/access.ts";
 import type { Database } from "../../kernel/database.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 import type { Holdings, Session, Transaction } from "../../kernel/transaction.ts";
+import type { Belonging } from "../tokens/store.ts";
 
 /** What makes a session the same one, under whatever name and handle. */
 export interface Identity {
@@ -12,7 +13,7 @@ export interface Identity {
   default_name: number;
 }
 
-export interface SessionRow extends Identity {
+export interface SessionRow extends Identity, Belonging {
   /** The name in lower case. `name` keeps its first spelling, which other tables refer to. */
   key: string;
   name: string;

@@ -1,13 +1,14 @@
 // Who wrote what. Names can be taken over and shared, so rows hold an author's id.
 import { z } from "zod";
-import { ROOT } from "../../kernel/access.ts";
+import { personOf, ROOT, type Token } from "../../kernel/access.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
-import { findTokenEnd, ownerOf, recordToken } from "./store.ts";
+import { type Belonging, belongingOf, findTokenEnd, ownerOf, recordToken } from "./store.ts";
 
 export const author = z.object({
   id: z.string().describe("token:<id> or person:<id>"),
   name: z.string(),
+  agent_of: z.string().optional().describe("For an agent token, its person's name"),
   admin: z.literal(true).optional().describe("An admin's token that still holds"),
   revoked: z.literal(true).optional().describe("A token that was revoked or has expired"),
 });
@@ -20,8 +21,15 @@ export const personAuthorId = (personId: string): string => `person:${personId}`
 /** Selects the token of every author that is one. */
 export const AUTHOR_TOKENS = `SELECT substr(id, ${TOKEN.length + 1}) FROM authors WHERE id GLOB '${TOKEN}*'`;
 
-const findAuthor = (db: Database, id: string): { name: string; admin: number } | undefined =>
-  db.get("SELECT name, admin FROM authors WHERE id = ?", id);
+const findAuthor = (db: Database, id: string): (Belonging & { name: string; admin: number }) | undefined =>
+  db.get("SELECT * FROM authors WHERE id = ?", id);
+
+/** Whether the token with this id is `token`, or a token that the same person holds on another machine. */
+export function isSamePerson(db: Database, tokenId: string, token: Token): boolean {
+  if (tokenId === token.id) return true;
+  const written = findAuthor(db, tokenAuthorId(tokenId));
+  return !written?.agent_of && (written?.person_id ?? tokenId) === personOf(token).id;
+}
 
 const recorded = new WeakSet<object>();
 
@@ -33,7 +41,7 @@ export function recordAuthor(tx: Transaction): string | null {
   if (name === undefined || id === tokenAuthorId(ROOT.id) || recorded.has(writer)) return id;
   recorded.add(writer);
   if (findAuthor(db, id)) return id;
-  db.put("authors", { id, name, admin: Number(token?.role === "admin") });
+  db.put("authors", { id, name, admin: Number(token?.role === "admin"), ...belongingOf(token) });
   if (token) recordToken(tx, { id: token.id, expiresAt: token.expiresAt, revoked: false });
   return id;
 }
@@ -46,10 +54,11 @@ function describeAuthor({ db, now }: Transaction, id: string): Author {
   if (owner === ROOT.id) return { id: ownerId, name: ROOT.name, admin: true };
   const isAdopted = ownerId !== id;
   const name = (isAdopted ? findAuthor(db, ownerId) : written)?.name ?? ownerId;
+  const agent_of = (!isAdopted && written?.agent_of) || undefined;
   const end = findTokenEnd(db, owner);
-  if (end && (end.revoked || (end.ends_at ?? Infinity) <= now)) return { id: ownerId, name, revoked: true };
+  if (end && (end.revoked || (end.ends_at ?? Infinity) <= now)) return { id: ownerId, name, agent_of, revoked: true };
   // Only an admin can import. With no record of the token's end, the Directory has yet to say that it holds.
-  return { id: ownerId, name, admin: end && (isAdopted || written?.admin) ? true : undefined };
+  return { id: ownerId, name, agent_of, admin: end && (isAdopted || written?.admin) ? true : undefined };
 }
 
 const described = new WeakMap<Transaction, Map<string, Author>>();

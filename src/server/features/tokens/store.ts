@@ -1,5 +1,5 @@
 import { CoordError } from "../../../protocol/errors.ts";
-import { ROOT, type TokenStatus } from "../../kernel/access.ts";
+import { personOf, ROOT, type Token, type TokenStatus } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -14,6 +14,18 @@ export interface TokenEnd {
   /** Set once the token's work has been ended. */
   settled: number;
 }
+
+/** Whose a token is, as it is stored with a session or an author. Both are null for a person's first token. */
+export interface Belonging {
+  person_id: string | null;
+  /** The person's name, if it is an agent token. */
+  agent_of: string | null;
+}
+
+export const belongingOf = (token: Token | undefined): Belonging => ({
+  person_id: token?.person?.id ?? null,
+  agent_of: token?.agent ? personOf(token).name : null,
+});
 
 /** The token that answers for this one: itself, or the admin who imported its work from another server. */
 export const ownerOf = (db: Database, tokenId: string): string =>

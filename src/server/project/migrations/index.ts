@@ -9,6 +9,7 @@ import identities from "./008-identities.ts";
 import unmergedWork from "./009-unmerged-work.ts";
 import authors from "./010-authors.ts";
 import writtenReplies from "./011-written-replies.ts";
+import whoseAgent from "./012-whose-agent.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -23,4 +24,5 @@ export const MIGRATIONS: readonly string[] = [
   unmergedWork,
   authors,
   writtenReplies,
+  whoseAgent,
 ];
