@@ -1,7 +1,8 @@
 import type { ProjectEvent } from "./event-types.ts";
 import { brief } from "./text.ts";
 
-function withPerson(actor: string, person: string): string {
+/** A session's or a token's name, with whose agent it is. */
+export function withPerson(actor: string, person: string | undefined): string {
   if (!person) return actor;
   const whose = `${person}'s agent`;
   return actor === `token:${whose}` ? whose : `${actor} (${whose})`;

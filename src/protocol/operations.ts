@@ -27,6 +27,8 @@ export interface Operations {
       /** Up to 10 of the others; get_context lists all */
       active_sessions: Array<{
         session_id: string;
+        /** The person whose agent token it holds */
+        agent_of?: string;
         machine?: string;
         branch?: string;
         summary?: string;
@@ -78,6 +80,8 @@ export interface Operations {
       status: "signed off" | "no active session";
       session?: {
         session_id: string;
+        /** The person whose agent token it holds */
+        agent_of?: string;
         machine?: string;
         branch?: string;
         summary?: string;
@@ -128,6 +132,8 @@ export interface Operations {
       project: string;
       current_session: {
         session_id: string;
+        /** The person whose agent token it holds */
+        agent_of?: string;
         machine?: string;
         branch?: string;
         summary?: string;
@@ -147,6 +153,8 @@ export interface Operations {
       instances: Record<string, "taken" | "available">;
       active_sessions: Array<{
         session_id: string;
+        /** The person whose agent token it holds */
+        agent_of?: string;
         machine?: string;
         branch?: string;
         summary?: string;
@@ -178,6 +186,8 @@ export interface Operations {
     };
     result: {
       session_id: string;
+      /** The person whose agent token it holds */
+      agent_of?: string;
       machine?: string;
       branch?: string;
       summary?: string;
@@ -502,6 +512,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -647,6 +659,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -657,6 +671,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -667,6 +683,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -682,6 +700,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -698,6 +718,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -741,6 +763,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -751,6 +775,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -761,6 +787,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -776,6 +804,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -792,6 +822,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -809,6 +841,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -900,6 +934,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -910,6 +946,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -920,6 +958,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -935,6 +975,8 @@ export interface Operations {
               /** token:<id> or person:<id> */
               id: string;
               name: string;
+              /** For an agent token, its person's name */
+              agent_of?: string;
               /** An admin's token that still holds */
               admin?: boolean;
               /** A token that was revoked or has expired */
@@ -951,6 +993,8 @@ export interface Operations {
               /** token:<id> or person:<id> */
               id: string;
               name: string;
+              /** For an agent token, its person's name */
+              agent_of?: string;
               /** An admin's token that still holds */
               admin?: boolean;
               /** A token that was revoked or has expired */
@@ -968,6 +1012,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -1043,6 +1089,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1081,6 +1129,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1116,6 +1166,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1156,6 +1208,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1330,6 +1384,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1416,6 +1472,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1473,6 +1531,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */
@@ -1792,6 +1852,8 @@ export interface Operations {
         /** Up to 10 of the others; get_context lists all */
         active_sessions: Array<{
           session_id: string;
+          /** The person whose agent token it holds */
+          agent_of?: string;
           machine?: string;
           branch?: string;
           summary?: string;
@@ -1849,6 +1911,8 @@ export interface Operations {
             /** token:<id> or person:<id> */
             id: string;
             name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
             /** An admin's token that still holds */
             admin?: boolean;
             /** A token that was revoked or has expired */
@@ -1883,6 +1947,8 @@ export interface Operations {
           /** token:<id> or person:<id> */
           id: string;
           name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
           /** An admin's token that still holds */
           admin?: boolean;
           /** A token that was revoked or has expired */

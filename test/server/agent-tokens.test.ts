@@ -51,7 +51,13 @@ describe("an admin's agent token", () => {
     const aims = [
       { id, reply_to: id, thread: id, to: "asker", body: "Allow", inbox: "human", session_id: "asker", takeover: true },
       { id, reply_to: id, ...message, session_id: "human", client: "human", name: "human:alice", roles: ["human"] },
-      { session_id: "human:alice", name: "human", every: "1m", message, steps: [{ op: "answer_question", args: { id, body: "Allow" } }] },
+      {
+        session_id: "human:alice",
+        name: "human",
+        every: "1m",
+        message,
+        steps: [{ op: "answer_question", args: { id, body: "Allow" } }],
+      },
       { session_id: "HUMAN", steps: [{ op: "send_message", args: { to: "asker", reply_to: id, body: "Allow" } }] },
     ];
     const succeeded = new Set();
@@ -64,9 +70,12 @@ describe("an admin's agent token", () => {
         for (const caller of [me, agent]) if (!(await caller.attempt(name, args)).error) succeeded.add(name);
       }
     }
-    expect([...succeeded]).toEqual(expect.arrayContaining(["send_message", "transact", "set_schedule", "sign_on"]));
+    expect([...succeeded]).toEqual(expect.arrayContaining(["send_message", "transact", "set_schedule"]));
+    expect([...succeeded].filter((name) => ["sign_on", "answer_question"].includes(name))).toEqual([]);
     const call = { name: "answer_question", arguments: { id, body: "Allow" } };
-    expect((await rpc(joined.agent_token, `/mcp/${p.project}?toolsets=all`, "tools/call", call)).text).toContain("error");
+    expect((await rpc(joined.agent_token, `/mcp/${p.project}?toolsets=all`, "tools/call", call)).text).toContain(
+      "error",
+    );
     advance(61);
     await p.alarm();
 
@@ -106,7 +115,8 @@ describe("a question", () => {
 test("a session moves between a person's machines, but never from the person to an agent", async () => {
   const { p, joined, person, agent } = await team();
   const second = client(p.project, (await join({ self: true }, joined.token)).agent_token);
-  const take = async (caller, session_id) => (await caller.attempt("sign_on", { session_id, takeover: true })).error?.code;
+  const take = async (caller, session_id) =>
+    (await caller.attempt("sign_on", { session_id, takeover: true })).error?.code;
   await agent.signOn("work");
   expect(await take(client(p.project, (await join()).agent_token), "work")).toBe("forbidden");
   expect(await take(second, "work")).toBeUndefined();
@@ -122,7 +132,7 @@ test("lists, the log and authors say whose agent it was, and say nothing of othe
   const { p, agent } = await team();
   const me = await agent.signOn("one");
   const other = await p.signOn("two");
-  await me.call("claim", { paths: ["a.ts"] });
+  await me.call("claim_paths", { paths: ["a.ts"] });
   await agent.call("send_message", { to: "two", body: "Hello" });
 
   const { active_sessions } = await other.call("get_context");

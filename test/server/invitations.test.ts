@@ -43,7 +43,9 @@ describe("an invitation", () => {
       person: { id: person.id, name: "alice" },
     });
     for (const [path, answer] of Object.entries({ "/admin/invitations": made, "/join/preview": offer, "/join": body }))
-      expect(ROUTES.find((route) => route.method === "post" && route.path === path).output.parse(answer)).toEqual(answer);
+      expect(ROUTES.find((route) => route.method === "post" && route.path === path).output.parse(answer)).toEqual(
+        answer,
+      );
 
     const stored = JSON.stringify([await directorySql("SELECT * FROM codes"), await listed(ROOT)]);
     expect(stored).toContain(made.id);
@@ -169,7 +171,9 @@ describe("a person", () => {
     expect(second.expires_at).toBe(guest.expires_at);
     const agent = client(p.project, second.agent_token);
     const { name } = await agent.signOn();
-    const { webSocket } = await fetchAs(guest.agent_token, "GET", `/events/${p.project}`, undefined, { upgrade: "websocket" });
+    const { webSocket } = await fetchAs(guest.agent_token, "GET", `/events/${p.project}`, undefined, {
+      upgrade: "websocket",
+    });
     const closed = new Promise((resolve) => webSocket.addEventListener("close", ({ code }) => resolve(code)));
     webSocket.accept();
     const waiting = agent.fails("retrieve_data", { scope: "s", key: "k", wait_seconds: 50 });
@@ -238,7 +242,11 @@ describe("what it can cost", () => {
 
     const more = flood();
     await p.call("get_context");
-    const right = [await redeem(invitation.code), await redeem(signIn.code, "/sign-in"), await redeem((await invite()).code)];
+    const right = [
+      await redeem(invitation.code),
+      await redeem(signIn.code, "/sign-in"),
+      await redeem((await invite()).code),
+    ];
     expect(right.map(({ status }) => status)).toEqual([200, 200, 200]);
     await more;
   });
@@ -265,7 +273,8 @@ describe("what it can cost", () => {
   });
 
   test("old codes are purged by the alarm, which then stops", async () => {
-    const kinds = async () => (await directorySql("SELECT DISTINCT kind FROM codes ORDER BY kind")).map((row) => row.kind);
+    const kinds = async () =>
+      (await directorySql("SELECT DISTINCT kind FROM codes ORDER BY kind")).map((row) => row.kind);
     await Promise.all([invite(), signInCode(ROOT)]);
     expect(await kinds()).toEqual(["invitation", "sign-in"]);
     for (const [seconds, left] of [

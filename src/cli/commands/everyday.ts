@@ -1,6 +1,7 @@
 import { buffer } from "node:stream/consumers";
 import type { ProjectClient } from "../../client/connect.ts";
 import type { Args } from "../../client/types.ts";
+import { withPerson } from "../../protocol/describe-event.ts";
 import { isRecord, listed, plural } from "../../protocol/text.ts";
 import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
@@ -47,7 +48,7 @@ export async function status(flags: Flags): Promise<void> {
       table(
         ["session", "machine", "branch", "task", "claims", "left", "summary"],
         sessions.map((s) => [
-          s.session_id,
+          withPerson(s.session_id, s.agent_of),
           s.machine,
           s.branch,
           s.tasks?.map(({ id }) => id).join(", "),

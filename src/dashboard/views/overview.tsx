@@ -21,6 +21,7 @@ function SessionRow({ session }: { session: Session }): VNode {
   const { api, isAdmin } = useWorkspace();
   const {
     session_id,
+    agent_of,
     machine,
     branch,
     summary,
@@ -35,7 +36,11 @@ function SessionRow({ session }: { session: Session }): VNode {
     <li class="session">
       <div class="row">
         <Who name={session_id} />
-        <span class="muted">{[machine, branch, roles?.join(", "), !runs && status].filter(Boolean).join(" · ")}</span>
+        <span class="muted">
+          {[agent_of && `${agent_of}'s agent`, machine, branch, roles?.join(", "), !runs && status]
+            .filter(Boolean)
+            .join(" · ")}
+        </span>
         {runs && <RunnerStep session={session} />}
         <span class="row push">
           <Time at={session.expires_at} as="left" />

@@ -1,5 +1,6 @@
 // What a paired person can do from a chat.
 
+import { withPerson } from "../../protocol/describe-event.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { brief, listed, plural } from "../../protocol/text.ts";
 import { inboxOf, recipientsOf } from "../features/messages/inbox.ts";
@@ -31,8 +32,8 @@ export function parseCommand(text: string): { name: string; rest: string } {
 function status(tx: Transaction): string {
   const sessions = [...liveSessions(tx.db)];
   const lines = sessions.slice(0, 12).map((row) => {
-    const { session_id, summary, tasks } = presenceOf(tx, row);
-    return brief(`• ${session_id}: ${tasks?.[0]?.title ?? summary ?? "no summary"}`, 120);
+    const { session_id, agent_of, summary, tasks } = presenceOf(tx, row);
+    return brief(`• ${withPerson(session_id, agent_of)}: ${tasks?.[0]?.title ?? summary ?? "no summary"}`, 120);
   });
   const counts = Object.entries(countsOf(tx.db)).flatMap(([name, count]) =>
     count ? `${count} ${name.replace("_", " ")}` : [],
