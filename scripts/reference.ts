@@ -75,9 +75,9 @@ export function referencePage(): string {
     "Every operation is `POST /api/{project}/{operation}`, with its arguments as the JSON body. The other routes:",
     table(
       ["Route", "Least role", "What"],
-      ROUTES.map(({ method, path, role, summary }) => [
+      ROUTES.map(({ method, path, role, people, summary }) => [
         `\`${method.toUpperCase()} ${path}\``,
-        role ?? "no token",
+        people ? `${role}, no agent token` : (role ?? "no token"),
         summary,
       ]),
     ),

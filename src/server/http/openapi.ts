@@ -5,7 +5,8 @@ import { strings } from "../kernel/fields.ts";
 import { jsonSchema } from "../kernel/json-schema.ts";
 import type { Fields, Operation } from "../kernel/operation.ts";
 import { OPERATIONS } from "../project/catalog.ts";
-import { ROUTES, type Route } from "./routes.ts";
+import type { Route } from "./route.ts";
+import { ROUTES } from "./routes.ts";
 
 const failure = z.object({ error: z.looseObject({ code: z.enum(Object.keys(HTTP_STATUS)), message: z.string() }) });
 
@@ -13,11 +14,11 @@ const content = (schema: z.ZodType, io: "input" | "output"): Fields => ({
   "application/json": { schema: jsonSchema(schema, { io }) },
 });
 
-function describe({ path, summary, role, input, output }: Route): Fields {
+function describe({ path, summary, role, people, input, output }: Route): Fields {
   const names = Array.from(path.matchAll(/\{(\w+)\}/g), (match) => match[1]);
   return {
     summary,
-    ...(role ? { description: `Least role: ${role}.` } : { security: [] }),
+    ...(role ? { description: `Least role: ${role}.${people ? " Not for agent tokens." : ""}` } : { security: [] }),
     parameters: names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } })),
     ...(input && { requestBody: { content: content(input, "input") } }),
     responses: {

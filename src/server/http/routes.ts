@@ -1,45 +1,12 @@
 import { z } from "zod";
-import { CODE_STATES } from "../../protocol/admin.ts";
-import { ROLES, type Role } from "../../protocol/roles.ts";
 import { author } from "../features/tokens/authors.ts";
 import { strings, timestamp } from "../kernel/fields.ts";
-import { codeRequest } from "./codes.ts";
-import { invitationRequest } from "./invitations.ts";
+import { JOINING_ROUTES } from "./joining-routes.ts";
+import { person, type Route, rights } from "./route.ts";
 import { tokenRequest } from "./tokens.ts";
 
-export interface Route {
-  method: "get" | "post" | "delete";
-  path: string;
-  summary: string;
-  /** The least role; null when no token is needed. */
-  role: Role | null;
-  /** Set where an agent token is refused although its role would do. */
-  people?: true;
-  input?: z.ZodType;
-  output?: z.ZodType;
-}
-
-const rights = z.object({ name: z.string(), role: z.enum(ROLES), projects: strings });
-const person = z.object({ id: z.string(), name: z.string() });
 const identity = rights.extend({ id: z.string(), agent: z.literal(true).optional(), person: person.optional() });
 const token = identity.extend({ created_at: timestamp, expires_at: timestamp.nullable() });
-
-const offer = rights.extend({
-  invited_by: z.string(),
-  expires_at: timestamp,
-  access_seconds: z.int().optional(),
-  self: z.literal(true).optional(),
-});
-const invitation = offer.extend({ id: z.string(), state: z.enum(CODE_STATES), created_at: timestamp });
-const link = z.object({ code: z.string(), url: z.string(), expires_at: timestamp });
-const grant = z.object({
-  id: z.string(),
-  client: z.string(),
-  redirect_host: z.string(),
-  project: z.string(),
-  person,
-  created_at: timestamp,
-});
 
 const pairing = z.object({ code: z.string(), expires_at: timestamp, instructions: z.string() });
 
@@ -101,71 +68,7 @@ export const ROUTES: readonly Route[] = [
     output: z.object({ tokens: z.array(token) }),
   },
   { method: "delete", path: "/admin/tokens/{id}", role: "admin", summary: "Revoke a token, and all that belong to it" },
-  {
-    method: "post",
-    path: "/admin/invitations",
-    role: "admin",
-    summary: "Make a link to join, good for one use. With `self`, a person of any role may",
-    input: invitationRequest,
-    output: invitation.extend(link.shape),
-  },
-  {
-    method: "get",
-    path: "/admin/invitations",
-    role: "reader",
-    people: true,
-    summary: "List a person's own invitations, and those that an admin manages, without codes",
-    output: z.object({ invitations: z.array(invitation) }),
-  },
-  {
-    method: "delete",
-    path: "/admin/invitations/{id}",
-    role: "reader",
-    people: true,
-    summary: "Withdraw one of those invitations",
-  },
-  { method: "get", path: "/join", role: null, summary: "The page that an invitation's link opens" },
-  {
-    method: "post",
-    path: "/join/preview",
-    role: null,
-    summary: "What an invitation offers; it uses nothing up",
-    input: codeRequest,
-    output: offer,
-  },
-  {
-    method: "post",
-    path: "/join",
-    role: null,
-    summary: "Redeem an invitation for a person's token and their agent's",
-    input: codeRequest,
-    output: rights.extend({ token: z.string(), agent_token: z.string(), expires_at: timestamp.nullable() }),
-  },
-  {
-    method: "post",
-    path: "/sign-in/codes",
-    role: "reader",
-    people: true,
-    summary: "A link that signs a person in to the dashboard, once, within ten minutes",
-    output: link,
-  },
-  {
-    method: "post",
-    path: "/sign-in",
-    role: null,
-    summary: "Redeem a sign-in code for the token that made it",
-    input: codeRequest,
-    output: z.object({ token: z.string() }),
-  },
-  {
-    method: "get",
-    path: "/admin/grants",
-    role: "reader",
-    people: true,
-    summary: "A person's OAuth grants and, for an admin, all those in its projects",
-    output: z.object({ grants: z.array(grant) }),
-  },
-  { method: "delete", path: "/admin/grants/{id}", role: "reader", people: true, summary: "Revoke one of those grants" },
+  ...JOINING_ROUTES,
   {
     method: "get",
     path: "/admin/projects",
