@@ -1,21 +1,39 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import type { Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
 import { projectName } from "../protocol/project-name.ts";
 import { Field, Form } from "./parts/controls.tsx";
-import { Problem } from "./parts/layout.tsx";
+import { Problem, useAnswer } from "./parts/layout.tsx";
 import { go, link } from "./route.ts";
+import { stranger, type Visit } from "./visit.ts";
 
-const Entrance = ({ title, children }: { title: string; children: ComponentChildren }): VNode => (
-  <main class="entrance">
-    <div class="card stack">
-      <img src="/icon.svg" alt="" width="44" height="44" />
-      <h1>{title}</h1>
-      {children}
-    </div>
-  </main>
-);
+export function Entrance({
+  title,
+  wide,
+  children,
+}: {
+  title: string;
+  wide?: boolean;
+  children: ComponentChildren;
+}): VNode {
+  const heading = useRef<HTMLHeadingElement>(null);
+  // One step replaces another, so the keyboard and a screen reader start again from the top.
+  useEffect(() => {
+    if (document.activeElement === document.body) heading.current?.focus();
+  }, [title]);
+  return (
+    <main class="entrance">
+      <div class={`card stack ${wide ? "wide" : ""}`}>
+        <img src="/icon.svg" alt="" width="44" height="44" />
+        <h1 ref={heading} tabIndex={-1}>
+          {title}
+        </h1>
+        {children}
+      </div>
+    </main>
+  );
+}
 
 export function SignIn({
   problem,
@@ -34,7 +52,7 @@ export function SignIn({
           name="token"
           kind="password"
           required
-          hint="From your admin. For your own server, coord serve says where it is."
+          hint="Or run coord open in a checkout, which signs you in without one."
         />
         <label class="row">
           <input type="checkbox" name="remember" /> Stay signed in on this device
@@ -43,6 +61,33 @@ export function SignIn({
           Sign in
         </button>
       </Form>
+    </Entrance>
+  );
+}
+
+export interface ArrivalProps {
+  code: string;
+  visit: Visit;
+  /** Goes on to the dashboard. */
+  done(): void;
+}
+
+export function SignInByCode({ code, visit, done }: ArrivalProps): VNode | null {
+  const { error } = useAnswer(async () => {
+    const { token } = await stranger.json<{ token: string }>("POST", "/sign-in", { code });
+    await visit.signIn(token, sessionStorage);
+    done();
+  });
+  if (!error || visit.restoring) return null;
+  const advice = error.message.includes("coord open") ? "" : " For a new link, run coord open in a checkout.";
+  const problem = error.message + advice;
+  if (!visit.signedIn) return <SignIn problem={problem} signIn={(...given) => visit.signIn(...given).then(done)} />;
+  return (
+    <Entrance title="That link did not sign you in">
+      <Problem text={problem} />
+      <button type="button" class="primary" onClick={done}>
+        Continue as {visit.signedIn.identity.name}
+      </button>
     </Entrance>
   );
 }

@@ -6,7 +6,7 @@ import type { Identity } from "../protocol/admin.ts";
 import { type Connection, Live } from "./live.ts";
 import { Icon } from "./parts/icon.tsx";
 import { link, type Route } from "./route.ts";
-import { Admin } from "./views/admin.tsx";
+import { Access, Admin } from "./views/admin.tsx";
 import { collisionsOf, useWorks } from "./views/branch-data.ts";
 import { Branches } from "./views/branches.tsx";
 import { Claims } from "./views/claims.tsx";
@@ -28,6 +28,7 @@ const VIEWS = {
   messages: "Messages",
   knowledge: "Knowledge",
   data: "Data",
+  access: "Access",
   admin: "Admin",
 };
 type View = keyof typeof VIEWS;
@@ -42,7 +43,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
   const tasks = useTaskGraph();
   const conflicts = collisionsOf(useWorks(false).data ?? []).length;
 
-  const views = (Object.keys(VIEWS) as View[]).filter((view) => view !== "admin" || isAdmin);
+  const views = (Object.keys(VIEWS) as View[]).filter((view) => view !== (isAdmin ? "access" : "admin"));
   const view = views.find((known) => known === params.view) ?? "overview";
   const waiting = questions.data?.length ?? 0;
   useEffect(() => {
@@ -89,6 +90,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
         {view === "messages" && <Messages key={params.room} room={params.room} />}
         {view === "knowledge" && <Knowledge key={params.context} context={params.context} />}
         {view === "data" && <Data scope={params.scope} />}
+        {view === "access" && <Access />}
         {view === "admin" && <Admin />}
         {params.task && <TaskDialog key={params.task} id={params.task} />}
       </main>

@@ -82,6 +82,25 @@ export function useLive<Data>(
   return { ...state, reload: () => reload.current() };
 }
 
+const ACCESS_CHANGED = "coord-access-changed";
+
+/** Revoking one token can change all three lists. */
+export const accessChanged = (): void => void dispatchEvent(new Event(ACCESS_CHANGED));
+
+/** These lists belong to no project, so no event tells of a change. They are read again on return to the window. */
+export function useAccessList<Row>(name: "tokens" | "invitations" | "grants"): Query<Row[]> {
+  const query = useLive(
+    async ({ server }) => (await server.json<Record<typeof name, Row[]>>("GET", `/admin/${name}`))[name],
+    [],
+  );
+  useEffect(() => {
+    const stop = new AbortController();
+    for (const type of ["focus", ACCESS_CHANGED]) addEventListener(type, query.reload, { signal: stop.signal });
+    return () => stop.abort();
+  }, []);
+  return query;
+}
+
 /** A renewal makes no event, so a deadline that passes with no word of expiry has moved, and is read again. */
 export function useReloadAt({ reload }: Query<unknown>, deadlines: { expires_at: string }[] = []): void {
   const first = deadlines.reduce((least, { expires_at }) => Math.min(least, Date.parse(expires_at)), Infinity);

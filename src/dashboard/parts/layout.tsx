@@ -59,6 +59,23 @@ export function Loaded<Data>({
   return query.error ? <Problem text={query.error} /> : <Empty>Loading…</Empty>;
 }
 
+/** Asks once when first drawn, and again on `retry`. */
+export function useAnswer<Answer>(ask: () => Promise<Answer>): { answer?: Answer; error?: Error; retry(): void } {
+  const [state, setState] = useState<{ answer?: Answer; error?: Error }>({});
+  function retry(): void {
+    setState({});
+    ask().then(
+      (answer) => setState({ answer }),
+      (error: Error) => setState({ error }),
+    );
+  }
+  useEffect(retry, []);
+  return { ...state, retry };
+}
+
+export const dateAndTime = (at: string): string =>
+  new Date(at).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
 export const Badge = ({ kind }: { kind: string }): VNode => (
   <span class={`badge ${kind}`}>{kind.replaceAll("_", " ")}</span>
 );

@@ -5,6 +5,7 @@ import { describeEvent } from "../../protocol/describe-event.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { Confirm, Copy } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
+import { LinkMachine } from "../parts/machine-link.tsx";
 import { here, link } from "../route.ts";
 import { type Query, useLive, useReloadAt, useWorkspace } from "../workspace.ts";
 import { Questions } from "./questions.tsx";
@@ -113,17 +114,20 @@ function Progress({ tasks }: { tasks: Task[] }): VNode {
 }
 
 function HowToConnect(): VNode {
-  const { name, isAdmin } = useWorkspace();
+  const { name, api, isAdmin, canWrite } = useWorkspace();
   return (
     <div class="stack padded">
       <p>Nobody is signed on. Connect a session, and it appears here at once.</p>
-      <Copy
-        label="In the repository, with hooks"
-        text={`coord init --url ${location.origin} --project '${name}' --token <token>`}
-      />
-      <Copy label="Or the tools alone" text={connectLine(location.origin, "<token>", name)} />
+      {canWrite && (
+        <div class="row">
+          <span>One command sets up a checkout, with hooks.</span>
+          <LinkMachine server={api.server} />
+        </div>
+      )}
+      <Copy label="Or the tools alone" text={connectLine(location.origin, "<agent token>", name)} />
       <p class="muted">
-        {isAdmin ? <a href={link({ view: "admin" })}>Issue a member token</a> : "Use a member token"} for the sessions.
+        {isAdmin ? <a href={link({ view: "admin" })}>Issue an agent token</a> : "Ask an admin for an agent token"} for
+        that. With your own, an agent could answer in your name.
       </p>
     </div>
   );
