@@ -81,6 +81,8 @@ export function useVisit(): Visit {
     },
     signOut() {
       forget();
+      // Someone who joined on the OAuth consent page is also remembered by a cookie, which only the server can remove.
+      fetch("/my-access", { method: "DELETE", keepalive: true }).catch(console.error);
       current.current = null;
       setState({});
     },

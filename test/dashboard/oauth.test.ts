@@ -82,6 +82,17 @@ test.each(["registration", "a metadata document"])(
   },
 );
 
+test("someone who joins on the consent page can reach the dashboard, until they sign out", async () => {
+  const { url } = await server.http("POST", "/admin/invitations", { name: "newcomer", projects: ["acme/shop"] });
+  const { page, finish } = await startApp("registration");
+  await allow(page, url);
+  await (await finish())("sign_on");
+  await page.goto(`${server.url}/my-access`);
+  await page.getByRole("status").getByText("Live").waitFor();
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await expect.poll(() => page.context().cookies()).toEqual([]);
+});
+
 test("the consent page cannot be framed, and Cancel tells the app", async () => {
   const { page } = await startApp("registration");
   const consentUrl = page.url();
