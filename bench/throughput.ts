@@ -1,5 +1,7 @@
 // A durable increment on 16 connections, beside the yardsticks.
-import { startServer } from "../test/support/server.ts";
+import { join } from "node:path";
+import { releasedBuild } from "../test/support/released-build.ts";
+import { startServer, USER_NODE } from "../test/support/server.ts";
 import { caller, hammer, interleave, median, post, spread, times } from "./load.ts";
 import { printTable } from "./report.ts";
 import { startEtcd, startYardstick } from "./yardsticks/start.ts";
@@ -23,23 +25,37 @@ export function callTool(url, token, args, revision = "2026-07-28") {
   return post(url, { jsonrpc: "2.0", id: 1, method: "tools/call", params }, headers);
 }
 
+const args = (n) => ({ scope: "s", key: `k${n}`, handle: `h${n}` });
+
+async function frontDoors(server) {
+  const rest = caller(server, "bench");
+  await Promise.all(times(CONNECTIONS, (n) => rest("sign_on", { handle: `h${n}` })));
+  return {
+    "MCP 2026-07-28": (n) => callTool(`${server.url}/mcp/bench`, server.token, args(n)),
+    "MCP 2025-11-25": (n) => callTool(`${server.url}/mcp/bench`, server.token, args(n), "2025-11-25"),
+    REST: (n) => rest("increment", args(n)),
+  };
+}
+
 export async function throughput() {
-  const [server, floor, recipe, etcd] = await Promise.all([
+  const [server, released, floor, recipe, etcd] = await Promise.all([
     startServer(),
+    startServer({ command: [USER_NODE, join(releasedBuild(), "coord.js")] }),
     startYardstick("floor"),
     startYardstick("recipe"),
     startEtcd(),
   ]);
   try {
-    const rest = caller(server, "bench");
-    await Promise.all(times(CONNECTIONS, (n) => rest("sign_on", { handle: `h${n}` })));
-    const args = (n) => ({ scope: "s", key: `k${n}`, handle: `h${n}` });
+    const [current, earlier] = [await frontDoors(server), await frontDoors(released)];
     const subjects = Object.entries({
       "The floor": (n) => post(floor.url, args(n)),
       "The usual recipe": (n) => callTool(`${recipe.url}/mcp`, "none", args(n)),
-      "MCP 2026-07-28": (n) => callTool(`${server.url}/mcp/bench`, server.token, args(n)),
-      "MCP 2025-11-25": (n) => callTool(`${server.url}/mcp/bench`, server.token, args(n), "2025-11-25"),
-      REST: (n) => rest("increment", args(n)),
+      ...Object.fromEntries(
+        Object.keys(current).flatMap((name) => [
+          [name, current[name]],
+          [`${name}, 6deff18`, earlier[name]],
+        ]),
+      ),
       ...(etcd && {
         "etcd, a put through its HTTP gateway": (n) =>
           post(`${etcd.url}/v3/kv/put`, { key: btoa(`k${n}`), value: btoa("1") }),
@@ -60,9 +76,11 @@ export async function throughput() {
       ...spread(own.flatMap(({ latencies }) => latencies)),
       ratio(own, runs[0]),
       ratio(own, runs[1]),
+      subjects[index][0] in current ? ratio(own, runs[index + 1]) : "",
     ]);
-    printTable("Durable increments", ["", "A second", "p50 ms", "p99 ms", "Of the floor", "Of the recipe"], rows);
+    const columns = ["", "A second", "p50 ms", "p99 ms", "Of the floor", "Of the recipe", "Of 6deff18"];
+    printTable("Durable increments", columns, rows);
   } finally {
-    await Promise.all([server, floor, recipe, etcd].map((subject) => subject?.stop()));
+    await Promise.all([server, released, floor, recipe, etcd].map((subject) => subject?.stop()));
   }
 }
