@@ -43,6 +43,13 @@ test("an invitation leads to a second person's first guarded edit, and their own
   expect(await server.http("GET", "/api/whoami", undefined, agentToken)).toMatchObject({ agent: true });
 });
 
+test("a link is understood inside the quotes that cmd.exe or a chat leaves on it", async () => {
+  const repo = makeRepository(server);
+  const link = await linkFor(server, "bob");
+  for (const quoted of [`'${link}'`, `‘${link}’`])
+    expect(await json(repo.cli(["join", quoted, "--dry-run", "--json"]))).toMatchObject({ name: "bob" });
+});
+
 test("whatever can be seen to fail leaves the link unused", async () => {
   const repo = makeRepository(server);
   const link = await linkFor(server, "bob");
@@ -99,7 +106,7 @@ test("a guest is warned, and after joining again plain coord init takes the new 
   const { warnings } = await json(repo.cli(["doctor", "--json"]));
   expect(warnings[0]).toMatchObject({ check: "access", detail: expect.stringContaining("ends in 2 h") });
   await json(asRoot(server, "token", "revoke", kept(repo.file).token, "--json"));
-  expect(await repo.cli(["join", repo.link])).toMatchObject(failure(/has ended\. Ask for a new one/));
+  expect(await repo.cli(["join", repo.link])).toMatchObject(failure(/^coord: This link was used .* has ended/));
   const again = await json(anotherCheckout(repo, "acme/later")("join", await linkFor(server, "guest"), "--json"));
   await json(repo.cli(["init", "--json"]));
   expect(savedToken(repo)).toBe(kept(again.credentials_file).agentToken);

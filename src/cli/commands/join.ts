@@ -20,9 +20,13 @@ type Grant = Pick<Membership, "name" | "role" | "projects">;
 
 const describe = ({ name, role, projects }: Grant): string => `${name}, ${role} of ${projects.join(", ")}`;
 
-/** Errors do not repeat the link, since its code is a secret. */
+/**
+ * Errors do not repeat the link, since its code is a secret. A chat may wrap it in brackets, and cmd.exe passes on the
+ * single quotes that `coord invite` prints.
+ */
 function parseLink(given: string): { url: string; code: string } {
-  const [, base, code] = /^[<\s]*(https?:\/\/[^#?]+?)\/join\/?(?:\?[^#]*)?#([\w-]+)[>.\s]*$/i.exec(given) ?? [];
+  const [, base, code] =
+    /^[<'"`‘“\s]*(https?:\/\/[^#?]+?)\/join\/?(?:\?[^#]*)?#([\w-]+)[>'"`’”.\s]*$/i.exec(given) ?? [];
   if (base && code) return { url: parseServerUrl(base).url, code };
   throw new Failure(
     "That is not a whole invitation link. It looks like https://host/join#code; put it in quotes.",
@@ -76,11 +80,12 @@ function isDefaultHere({ agentToken }: Membership): boolean {
 
 function unfinished(error: unknown, membership: Membership, file: string): Failure {
   const again = isDefaultHere(membership) ? "coord init, or the same coord join again," : "the same coord join again";
-  const advice =
+  // The refusal of a token is left out, since it would blame a --token that the person never passed.
+  const message =
     codeOf(error) === "unauthorized"
       ? "This link was used here earlier, and the access that it gave has ended. Ask for a new one."
-      : `You have joined, and your tokens are kept in ${file}. Fix this, then run ${again} to finish.`;
-  return new Failure(`${messageOf(error)}\n${advice}`, codeOf(error), { joined: true });
+      : `${messageOf(error)}\nYou have joined, and your tokens are kept in ${file}. Fix this, then run ${again} to finish.`;
+  return new Failure(message, codeOf(error), { joined: true });
 }
 
 function welcome(membership: Membership, file: string): string[] {
