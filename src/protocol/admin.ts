@@ -1,4 +1,5 @@
 // What the routes that are not operations answer with.
+import type { Transport } from "./listening.ts";
 import type { Role } from "./roles.ts";
 
 /** A person, known by the id and name of their first token. */
@@ -106,7 +107,16 @@ export interface SignInCode {
 export interface Guide {
   title: string;
   steps: string[];
-  fields: { name: string; label: string; secret?: boolean; optional?: boolean }[];
+  fields: {
+    name: string;
+    label: string;
+    secret?: boolean;
+    optional?: boolean;
+    /** Asked for only with this transport. */
+    transport?: Transport;
+    /** `url` goes through the URL guard, and `text` is any one line. The default is an id or a token. */
+    format?: "url" | "text";
+  }[];
 }
 
 export interface Pairing {

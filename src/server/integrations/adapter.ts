@@ -1,6 +1,8 @@
 import type { Guide } from "../../protocol/admin.ts";
-import type { Outbound } from "./outbound.ts";
+import type { Transport } from "../../protocol/listening.ts";
+import type { DeliveryError, Outbound } from "./outbound.ts";
 
+/** What was entered for a link and what `check` added. `transport` is absent from older links, which use a webhook. */
 export type Settings = Record<string, string | undefined>;
 
 /** One linked bot, and the way out to its service. */
@@ -43,28 +45,49 @@ export interface Inbound {
   replyTo?: string | undefined;
   /** Whether the text is meant for the bot, rather than said near it. */
   addressed?: boolean;
+  /** Set when the bot could not post in this chat: what a person has to change. Pairing is then refused with it. */
+  cannotPost?: string | undefined;
   /** Puts the answer in the HTTP response. Without this, it is posted to the chat. */
   respond?(reply: string | undefined): unknown;
+}
+
+/** Something that a service reports about a chat or the link, which no person did. */
+export type Signal =
+  | { signal: "moved"; chat: string; to: string }
+  /** A post that the service had accepted could not be delivered after all. */
+  | { signal: "undelivered"; chat: string; ref: string; error: DeliveryError }
+  /** The link, or one chat of it, stopped working. */
+  | { signal: "broken"; chat?: string | undefined; error: DeliveryError };
+
+/** All that one request holds. */
+export interface Batch {
+  updates: (Inbound | Signal)[];
 }
 
 /** A chat service. To add one, implement this in a folder and list it in services.ts. */
 export interface ChatAdapter {
   guide: Guide;
+  /** How updates can arrive, the default first. */
+  transports: readonly [Transport, ...Transport[]];
   maxChars: number;
+  /** Past this many options, or with 0, they are listed by number in the text, and a reply of the number picks one. */
+  maxButtons?: number;
   /** The time to leave between two updates of a reply in one chat, to stay within the rate limits. */
   updateGapMs(chat: string): number;
   /** The length that text has on the wire, if the service needs it escaped. */
   sizeOf?(text: string): number;
   /** Checks the credentials. Gives the settings to store, the bot's name, and how a person pairs. */
   check(bot: Bot): Promise<{ settings: Settings; name: string; pairWith: string }>;
-  /** Points the service at `url`. Gives what is left for a person to do, if anything. */
+  /** Points the service at `url`, or readies it for a listener. Gives what is left for a person to do, if anything. */
   register(bot: Bot, url: string): Promise<string | undefined>;
   unregister?(bot: Bot, url: string): Promise<void>;
+  /** Answers a GET by which the service tests the URL, or gives undefined to refuse it. */
+  handshake?(query: Record<string, string>, settings: Settings): string | undefined;
   verify(request: InboundRequest, settings: Settings): boolean | Promise<boolean>;
   /** Gives what a person did, or else the response to a request that needs nothing of the project. */
-  parse(request: InboundRequest, settings: Settings): Inbound | { response: unknown };
+  parse(request: InboundRequest, settings: Settings): Inbound | Batch | { response: unknown };
   /** Gives the service's id for the new message. */
   post(bot: Bot, post: ChatPost): Promise<string>;
-  /** Replaces a message's text and buttons. */
-  edit(bot: Bot, ref: string, post: Omit<ChatPost, "nonce">): Promise<void>;
+  /** Replaces a message's text and buttons. Without it, outcomes are posted anew, and a reply only once it is whole. */
+  edit?(bot: Bot, ref: string, post: Omit<ChatPost, "nonce">): Promise<void>;
 }

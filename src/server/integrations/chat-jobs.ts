@@ -78,7 +78,7 @@ export async function sendToChat(
 ): Promise<(() => void) | undefined> {
   if (job.kind === "reply") return sendReplyPart(db, adapter, bot, target, job);
   const { id: destination, chat } = target;
-  if (job.kind === "close") await adapter.edit(bot, job.ref, { chat, text: job.text });
+  if (job.kind === "close") await adapter.edit?.(bot, job.ref, { chat, text: job.text });
   if (job.kind !== "post") return undefined;
   const { message, nonce } = job;
   const asked = message !== undefined && job.last ? findMessage(db, message) : undefined;

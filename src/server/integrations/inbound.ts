@@ -88,6 +88,7 @@ export async function receive(host: IntegrationHost, id: string, request: Inboun
     throw new CoordError("invalid_argument", "The request's body is not in the service's format.");
   }
   if ("response" in inbound) return inbound.response;
+  if ("updates" in inbound) return {};
   const reply = host.transact("server", (tx) => {
     // Read again: its pairing code may have been used while the signature was being checked.
     const integration = findIntegration(tx.db, id);

@@ -6,18 +6,29 @@ import { urlProblem } from "./url-guard.ts";
 const TIMEOUT = 10 * SECOND;
 const MAX_ANSWER = 256 * 1024;
 
-export class DeliveryError extends Error {
-  /** Trying the same again cannot work. */
-  readonly permanent: boolean;
-  readonly retryAfterMs: number | undefined;
+interface DeliveryAdvice {
+  permanent?: boolean | undefined;
+  remedy?: string | undefined;
+  retryAfterMs?: number | undefined;
+  movedTo?: string | undefined;
+}
 
-  constructor(
-    message: string,
-    { permanent = false, retryAfterMs }: { permanent?: boolean; retryAfterMs?: number | undefined } = {},
-  ) {
+/** A failure is of one of three sorts: never (`permanent`), fix the link (`remedy`), or else try again. */
+export class DeliveryError extends Error {
+  /** This one message can never be delivered, though the link is sound. */
+  readonly permanent: boolean;
+  /** What a person has to do before anything can be delivered. The message is kept until then. */
+  readonly remedy: string | undefined;
+  readonly retryAfterMs: number | undefined;
+  /** The chat's new id, where the service has moved it. */
+  readonly movedTo: string | undefined;
+
+  constructor(message: string, { permanent = false, remedy, retryAfterMs, movedTo }: DeliveryAdvice = {}) {
     super(brief(message, 300));
-    this.permanent = permanent;
+    this.permanent = permanent && remedy === undefined;
+    this.remedy = remedy;
     this.retryAfterMs = retryAfterMs;
+    this.movedTo = movedTo;
   }
 }
 

@@ -63,7 +63,7 @@ export async function sendReplyPart(
   if (!change) return undefined;
   const { text, question, digest } = change;
   const nonce = sha256(`${chat} ${message} ${reply.sent_at} ${part}`).slice(0, 24);
-  if (change.ref !== undefined) await adapter.edit(bot, change.ref, { chat, text, question });
+  if (change.ref !== undefined) await adapter.edit?.(bot, change.ref, { chat, text, question });
   const ref = change.ref ?? (await adapter.post(bot, { chat, text, question, nonce }));
   return () => rememberPost(db, { destination, message, ref, part, digest });
 }

@@ -52,6 +52,7 @@ export const discord: ChatAdapter = {
     ],
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
+  transports: ["webhook"],
   maxChars: 2000,
   // A channel takes about five requests in five seconds.
   updateGapMs: () => 1200,

@@ -120,6 +120,7 @@ export const slack: ChatAdapter = {
       { name: "config_token", label: "App configuration token", secret: true, optional: true },
     ],
   },
+  transports: ["webhook"],
   maxChars: 3000,
   // Slack allows 50 calls of chat.update a minute.
   updateGapMs: () => 1200,

@@ -59,6 +59,7 @@ export const telegram: ChatAdapter = {
     ],
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
+  transports: ["webhook"],
   maxChars: 4096,
   // A group, whose id is negative, takes 20 messages a minute, and any other chat one a second.
   updateGapMs: (chat) => (chat.startsWith("-") ? 3000 : 1000),
