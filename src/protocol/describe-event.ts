@@ -57,6 +57,8 @@ export function describeEvent({ type, actor: actorName, data }: ProjectEvent): s
     "schedule.failed": `Schedule ${text("name")} failed: ${text("error")}`,
     "integration.paired": `${text("name")} paired on ${text("kind")}`,
     "integration.unpaired": `${actor} unpaired ${text("name")}`,
+    "integration.failing": `The ${text("kind")} link is failing`,
+    "integration.mended": `The ${text("kind")} link works again`,
     "project.replaced": "The project was restored from a copy",
     "stream.truncated": "Earlier events are no longer kept",
   };

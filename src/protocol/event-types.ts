@@ -31,7 +31,7 @@ const FAMILIES = {
   context: ["shared", "deleted"],
   note: ["added", "deleted"],
   schedule: ["set", "deleted", "fired", "failed"],
-  integration: ["added", "removed", "paired", "unpaired"],
+  integration: ["added", "removed", "paired", "unpaired", "failing", "mended"],
   project: ["configured", "replaced"],
 } as const;
 

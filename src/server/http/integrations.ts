@@ -32,6 +32,14 @@ const deleteHandler = (action: "remove" | "unpair") => async (c: HttpContext) =>
   return callIntegrations(c, project, { action, actor, id });
 };
 
+async function chatRouteOf(c: HttpContext): Promise<{ project: string; id: string }> {
+  requireConfigured(c.env);
+  const id = c.req.param("id") ?? "";
+  const route = /^[0-9a-f]{24}$/.test(id) ? await chatRoutes.find(c.env, id) : undefined;
+  if (!route) throw unverifiedError();
+  return { project: route.project, id };
+}
+
 export const integrations = new Hono<App>()
   .get("/admin/services", async (c) => {
     await adminOf(c);
@@ -59,14 +67,21 @@ export const integrations = new Hono<App>()
 
   .delete("/admin/pairings/:path{.+}", deleteHandler("unpair"))
 
+  .get("/chat/:id", async (c) => {
+    const { project, id } = await chatRouteOf(c);
+    const query = Object.fromEntries(new URL(c.req.url).searchParams);
+    const answer = await callIntegrations(c, project, { action: "handshake", id, query });
+    return c.text(await answer.json<string>(), 200, {
+      "cache-control": "no-store",
+      "x-content-type-options": "nosniff",
+    });
+  })
+
   // The URL names no project, so a stranger can neither learn of one nor cause one to be made.
   .post("/chat/:id", async (c) => {
-    requireConfigured(c.env);
-    const id = c.req.param("id");
-    const route = /^[0-9a-f]{24}$/.test(id) ? await chatRoutes.find(c.env, id) : undefined;
-    if (!route) throw unverifiedError();
+    const { project, id } = await chatRouteOf(c);
     const body = new TextDecoder().decode(await readBytes(c));
-    return callIntegrations(c, route.project, {
+    return callIntegrations(c, project, {
       action: "receive",
       id,
       request: { headers: Object.fromEntries(c.req.raw.headers), body },

@@ -45,6 +45,8 @@ export interface Inbound {
   replyTo?: string | undefined;
   /** Whether the text is meant for the bot, rather than said near it. */
   addressed?: boolean;
+  /** Whether the text began by naming the bot. A command is then a command even in a reply, as it is after a slash. */
+  mentioned?: boolean | undefined;
   /** Set when the bot could not post in this chat: what a person has to change. Pairing is then refused with it. */
   cannotPost?: string | undefined;
   /** Puts the answer in the HTTP response. Without this, it is posted to the chat. */

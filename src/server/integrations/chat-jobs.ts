@@ -7,6 +7,7 @@ import { findMessage, firstReply, HUMAN, type MessageRow, optionsOf } from "../f
 import type { Database } from "../kernel/database.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { Bot, ChatAdapter } from "./adapter.ts";
+import { listOptions, numberedOptions } from "./options.ts";
 import { rememberPost } from "./posts.ts";
 import { replyJobs, sendReplyPart } from "./reply-jobs.ts";
 import { splitText } from "./split-text.ts";
@@ -34,8 +35,10 @@ export function textJobs(adapter: ChatAdapter, text: string, message?: number): 
   }));
 }
 
-export const questionJobs = (adapter: ChatAdapter, project: string, { id, sender, body }: MessageRow): Job[] =>
-  textJobs(adapter, `#${id} from ${sender} in ${project}\n${body}`, id);
+export const questionJobs = (adapter: ChatAdapter, project: string, question: MessageRow): Job[] => {
+  const { id, sender, body } = question;
+  return textJobs(adapter, `#${id} from ${sender} in ${project}\n${body}${listOptions(adapter, question)}`, id);
+};
 
 function outcomeOf(db: Database, id: number): string {
   const question = findMessage(db, id);
@@ -64,7 +67,11 @@ export function chatJobs(
   return (data.ids as number[]).flatMap((id) =>
     db
       .all<{ ref: string; open_text: string }>(query, destination.id, id)
-      .map(({ ref, open_text }): Job => ({ kind: "close", ref, text: `${open_text}\n\n${outcomeOf(db, id)}` })),
+      .flatMap(({ ref, open_text }): Job[] =>
+        adapter.edit
+          ? [{ kind: "close", ref, text: `${open_text}\n\n${outcomeOf(db, id)}` }]
+          : textJobs(adapter, `#${id} ${outcomeOf(db, id)}`),
+      ),
   );
 }
 
@@ -83,7 +90,8 @@ export async function sendToChat(
   const { message, nonce } = job;
   const asked = message !== undefined && job.last ? findMessage(db, message) : undefined;
   const isOpen = asked !== undefined && positionOf(db, asked.id, HUMAN) !== undefined;
-  const buttons = (asked && optionsOf(asked)?.map((label, index) => ({ label, value: `${asked.id}:${index}` }))) ?? [];
+  const labels = asked && numberedOptions(adapter, asked).length === 0 ? (optionsOf(asked) ?? []) : [];
+  const buttons = labels.map((label, index) => ({ label, value: `${message}:${index}` }));
   // A question that was answered or withdrawn while its job was queued is posted with its outcome and no buttons.
   const text = asked && !isOpen ? `${job.text}\n\n${outcomeOf(db, asked.id)}` : job.text;
   const ref = await adapter.post(bot, { chat, text, nonce, question: isOpen ? { id: asked.id, buttons } : undefined });

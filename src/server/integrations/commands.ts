@@ -15,6 +15,8 @@ import { createTasks, newTask } from "../features/tasks/add.ts";
 import { countsOf } from "../features/tasks/store.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { Transaction } from "../kernel/transaction.ts";
+import type { ChatAdapter } from "./adapter.ts";
+import { pickedOption } from "./options.ts";
 import { STOP } from "./reply-jobs.ts";
 
 export const HELP = `Press a question's button, or reply to it. You can also say:
@@ -28,6 +30,9 @@ export function parseCommand(text: string): { name: string; rest: string } {
   const [, name = "", rest = ""] = /^\s*\/?(\w+)(?:@\w+)?(?:\s+([\s\S]*))?$/.exec(text) ?? [];
   return { name: name.toLowerCase(), rest: rest.trim() };
 }
+
+export const isCommand = (text: string): boolean =>
+  ["status", "send", "task", "answer", "help", "pair", "start"].includes(parseCommand(text).name);
 
 function status(tx: Transaction): string {
   const sessions = [...liveSessions(tx.db)];
@@ -61,11 +66,16 @@ function continueWith(tx: Transaction, { id, sender }: WrittenReply, text: strin
   return waits ? `${sender} is not signed on, and gets this when it is back.` : HEARD;
 }
 
-export function answerWith(tx: Transaction, id: number, text: string): string {
+function answerWith(tx: Transaction, id: number, text: string): string {
   const conversation = conversationAt(tx, id);
   if (conversation) return continueWith(tx, conversation, text);
   const { address } = recordAnswer(tx, id, parseArguments(draft.shape.body, text, "The answer"));
   return `Sent to ${address}.`;
+}
+
+export function answerWithText(tx: Transaction, adapter: ChatAdapter, id: number, text: string): string {
+  const question = findMessage(tx.db, id);
+  return answerWith(tx, id, (question?.address === HUMAN && pickedOption(adapter, question, text)) || text);
 }
 
 export function answerWithButton(tx: Transaction, value: string): string {
@@ -76,11 +86,12 @@ export function answerWithButton(tx: Transaction, value: string): string {
   return answerWith(tx, id, option);
 }
 
-export function runCommand(tx: Transaction, text: string): string {
+export function runCommand(tx: Transaction, adapter: ChatAdapter, text: string): string {
   const { name, rest } = parseCommand(text);
   const [, first = "", remainder = ""] = /^(\S+)\s+([\s\S]+)$/.exec(rest) ?? [];
   if (name === "status") return status(tx);
-  if (name === "answer" && /^#?\d+$/.test(first)) return answerWith(tx, Number(first.replace("#", "")), remainder);
+  if (name === "answer" && /^#?\d+$/.test(first))
+    return answerWithText(tx, adapter, Number(first.replace("#", "")), remainder);
   if (name === "task" && rest) {
     const title = brief(rest.split("\n")[0] ?? "", 200);
     return `Added task ${createTasks(tx, [parseArguments(newTask, { title, description: title === rest ? null : rest })])[0]}.`;

@@ -1,6 +1,6 @@
 import type { Feature } from "../kernel/feature.ts";
 import type { InboundRequest } from "./adapter.ts";
-import { receive } from "./inbound.ts";
+import { handshake, receive } from "./inbound.ts";
 import { IntegrationManager, listIntegrations } from "./manage.ts";
 import type { Outbound } from "./outbound.ts";
 import { unpair } from "./pairing.ts";
@@ -13,6 +13,7 @@ export type IntegrationRequest =
   | { action: "list" }
   | { action: "create"; actor: string; given: unknown; origin: string }
   | { action: "remove" | "pair" | "unpair"; actor: string; id: string }
+  | { action: "handshake"; id: string; query: Record<string, string> }
   | { action: "receive"; id: string; request: InboundRequest };
 
 export async function serveIntegration(
@@ -22,7 +23,8 @@ export async function serveIntegration(
   asked: IntegrationRequest,
 ): Promise<unknown> {
   if (asked.action === "list") return { integrations: listIntegrations(host.db) };
-  if (asked.action === "receive") return receive(host, asked.id, asked.request);
+  if (asked.action === "receive") return receive(host, outbound, asked.id, asked.request);
+  if (asked.action === "handshake") return handshake(host, asked.id, asked.query);
   const manager = new IntegrationManager(host, outbound, asked.actor);
   if (asked.action === "create") return manager.create(asked.given, asked.origin, route);
   if (asked.action === "pair") return manager.pairingCode(asked.id);

@@ -10,12 +10,13 @@ import type { Database } from "../kernel/database.ts";
 import { singleLine } from "../kernel/fields.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Settings } from "./adapter.ts";
+import { fieldSchemas, urlFields } from "./fields.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
 import { type Person, startPairing } from "./pairing.ts";
 import { CHATS, GUIDES } from "./services.ts";
 import {
   addDestination,
-  type Destination,
+  destinationsOf,
   findIntegration,
   type Integration,
   type IntegrationHost,
@@ -123,14 +124,11 @@ export class IntegrationManager {
     origin: string,
     route: (id: string) => Promise<void>,
   ): Promise<CreatedIntegration> {
-    const value = singleLine(500)
-      .trim()
-      .regex(/^[\w:.-]+$/, "holds characters that it never has; paste it again");
-    const fields = adapter.guide.fields.map(({ name, optional }) => [name, optional ? value.optional() : value]);
+    const fields = fieldSchemas(adapter.guide, "webhook");
     const url = singleLine(500).optional();
-    const schema = z.object({ kind: z.string(), ...Object.fromEntries(fields), api_url: url, public_url: url });
+    const schema = z.object({ kind: z.string(), api_url: url, ...fields, public_url: url });
     const { kind: _, public_url = origin, ...typed } = parseArguments(schema, given) as Settings;
-    this.#checkUrl("api_url", typed.api_url);
+    for (const name of urlFields(adapter.guide)) this.#checkUrl(name, typed[name]);
     this.#checkUrl(`This server's address (${public_url}), which ${adapter.guide.title} has to reach,`, public_url);
     const id = randomHex(12);
     const inbound_url = `${public_url.replace(/\/+$/, "")}/chat/${id}`;
@@ -152,12 +150,10 @@ export class IntegrationManager {
   }
 }
 
-const destinationsOf = (db: Database, id: string): Destination[] =>
-  db.all("SELECT * FROM integrations_destinations WHERE integration = ? ORDER BY error_at DESC", id);
-
 function deleteIntegration(db: Database, id: string): void {
   for (const destination of destinationsOf(db, id)) removeDestination(db, destination.id);
   db.run("DELETE FROM integrations_people WHERE integration = ?", id);
+  db.run("DELETE FROM integrations_failures WHERE integration = ?", id);
   db.run("DELETE FROM integrations WHERE id = ?", id);
 }
 

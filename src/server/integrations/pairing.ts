@@ -35,23 +35,18 @@ export function startPairing({ db, now }: Transaction, { id, shown }: Integratio
   return { code, expires_at: iso(now + LIFETIME), instructions: `${JSON.parse(shown).pair_with} ${code}` };
 }
 
-/** Pairs the sender and links their chat, if the code is good. */
-export function pair(
-  tx: Transaction,
-  integration: Integration,
-  adapter: ChatAdapter,
-  { user, chat }: Inbound,
-  code: string,
-): boolean {
+export const isGoodCode = ({ pairing_hash, pairing_ends }: Integration, code: string, now: number): boolean =>
+  pairing_hash !== null && (pairing_ends ?? 0) > now && sameDigest(sha256(code.trim().toUpperCase()), pairing_hash);
+
+/** Uses up the code, pairs the sender and links their chat. */
+export function pair(tx: Transaction, integration: Integration, adapter: ChatAdapter, { user, chat }: Inbound): void {
   const { db } = tx;
-  const { id, pairing_hash, pairing_ends } = integration;
-  if (!pairing_hash || (pairing_ends ?? 0) <= tx.now || !sameDigest(sha256(code.trim().toUpperCase()), pairing_hash))
-    return false;
+  const { id } = integration;
   db.run("UPDATE integrations SET pairing_hash = NULL, pairing_ends = NULL WHERE id = ?", id);
   const name = brief(user.name.replace(/\p{Cc}/gu, " "), 64) || user.id;
   db.put("integrations_people", { id: randomHex(6), integration: id, user: user.id, name, chat });
   tx.emit("integration.paired", { id, kind: integration.kind, name });
-  if (findDestination(db, id, chat)) return true;
+  if (findDestination(db, id, chat)) return;
 
   const destination = addDestination(db, id, chat, CHAT_EVENTS);
   const open = [...pendingMail(db, HUMAN)].slice(-QUESTIONS_ON_JOINING);
@@ -60,7 +55,6 @@ export function pair(
     destination.id,
     open.flatMap((question) => questionJobs(adapter, tx.project, question)),
   );
-  return true;
 }
 
 /** A chat with nobody paired in it gets nothing more. */

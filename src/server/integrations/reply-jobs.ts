@@ -16,6 +16,11 @@ export const STOP = "stop";
 /** What is left of a part once the text has become too short to need it. */
 const EMPTIED = "…";
 
+const HOW_TO_STOP = `Reply "${STOP}" to stop it.`;
+
+/** The part that stands in for a reply while it is being written, where posts cannot be edited. */
+const PLACEHOLDER = -1;
+
 interface Change extends Pick<ChatPost, "text" | "question"> {
   part: number;
   digest: string;
@@ -28,8 +33,14 @@ function changesTo(db: Database, adapter: ChatAdapter, destination: number, repl
   const { id, body, writing } = reply;
   const query = "SELECT * FROM integrations_posts WHERE destination = ? AND message = ? AND part IS NOT NULL";
   const posted = new Map(db.all<Post>(query, destination, id).map((post) => [post.part ?? 0, post]));
-  const texts = splitText(body.replaceAll("\0", ""), adapter.maxChars, adapter.sizeOf);
-  const buttons = writing ? [{ label: "Stop", value: `${id}:${STOP}` }] : [];
+  const buttons = writing && adapter.maxButtons !== 0 ? [{ label: "Stop", value: `${id}:${STOP}` }] : [];
+  const hint = writing && buttons.length === 0 ? `\n\n${HOW_TO_STOP}` : "";
+  if (!adapter.edit && writing) {
+    const text = `${reply.sender} is working on it.${hint}`;
+    return posted.size ? [] : [{ text, question: { id, buttons }, part: PLACEHOLDER, digest: "", ref: undefined }];
+  }
+  posted.delete(PLACEHOLDER);
+  const texts = splitText(body.replaceAll("\0", "") + hint, adapter.maxChars, adapter.sizeOf);
   return [...new Set([...texts.keys(), ...posted.keys()])].flatMap((part) => {
     const shown = { text: texts[part] ?? EMPTIED, question: part === texts.length - 1 ? { id, buttons } : undefined };
     const digest = sha256(JSON.stringify(shown)).slice(0, 16);

@@ -13,6 +13,8 @@ export interface Integration {
   created_at: number;
   pairing_hash: string | null;
   pairing_ends: number | null;
+  /** JSON: the latest replies to people who are not paired. */
+  hints: string | null;
 }
 
 /** One ordered line of deliveries: a webhook, or one chat of a bot. */
@@ -29,6 +31,8 @@ export interface Destination {
   given_up: number;
   error: string | null;
   error_at: number | null;
+  /** What a person has to do before this can be delivered to again. */
+  remedy: string | null;
 }
 
 export type Job =
@@ -52,6 +56,16 @@ export const findIntegration = (db: Database, id: string): Integration | undefin
 export const findDestination = (db: Database, integration: string, chat: string): Destination | undefined =>
   db.get<Destination>("SELECT * FROM integrations_destinations WHERE integration = ? AND chat = ?", integration, chat);
 
+export const destinationsOf = (db: Database, id: string): Destination[] =>
+  db.all("SELECT * FROM integrations_destinations WHERE integration = ? ORDER BY error_at DESC", id);
+
+/** Counts a delivery as lost for good. `message` is the mail that it was a part of. */
+export function giveUp({ db, now }: Transaction, { id }: Destination, error: string, message?: number): void {
+  const query = "UPDATE integrations_destinations SET error = ?, error_at = ?, given_up = given_up + 1 WHERE id = ?";
+  db.run(query, error, now, id);
+  if (message !== undefined) db.put("integrations_refusals", { destination: id, message, error });
+}
+
 /** The new destination gets only events after the current revision. */
 export function addDestination(db: Database, integration: string, chat: string, types: readonly string[]): Destination {
   const query =
@@ -60,7 +74,7 @@ export function addDestination(db: Database, integration: string, chat: string, 
 }
 
 export function removeDestination(db: Database, id: number): void {
-  for (const table of ["integrations_outbox", "integrations_posts"])
+  for (const table of ["integrations_outbox", "integrations_posts", "integrations_refusals"])
     db.run(`DELETE FROM ${table} WHERE destination = ?`, id);
   db.run("DELETE FROM integrations_destinations WHERE id = ?", id);
 }

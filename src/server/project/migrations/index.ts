@@ -10,6 +10,7 @@ import unmergedWork from "./009-unmerged-work.ts";
 import authors from "./010-authors.ts";
 import writtenReplies from "./011-written-replies.ts";
 import whoseAgent from "./012-whose-agent.ts";
+import failingLinks from "./013-failing-links.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -25,4 +26,5 @@ export const MIGRATIONS: readonly string[] = [
   authors,
   writtenReplies,
   whoseAgent,
+  failingLinks,
 ];

@@ -1,0 +1,57 @@
+// Records that a link, or one chat of it, has stopped working or works again.
+
+import { brief } from "../../protocol/text.ts";
+import type { Transaction } from "../kernel/transaction.ts";
+import { type Destination, findIntegration } from "./store.ts";
+
+export interface Failure {
+  message: string;
+  remedy?: string | undefined;
+}
+
+/** `listener`: updates cannot be received. `service`: the service said that the whole link is broken. */
+export type FailureSource = "listener" | "service";
+
+/** Sets or, with undefined, clears a failure of the whole link. Saying the same again writes nothing. */
+export function setLinkFailure(tx: Transaction, id: string, source: FailureSource, failure: Failure | undefined): void {
+  const { db, now } = tx;
+  const where = "FROM integrations_failures WHERE integration = ? AND source = ?";
+  const earlier = db.value<string>(`SELECT error ${where}`, id, source);
+  const error = failure && brief(failure.message, 300);
+  if (error === (earlier ?? undefined) || !findIntegration(db, id)) return;
+  const remedy = failure?.remedy ? brief(failure.remedy, 500) : null;
+  if (error === undefined) db.run(`DELETE ${where}`, id, source);
+  else db.put("integrations_failures", { integration: id, source, error, remedy, at: now });
+  announce(tx, id, error !== undefined);
+}
+
+/** Lets a dashboard show the change at once. The event holds no detail, because everyone can read events. */
+export function announce(tx: Transaction, id: string, failing: boolean): void {
+  tx.emit(failing ? "integration.failing" : "integration.mended", { id, kind: findIntegration(tx.db, id)?.kind });
+}
+
+/** Records a failed delivery, whose job is kept until `retryAt`. */
+export function markFailing(tx: Transaction, destination: Destination, failure: Failure, retryAt: number): void {
+  const { id, integration, chat, attempts, remedy } = destination;
+  tx.db.run(
+    `UPDATE integrations_destinations SET attempts = attempts + 1, retry_at = ?,
+     failing_since = coalesce(failing_since, ?), error = ?, error_at = ?, remedy = ? WHERE id = ?`,
+    retryAt,
+    tx.now,
+    failure.message,
+    tx.now,
+    failure.remedy ?? null,
+    id,
+  );
+  // A webhook's passing failures are not announced, because each announcement would be one more event for it to fail on.
+  if ((failure.remedy && !remedy) || (chat !== "" && attempts === 0)) announce(tx, integration, true);
+}
+
+export function markWorking(tx: Transaction, { id, integration, chat, attempts, remedy }: Destination): void {
+  if (attempts === 0) return;
+  tx.db.run(
+    "UPDATE integrations_destinations SET attempts = 0, retry_at = 0, failing_since = NULL, remedy = NULL WHERE id = ?",
+    id,
+  );
+  if (remedy || chat !== "") announce(tx, integration, false);
+}
