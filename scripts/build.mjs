@@ -1,5 +1,5 @@
 // Builds dist/: the Worker that every way of hosting runs, the `coord` command, the hook and the client.
-import { mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { build } from "esbuild";
 
@@ -52,16 +52,36 @@ await bundle({
   external: ["cloudflare:*", "node:*"],
 });
 
+const REQUIRE =
+  'import { createRequire as requireFrom } from "node:module";\nconst require = requireFrom(import.meta.url);';
+
 await bundle({
   entryPoints: ["src/cli/main.ts"],
   outfile: "dist/coord.js",
   platform: "node",
   mainFields: ["module", "main"],
   target: "node20",
-  banner: {
-    js: '#!/usr/bin/env node\nimport { createRequire as requireFrom } from "node:module";\nconst require = requireFrom(import.meta.url);',
-  },
+  banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
 });
+
+// Each chat service's listener is a file of its own, which `coord serve` loads only for a link that listens.
+const listening = readdirSync("src/server/integrations").filter((kind) => existsSync(`src/listeners/${kind}.ts`));
+await Promise.all(
+  listening.map((kind) =>
+    bundle({
+      stdin: {
+        contents: `import { listen } from "./${kind}.ts"; import { runInThread } from "./thread.ts"; await runInThread(listen);`,
+        resolveDir: "src/listeners",
+      },
+      outfile: `dist/listen-${kind}.js`,
+      external: ["bufferutil", "utf-8-validate"],
+      platform: "node",
+      mainFields: ["module", "main"],
+      target: "node20",
+      banner: { js: REQUIRE },
+    }),
+  ),
+);
 
 // Hooks run on every tool call, so they get CommonJS files of their own, which Node starts fastest.
 await bundle({

@@ -71,6 +71,7 @@ describe("the linter", () => {
   );
   const below = (order) => order.map((folder, index) => [folder, ["protocol", ...order.slice(0, index)]]);
   const ALLOWED = new Map([["protocol", []], ["dashboard", ["protocol", "client"]], ...below(NODE), ...below(SERVER)]);
+  ALLOWED.set("listeners", ["protocol", "client", "system"]).get("cli").push("listeners");
 
   test("allows exactly the imports that follow the layout, for values and for types", () => {
     const cases = [

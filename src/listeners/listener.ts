@@ -6,13 +6,19 @@ export interface Link {
   cursor: string | undefined;
   /** Aborted when the link is removed or changed, or the server stops. */
   signal: AbortSignal;
-  /** Resolves once the update has taken effect and the cursor is stored, with what a webhook would have answered. */
+  /**
+   * Resolves once the update has taken effect and the cursor is stored, with what a webhook would have answered.
+   * With an undefined update, only the cursor is stored.
+   */
   deliver(update: unknown, cursor?: string): Promise<unknown>;
   /** Says that updates are arriving, which clears a reported failure and resets the back-off. */
   connected(): void;
 }
 
-/** Listens until the connection ends. It is run again, with back-off, unless the link's signal has been aborted. */
+/**
+ * Listens until the connection ends. It is run again, with back-off, unless the link's signal has been aborted.
+ * `<kind>.ts` exports one as `listen`. Each link has a thread, and so the module's variables, to itself.
+ */
 export type Listener = (link: Link) => Promise<void>;
 
 /** A failure whose message is safe to show. With a remedy the link is shown as failing at once. */

@@ -119,6 +119,18 @@ export interface Guide {
   }[];
 }
 
+export interface Service extends Guide {
+  kind: string;
+  /** The default first. Empty for what is not a chat. */
+  transports: readonly Transport[];
+}
+
+export interface Services {
+  services: Service[];
+  /** Whether `coord serve` runs this server, so that a link's transport can be `listen`. */
+  can_listen: boolean;
+}
+
 export interface Pairing {
   code: string;
   expires_at: string;
@@ -141,6 +153,8 @@ export interface ListedIntegration {
   url?: string;
   types?: string[];
   bot?: string;
+  /** Absent from older links, which use a webhook. */
+  transport?: Transport;
   inbound_url?: string;
   created_at: string;
   people: { id: string; name: string }[];

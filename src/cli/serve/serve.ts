@@ -5,6 +5,7 @@ import { createServer } from "node:net";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { connectHereLine } from "../../agents/claude-code/connect-line.ts";
+import { superviseListeners } from "../../listeners/supervisor.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
@@ -77,7 +78,9 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
     const given = process.env.COORD_ADMIN_TOKEN?.trim();
     const adminToken = given || readText("admin-token")?.trim() || keep("admin-token", randomBytes(32).toString("hex"));
     const bracketed = host.includes(":") ? `[${host}]` : host;
-    const runtime = await startWorkerd(`${bracketed}:${port}`, adminToken);
+    const secret = randomBytes(32).toString("hex");
+    const runtime = await startWorkerd(`${bracketed}:${port}`, adminToken, secret);
+    const listeners = new AbortController();
     let stopping = false;
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
       process.on(signal, () => {
@@ -112,11 +115,13 @@ Connect Claude Code, from your project's folder:
 
 Press Ctrl-C to stop.`,
       );
+      void superviseListeners({ url, secret }, listeners.signal);
       const how = await runtime.exited;
       // Ctrl-C reaches workerd too, and its exit can be noticed before our own signal.
       if (!stopping && how !== "signal SIGINT")
         throw new Failure(`workerd stopped (${how}). Your data is safe; start again.`);
     } finally {
+      listeners.abort();
       runtime.stop();
     }
   } finally {

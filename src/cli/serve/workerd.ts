@@ -8,7 +8,13 @@ import { COMPATIBILITY_DATE } from "../../protocol/compatibility.ts";
 import { Failure } from "../../system/failure.ts";
 import { tieToThisProcess } from "../../system/processes.ts";
 
-const SETTINGS = ["COORD_ADMIN_TOKEN", "COORD_RATE_LIMIT", "COORD_ALLOWED_ORIGINS", "COORD_ALLOW_PRIVATE_URLS"];
+const SETTINGS = [
+  "COORD_ADMIN_TOKEN",
+  "COORD_LISTEN_SECRET",
+  "COORD_RATE_LIMIT",
+  "COORD_ALLOWED_ORIGINS",
+  "COORD_ALLOW_PRIVATE_URLS",
+];
 
 /** workerd checks the address that a name resolves to, which the Worker itself cannot see. */
 const reachable = (): string[] => (process.env.COORD_ALLOW_PRIVATE_URLS === "1" ? ["public", "private"] : ["public"]);
@@ -47,7 +53,7 @@ interface Runtime {
 }
 
 /** Runs the bundle on workerd, with its data in the current folder. */
-export async function startWorkerd(address: string, adminToken: string): Promise<Runtime> {
+export async function startWorkerd(address: string, adminToken: string, listenSecret: string): Promise<Runtime> {
   mkdirSync("objects", { recursive: true });
   mkdirSync("runtime", { recursive: true });
   copyFileSync(new URL("worker.js", import.meta.url), "runtime/worker.js");
@@ -55,7 +61,7 @@ export async function startWorkerd(address: string, adminToken: string): Promise
 
   const binary = (createRequire(import.meta.url)("workerd") as { default: string }).default;
   const child = spawn(binary, ["serve", "runtime/config.capnp", `--socket-addr=http=${address}`, "--control-fd=3"], {
-    env: { ...process.env, COORD_ADMIN_TOKEN: adminToken },
+    env: { ...process.env, COORD_ADMIN_TOKEN: adminToken, COORD_LISTEN_SECRET: listenSecret },
     stdio: ["ignore", "inherit", "inherit", "pipe"],
   });
   tieToThisProcess(child);

@@ -4,6 +4,7 @@ import { SECOND } from "../../protocol/time.ts";
 import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
+import { Changes } from "./changes.ts";
 import {
   type CodeRow,
   type CodeStatus,
@@ -39,6 +40,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
   /** Kept between changes, so that wrong guesses read no rows. */
   #codeStatuses: (CodeStatus & { id: string })[] | undefined;
   #openedGrants: Grants | undefined;
+  readonly #chatChanges = new Changes();
 
   get #db(): Database {
     if (this.#opened) return this.#opened;
@@ -199,11 +201,22 @@ export class Directory extends DurableObject<DirectoryEnv> {
   removeProject(name: string): void {
     this.#db.run("DELETE FROM projects WHERE name = ?", name);
     this.#db.run("DELETE FROM chat_routes WHERE project = ?", name);
+    this.chatsChanged();
   }
 
   /** Which project each chat service's requests are for. The project verifies them. */
   chatRoutes(): { id: string; project: string }[] {
     return this.#db.all("SELECT * FROM chat_routes");
+  }
+
+  /** The projects that have had a chat, for `coord serve`. Given the current version, it waits for a change. */
+  async chatProjects(known: string | undefined): Promise<{ version: string; projects: string[] }> {
+    const version = await this.#chatChanges.after(known);
+    return { version, projects: this.#db.column<string>("SELECT DISTINCT project FROM chat_routes") };
+  }
+
+  chatsChanged(): void {
+    this.#chatChanges.announce();
   }
 
   addChatRoute(id: string, project: string): void {

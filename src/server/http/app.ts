@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import { CoordError, HTTP_STATUS } from "../../protocol/errors.ts";
+import { LISTEN_PATH } from "../../protocol/listening.ts";
 import { VERSION } from "../../protocol/version.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { admin } from "./admin.ts";
@@ -9,6 +10,7 @@ import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
 import { integrations } from "./integrations.ts";
 import { invitations } from "./invitations.ts";
+import { listen } from "./listen.ts";
 import { mcp } from "./mcp.ts";
 import { oauthPages } from "./oauth/authorize.ts";
 import { oauthEndpoints } from "./oauth/endpoints.ts";
@@ -42,6 +44,7 @@ export const app = new Hono<App>()
   .route("/", invitations)
   .route("/sign-in", signIn)
   .route("/", integrations)
+  .route(LISTEN_PATH, listen)
   .route("/", dashboard)
   .get("/healthz", (c) => {
     requireConfigured(c.env);

@@ -6,6 +6,7 @@ import { chatRoutes } from "../directory/caches.ts";
 import { projectStub } from "../env.ts";
 import { unverifiedError } from "../integrations/inbound.ts";
 import type { IntegrationRequest } from "../integrations/index.ts";
+import { requireTransport } from "../integrations/listen.ts";
 import { GUIDES } from "../integrations/services.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import { singleLine } from "../kernel/fields.ts";
@@ -43,7 +44,7 @@ async function chatRouteOf(c: HttpContext): Promise<{ project: string; id: strin
 export const integrations = new Hono<App>()
   .get("/admin/services", async (c) => {
     await adminOf(c);
-    return c.json({ services: GUIDES });
+    return c.json({ services: GUIDES, can_listen: Boolean(c.env.COORD_LISTEN_SECRET) });
   })
 
   .get("/admin/integrations/:path{.+}", async (c) =>
@@ -54,6 +55,7 @@ export const integrations = new Hono<App>()
     const { project, actor } = await asAdmin(c);
     const given = await readJson(c);
     checkJson("The request", given);
+    requireTransport(given, Boolean(c.env.COORD_LISTEN_SECRET));
     return callIntegrations(c, project, { action: "create", actor, given, origin: new URL(c.req.url).origin });
   })
 

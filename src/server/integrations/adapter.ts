@@ -69,8 +69,10 @@ export interface Batch {
 /** A chat service. To add one, implement this in a folder and list it in services.ts. */
 export interface ChatAdapter {
   guide: Guide;
-  /** How updates can arrive, the default first. */
+  /** How updates can arrive, the default first: `webhook` wherever the service has one. */
   transports: readonly [Transport, ...Transport[]];
+  /** Where the service gives each update to only one listener: what two links of the same bot have in common. */
+  listensAs?(settings: Settings): string;
   maxChars: number;
   /** Past this many options, or with 0, they are listed by number in the text, and a reply of the number picks one. */
   maxButtons?: number;

@@ -1,6 +1,8 @@
+import type { ListenerRequest } from "../../protocol/listening.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { InboundRequest } from "./adapter.ts";
 import { handshake, receive } from "./inbound.ts";
+import { listeningLinks, serveListener } from "./listen.ts";
 import { IntegrationManager, listIntegrations } from "./manage.ts";
 import type { Outbound } from "./outbound.ts";
 import { unpair } from "./pairing.ts";
@@ -11,6 +13,8 @@ export const integrations: Feature = { operations: [], unexported: ["integration
 
 export type IntegrationRequest =
   | { action: "list" }
+  | { action: "listening" }
+  | { action: "listen"; id: string; request: ListenerRequest }
   | { action: "create"; actor: string; given: unknown; origin: string }
   | { action: "remove" | "pair" | "unpair"; actor: string; id: string }
   | { action: "handshake"; id: string; query: Record<string, string> }
@@ -25,6 +29,8 @@ export async function serveIntegration(
   if (asked.action === "list") return { integrations: listIntegrations(host.db) };
   if (asked.action === "receive") return receive(host, outbound, asked.id, asked.request);
   if (asked.action === "handshake") return handshake(host, asked.id, asked.query);
+  if (asked.action === "listening") return listeningLinks(host.db, host.name);
+  if (asked.action === "listen") return serveListener(host, outbound, asked.id, asked.request);
   const manager = new IntegrationManager(host, outbound, asked.actor);
   if (asked.action === "create") return manager.create(asked.given, asked.origin, route);
   if (asked.action === "pair") return manager.pairingCode(asked.id);

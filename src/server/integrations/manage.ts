@@ -124,17 +124,23 @@ export class IntegrationManager {
     origin: string,
     route: (id: string) => Promise<void>,
   ): Promise<CreatedIntegration> {
-    const fields = fieldSchemas(adapter.guide, "webhook");
+    const transports = z.enum(adapter.transports).default(adapter.transports[0]);
+    const transport = parseArguments(transports, (isRecord(given) && given.transport) || undefined, "transport");
+    const listens = transport === "listen";
+    const fields = fieldSchemas(adapter.guide, transport);
     const url = singleLine(500).optional();
     const schema = z.object({ kind: z.string(), api_url: url, ...fields, public_url: url });
-    const { kind: _, public_url = origin, ...typed } = parseArguments(schema, given) as Settings;
+    const { kind: _, public_url = origin, ...entered } = parseArguments(schema, given) as Settings;
+    const typed: Settings = { ...entered, transport };
     for (const name of urlFields(adapter.guide)) this.#checkUrl(name, typed[name]);
-    this.#checkUrl(`This server's address (${public_url}), which ${adapter.guide.title} has to reach,`, public_url);
+    if (!listens)
+      this.#checkUrl(`This server's address (${public_url}), which ${adapter.guide.title} has to reach,`, public_url);
     const id = randomHex(12);
     const inbound_url = `${public_url.replace(/\/+$/, "")}/chat/${id}`;
     try {
       const { settings, name: bot, pairWith } = await adapter.check({ settings: typed, outbound: this.#outbound });
-      this.#store(id, kind, settings, { bot, inbound_url, pair_with: pairWith });
+      const shown = { bot, transport, inbound_url: listens ? undefined : inbound_url };
+      this.#store(id, kind, { ...settings, transport }, { ...shown, pair_with: pairWith });
       await route(id);
       const next_step = await adapter.register(
         { settings: { ...typed, ...settings }, outbound: this.#outbound },

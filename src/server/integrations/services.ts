@@ -1,4 +1,4 @@
-import type { Guide } from "../../protocol/admin.ts";
+import type { Service } from "../../protocol/admin.ts";
 import type { ChatAdapter } from "./adapter.ts";
 import { discord } from "./discord/index.ts";
 import { slack } from "./slack/index.ts";
@@ -7,7 +7,7 @@ import { WEBHOOK_GUIDE } from "./webhook.ts";
 
 export const CHATS: ReadonlyMap<string, ChatAdapter> = new Map(Object.entries({ telegram, slack, discord }));
 
-export const GUIDES: (Guide & { kind: string })[] = [
-  ...Array.from(CHATS, ([kind, { guide }]) => ({ kind, ...guide })),
-  { kind: "webhook", ...WEBHOOK_GUIDE },
+export const GUIDES: Service[] = [
+  ...Array.from(CHATS, ([kind, { guide, transports }]) => ({ kind, ...guide, transports })),
+  { kind: "webhook", ...WEBHOOK_GUIDE, transports: [] },
 ];

@@ -25,6 +25,8 @@ import { Waits } from "./waits.ts";
 export interface ProjectEnv extends DirectoryBinding {
   COORD_RATE_LIMIT?: string;
   COORD_ALLOW_PRIVATE_URLS?: string;
+  /** Made by `coord serve` at each start, for its listeners. */
+  COORD_LISTEN_SECRET?: string;
 }
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
@@ -161,17 +163,22 @@ export class Project extends DurableObject<ProjectEnv> {
 
   /** Answers with JSON text. */
   integration(request: IntegrationRequest): Promise<Outcome<string>> {
-    if (request.action !== "list") this.#onlyRead = false;
+    const writes = request.action !== "list" && request.action !== "listening";
+    if (writes) this.#onlyRead = false;
     return toOutcome(async () => {
       this.#sweepOverdue();
       const { store, outbox } = this.#state;
       const route = (id: string): Promise<void> => directoryStub(this.env).addChatRoute(id, store.name);
       const answer = await serveIntegration(store, this.#outbound, route, request);
-      if (request.action !== "list") outbox.reload();
+      if (writes) outbox.reload();
       this.#afterCommit();
       await this.#registerInDirectory();
       return JSON.stringify(answer);
-    }).finally(() => this.#eraseIfOnlyRead());
+    }).finally(async () => {
+      this.#eraseIfOnlyRead();
+      // Whatever an admin did, even in vain, may have changed which listeners should run.
+      if ("actor" in request && this.env.COORD_LISTEN_SECRET) await directoryStub(this.env).chatsChanged();
+    });
   }
 
   export(): Promise<Outcome<ReadableStream<Uint8Array>>> {

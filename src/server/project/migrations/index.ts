@@ -11,6 +11,7 @@ import authors from "./010-authors.ts";
 import writtenReplies from "./011-written-replies.ts";
 import whoseAgent from "./012-whose-agent.ts";
 import failingLinks from "./013-failing-links.ts";
+import listenCursors from "./014-listen-cursors.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -27,4 +28,5 @@ export const MIGRATIONS: readonly string[] = [
   writtenReplies,
   whoseAgent,
   failingLinks,
+  listenCursors,
 ];

@@ -1,0 +1,34 @@
+import { setTimeout } from "node:timers/promises";
+import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
+import { brief } from "../protocol/text.ts";
+import { HOUR, SECOND } from "../protocol/time.ts";
+import { messageOf } from "../system/failure.ts";
+import { ListenError } from "./listener.ts";
+
+const LONGEST_WAIT = 30 * SECOND;
+
+/** The wait after this many failures in a row. It doubles, and is spread so that listeners do not return together. */
+export function backOff(failures: number, error?: unknown, random = Math.random): number {
+  const wait = Math.min(SECOND * 2 ** (failures - 1), LONGEST_WAIT) * (0.5 + random() / 2);
+  const asked = (error instanceof ListenError && error.retryAfterMs) || 0;
+  return Math.max(wait, Math.min(asked, HOUR));
+}
+
+/** Ends early, without an error, when the signal is aborted. */
+export const pause = (ms: number, signal: AbortSignal): Promise<void> =>
+  setTimeout(ms, undefined, { signal }).catch(() => {});
+
+/** What to show of an error. A library's message can quote a URL or a header, so the link's secrets are taken out. */
+export function failureOf(error: unknown, { settings }: Pick<ListeningLink, "settings">): ListenFailure {
+  let message = messageOf(error);
+  for (const [name, value] of Object.entries(settings)) {
+    if (!value || !/token|secret|key|password/.test(name)) continue;
+    message = message.replaceAll(value, "…").replaceAll(encodeURIComponent(value), "…");
+  }
+  return {
+    message: brief(message, 300),
+    remedy:
+      (error instanceof ListenError && error.remedy) ||
+      "Check the network of the machine that runs coord serve. It keeps trying by itself.",
+  };
+}

@@ -1,0 +1,3 @@
+export default `
+ALTER TABLE integrations ADD COLUMN listen_cursor TEXT;
+`;
