@@ -39,6 +39,7 @@ export function chatScenario(kind, startStandIn, traits: Traits = {}) {
       await me.call("send_message", { to: "human", body: "asked before pairing" });
       const { stdout, stderr } = await connect([kind, ...sets], typed);
       expect(stderr).toContain("1. ");
+      await chat.finishSetUp?.(stdout);
       if (transport === "webhook") expect(chat.isRegistered()).toBe(true);
       await ready();
       await chat.say("lead", `/pair ${/pair\S* ([A-Z\d]{10})/.exec(stdout)[1]}`);
@@ -129,6 +130,7 @@ export function chatScenario(kind, startStandIn, traits: Traits = {}) {
       const code = Array.from({ length: 400 }, (_, n) => `if (a < ${n} && b) say("👩‍👩‍👧");`);
       const start = chat.messages.length;
       await ask(["@everyone <!channel> @here", "```js", ...code, "```", "That is the end of it."].join("\n"), ["Fine"]);
+      await expect.poll(() => chat.messages.at(-1).buttons.length).toBe(Math.min(maxButtons, 1));
       const parts = chat.messages.slice(start);
       expect(parts.map((part) => part.buttons.length)).toEqual([
         ...Array(parts.length - 1).fill(0),

@@ -39,6 +39,7 @@ export async function chatProject(server, kind, startStandIn, transport = "webho
         transport,
         ...chat.settings,
       });
+      await chat.finishSetUp?.(created.next_step);
       await ready();
       return created;
     },

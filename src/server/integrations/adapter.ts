@@ -76,6 +76,8 @@ export interface ChatAdapter {
   maxChars: number;
   /** Past this many options, or with 0, they are listed by number in the text, and a reply of the number picks one. */
   maxButtons?: number;
+  /** The limit of a post with buttons, if it is lower. The buttons of a longer question follow in a post of their own. */
+  maxCharsWithButtons?: number;
   /** The time to leave between two updates of a reply in one chat, to stay within the rate limits. */
   updateGapMs(chat: string): number;
   /** The length that text has on the wire, if the service needs it escaped. */
@@ -92,6 +94,8 @@ export interface ChatAdapter {
   parse(request: InboundRequest, settings: Settings): Inbound | Batch | { response: unknown };
   /** Gives the service's id for the new message. */
   post(bot: Bot, post: ChatPost): Promise<string>;
+  /** Asks a person to write, in the only way that the service allows after a failure that lasts `untilHeard`. */
+  nudge?(bot: Bot, chat: string): Promise<void>;
   /** Replaces a message's text and buttons. Without it, outcomes are posted anew, and a reply only once it is whole. */
   edit?(bot: Bot, ref: string, post: Omit<ChatPost, "nonce">): Promise<void>;
 }

@@ -37,7 +37,12 @@ export function textJobs(adapter: ChatAdapter, text: string, message?: number): 
 
 export const questionJobs = (adapter: ChatAdapter, project: string, question: MessageRow): Job[] => {
   const { id, sender, body } = question;
-  return textJobs(adapter, `#${id} from ${sender} in ${project}\n${body}${listOptions(adapter, question)}`, id);
+  const listed = listOptions(adapter, question);
+  const jobs = textJobs(adapter, `#${id} from ${sender} in ${project}\n${body}${listed}`, id);
+  const last = jobs.at(-1);
+  if (last?.kind !== "post" || listed || !optionsOf(question)?.length) return jobs;
+  if ((adapter.sizeOf?.(last.text) ?? last.text.length) <= (adapter.maxCharsWithButtons ?? Infinity)) return jobs;
+  return [...jobs.slice(0, -1), { ...last, last: false }, ...textJobs(adapter, `Your answer to #${id}?`, id)];
 };
 
 function outcomeOf(db: Database, id: number): string {

@@ -11,6 +11,7 @@ interface DeliveryAdvice {
   remedy?: string | undefined;
   retryAfterMs?: number | undefined;
   movedTo?: string | undefined;
+  untilHeard?: boolean | undefined;
 }
 
 /** A failure is of one of three sorts: never (`permanent`), fix the link (`remedy`), or else try again. */
@@ -22,13 +23,19 @@ export class DeliveryError extends Error {
   readonly retryAfterMs: number | undefined;
   /** The chat's new id, where the service has moved it. */
   readonly movedTo: string | undefined;
+  /** The service delivers nothing to this chat until a person writes in it, so trying again is of no use. */
+  readonly untilHeard: boolean;
 
-  constructor(message: string, { permanent = false, remedy, retryAfterMs, movedTo }: DeliveryAdvice = {}) {
+  constructor(
+    message: string,
+    { permanent = false, remedy, retryAfterMs, movedTo, untilHeard = false }: DeliveryAdvice = {},
+  ) {
     super(brief(message, 300));
     this.permanent = permanent && remedy === undefined;
     this.remedy = remedy;
     this.retryAfterMs = retryAfterMs;
     this.movedTo = movedTo;
+    this.untilHeard = untilHeard;
   }
 }
 

@@ -4,8 +4,9 @@ import { discord } from "./discord/index.ts";
 import { slack } from "./slack/index.ts";
 import { telegram } from "./telegram/index.ts";
 import { WEBHOOK_GUIDE } from "./webhook.ts";
+import { whatsapp } from "./whatsapp/index.ts";
 
-export const CHATS: ReadonlyMap<string, ChatAdapter> = new Map(Object.entries({ telegram, slack, discord }));
+export const CHATS: ReadonlyMap<string, ChatAdapter> = new Map(Object.entries({ telegram, slack, discord, whatsapp }));
 
 export const GUIDES: Service[] = [
   ...Array.from(CHATS, ([kind, { guide, transports }]) => ({ kind, ...guide, transports })),

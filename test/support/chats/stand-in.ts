@@ -33,6 +33,8 @@ export interface StandIn {
   refusal?: Fault;
   /** With a webhook: whether the service knows where to call. */
   isRegistered(): boolean;
+  /** Does by hand what connecting says is left to do. */
+  finishSetUp?(printed: string): Promise<void>;
   /** With a listener: whether one is connected. */
   isListening?(): boolean;
   /** Text that begins with a slash is a command, and is sent in the service's own way of addressing a bot. */
