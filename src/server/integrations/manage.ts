@@ -129,7 +129,13 @@ export class IntegrationManager {
     const listens = transport === "listen";
     const fields = fieldSchemas(adapter.guide, transport);
     const url = singleLine(500).optional();
-    const schema = z.object({ kind: z.string(), api_url: url, ...fields, public_url: url });
+    const schema = z.object({
+      kind: z.string(),
+      transport: z.unknown().optional(),
+      api_url: url,
+      ...fields,
+      public_url: url,
+    });
     const { kind: _, public_url = origin, ...entered } = parseArguments(schema, given) as Settings;
     const typed: Settings = { ...entered, transport };
     for (const name of urlFields(adapter.guide)) this.#checkUrl(name, typed[name]);
