@@ -13,6 +13,8 @@ export interface Link {
   deliver(update: unknown, cursor?: string): Promise<unknown>;
   /** Says that updates are arriving, which clears a reported failure and resets the back-off. */
   connected(): void;
+  /** Shows the link as failing while listening goes on, or with undefined stops showing that. */
+  warn(problem: ListenError | undefined): void;
 }
 
 /**

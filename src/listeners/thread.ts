@@ -22,6 +22,7 @@ async function keepListening(listen: Listener, { home, link }: ThreadData, signa
   let [failures, shortRuns] = [0, 0];
   let connectedAt: number | undefined;
   let shown: ListenFailure | null = null;
+  let isWarning = false;
   /** Reports keep their order. One outage keeps its first words, so that the server has nothing to write for a retry. */
   const report = (latest: ListenFailure | null): void => {
     const failure = latest?.remedy === shown?.remedy ? shown : latest;
@@ -46,6 +47,10 @@ async function keepListening(listen: Listener, { home, link }: ThreadData, signa
       if (connectedAt !== undefined) return;
       [connectedAt, failures] = [Date.now(), 0];
       report(null);
+    },
+    warn(problem) {
+      if (problem || isWarning) report(problem ? failureOf(problem, link) : null);
+      isWarning = problem !== undefined;
     },
   };
   while (!signal.aborted) {

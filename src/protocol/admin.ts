@@ -107,6 +107,8 @@ export interface SignInCode {
 export interface Guide {
   title: string;
   steps: string[];
+  /** Shown in place of `steps` for a link that listens. */
+  listen_steps?: string[];
   fields: {
     name: string;
     label: string;

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import type { CreatedIntegration, Guide, ListedIntegration, Pairing } from "../../protocol/admin.ts";
+import type { CreatedIntegration, ListedIntegration, Pairing, Service } from "../../protocol/admin.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../../system/output.ts";
@@ -15,7 +15,7 @@ interface ConnectFlags extends Flags {
 }
 
 /** Asks for each field, or takes a line of standard input for it. A secret is not echoed. */
-async function askFor(fields: Guide["fields"]): Promise<Record<string, string>> {
+async function askFor(fields: Service["fields"]): Promise<Record<string, string>> {
   let hidden = false;
   const output = new Writable({
     write(chunk, _, done) {
@@ -80,7 +80,7 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
     return report(flags, result, () => listing(result.integrations));
   }
 
-  const { services } = await server.json<{ services: (Guide & { kind: string })[] }>("GET", "/admin/services");
+  const { services } = await server.json<{ services: Service[] }>("GET", "/admin/services");
   const guide = services.find((service) => service.kind === kind.toLowerCase());
   if (!guide)
     throw new Failure(
@@ -90,12 +90,14 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
   const given: Record<string, string> = Object.fromEntries(
     (flags.set ?? []).map((pair) => /^([^=]*)=?(.*)$/s.exec(pair)?.slice(1) ?? []),
   );
-  const missing = guide.fields.filter((field) => !(field.name in given));
+  const transport = given.transport ?? guide.transports[0];
+  const steps = (transport === "listen" && guide.listen_steps) || guide.steps;
+  const missing = guide.fields.filter(
+    (field) => !(field.name in given) && (field.transport ?? transport) === transport,
+  );
   if (missing.some(({ optional }) => !optional)) {
     warn(
-      [`Connecting ${guide.title} to ${name}.`, ...guide.steps.map((step, index) => `${index + 1}. ${step}`), ""].join(
-        "\n",
-      ),
+      [`Connecting ${guide.title} to ${name}.`, ...steps.map((step, index) => `${index + 1}. ${step}`), ""].join("\n"),
     );
     Object.assign(given, await askFor(missing));
   }

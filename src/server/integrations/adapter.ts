@@ -49,6 +49,8 @@ export interface Inbound {
   mentioned?: boolean | undefined;
   /** Set when the bot could not post in this chat: what a person has to change. Pairing is then refused with it. */
   cannotPost?: string | undefined;
+  /** Set when the service withheld the text: what a paired person is told in place of an answer. */
+  unreadable?: string | undefined;
   /** Puts the answer in the HTTP response. Without this, it is posted to the chat. */
   respond?(reply: string | undefined): unknown;
 }

@@ -39,6 +39,7 @@ export interface Reply {
 function runAction(tx: Transaction, adapter: ChatAdapter, destination: number, inbound: Inbound): string | undefined {
   const { press, text = "", replyTo, addressed, mentioned } = inbound;
   if (press !== undefined) return answerWithButton(tx, press);
+  if (inbound.unreadable) return inbound.unreadable;
   const id = replyTo === undefined ? undefined : messageOfPost(tx.db, destination, replyTo);
   if (id !== undefined && (mentioned || /^\s*\//.test(text)) && isCommand(text)) return runCommand(tx, adapter, text);
   // What a person sent can be replied to only once it has begun a conversation.

@@ -54,12 +54,13 @@ export interface StandIn {
  * What the stand-ins share: a loopback API, the messages that it has accepted, and faults on demand.
  * `answer` gives [status, body, headers]. A request that breaks a documented rule is also listed in `violations`.
  */
-export async function standIn(answer) {
+export async function standIn(answer, isListeners = (_request) => false) {
   const state = { messages: [], violations: [], faults: [], attempts: [], hung: 0 };
   const server = createServer(async (request, response) => {
     const text = Buffer.concat(await request.toArray()).toString();
-    const fault = state.faults.shift();
-    state.attempts.push(Date.now());
+    const isCounted = !isListeners({ method: request.method, path: request.url });
+    const fault = isCounted ? state.faults.shift() : undefined;
+    if (isCounted) state.attempts.push(Date.now());
     if (fault === "hang") return state.hung++;
     const [status, body, headers] =
       fault ??

@@ -1,35 +1,15 @@
 import { Buffer } from "node:buffer";
-import type {
-  APIApplication,
-  APIMessage,
-  RESTError,
-  RESTPostAPIChannelMessageJSONBody,
-  RESTRateLimit,
-} from "discord-api-types/v10";
+import type { APIApplication, APIMessage, RESTPostAPIChannelMessageJSONBody } from "discord-api-types/v10";
 import { MINUTE } from "../../../protocol/time.ts";
-import { VERSION } from "../../../protocol/version.ts";
-import type { Bot, ChatAdapter, ChatPost } from "../adapter.ts";
-import { serviceError } from "../outbound.ts";
+import type { ChatAdapter, ChatPost } from "../adapter.ts";
+import { call } from "./api.ts";
 import { COMMANDS, NO_MENTIONS, parseInteraction, REPLY_BUTTON } from "./interactions.ts";
+import { MAX_CHARS, markdown, sizeOf } from "./markup.ts";
+import { parseMessage } from "./messages.ts";
+import { invitationUrl } from "./permissions.ts";
 
 const [ACTION_ROW, BUTTON, PRIMARY, SECONDARY, NO_EMBEDS] = [1, 2, 1, 2, 4];
 const BUTTONS_A_ROW = 5;
-
-async function call<Result>(
-  { settings, outbound }: Bot,
-  method: string,
-  path: string,
-  body?: unknown,
-): Promise<Partial<Result>> {
-  const headers = {
-    authorization: `Bot ${settings.bot_token}`,
-    "user-agent": `DiscordBot (session-coordinator, ${VERSION})`,
-  };
-  const url = (settings.api_url ?? "https://discord.com/api/v10") + path;
-  const answer = await outbound.request<Result & RESTError & RESTRateLimit>(method, url, headers, JSON.stringify(body));
-  if (answer.ok) return answer.body;
-  throw serviceError("Discord", answer, answer.body.message, answer.body.retry_after);
-}
 
 function rowsFor(question: ChatPost["question"]): RESTPostAPIChannelMessageJSONBody["components"] {
   if (!question) return [];
@@ -52,25 +32,28 @@ export const discord: ChatAdapter = {
     ],
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
-  transports: ["webhook"],
-  maxChars: 2000,
+  transports: ["webhook", "listen"],
+  listensAs: ({ api_url, application_id }) => `${api_url} ${application_id}`,
+  maxChars: MAX_CHARS,
+  sizeOf,
   // A channel takes about five requests in five seconds.
   updateGapMs: () => 1200,
 
   async check(bot) {
-    const { id, name = "", verify_key } = await call<APIApplication>(bot, "GET", "/applications/@me");
+    const { id, name = "", verify_key, bot: user } = await call<APIApplication>(bot, "GET", "/applications/@me");
     return {
-      settings: { ...bot.settings, application_id: id, public_key: verify_key },
+      settings: { ...bot.settings, application_id: id, public_key: verify_key, bot_user: user?.id ?? id },
       name,
       pairWith: "In the channel that should get questions, run: /pair",
     };
   },
 
   async register(bot, url) {
-    const { application_id } = bot.settings;
-    await call(bot, "PATCH", "/applications/@me", { interactions_endpoint_url: url });
+    const { application_id, transport } = bot.settings;
+    // While an application has an endpoint, Discord sends no commands or presses through the Gateway.
+    await call(bot, "PATCH", "/applications/@me", { interactions_endpoint_url: transport === "listen" ? null : url });
     await call(bot, "PUT", `/applications/${application_id}/commands`, COMMANDS);
-    return `Add the bot to your server: https://discord.com/oauth2/authorize?client_id=${application_id}&scope=bot+applications.commands&permissions=3072`;
+    return `Add the bot to your server: ${invitationUrl(application_id)}`;
   },
 
   async verify({ headers, body }, { public_key = "" }) {
@@ -81,11 +64,15 @@ export const discord: ChatAdapter = {
     return crypto.subtle.verify("Ed25519", key, Buffer.from(signature, "hex"), Buffer.from(timestamp + body));
   },
 
-  parse: ({ body }) => parseInteraction(JSON.parse(body)),
+  parse({ body }, settings) {
+    const update = JSON.parse(body);
+    if (update.t !== "MESSAGE_CREATE") return parseInteraction(update);
+    return parseMessage(update.d, settings) ?? { response: {} };
+  },
 
   async post(bot, { chat, text, question, nonce }) {
     const message: RESTPostAPIChannelMessageJSONBody = {
-      content: text,
+      content: markdown(text),
       components: rowsFor(question),
       flags: NO_EMBEDS,
       nonce,
@@ -97,7 +84,7 @@ export const discord: ChatAdapter = {
 
   async edit(bot, ref, { chat, text, question }) {
     await call(bot, "PATCH", `/channels/${chat}/messages/${ref}`, {
-      content: text,
+      content: markdown(text),
       components: rowsFor(question),
       ...NO_MENTIONS,
     });

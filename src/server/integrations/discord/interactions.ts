@@ -3,8 +3,10 @@ import type {
   APIInteractionResponse,
   RESTPostAPIChatInputApplicationCommandsJSONBody,
 } from "discord-api-types/v10";
-import { cut } from "../../../protocol/text.ts";
 import type { Inbound } from "../adapter.ts";
+import { splitText } from "../split-text.ts";
+import { MAX_CHARS, markdown, sizeOf } from "./markup.ts";
+import { postingProblem } from "./permissions.ts";
 
 // Discord's enums, by number: the package that names them is a large one to have at run time.
 const INTERACTION = { command: 2, button: 3, modal: 5 } as const;
@@ -42,10 +44,10 @@ const respond = (
   reply = "You are not paired in this channel. Ask an admin for a code, then use /pair.",
 ): APIInteractionResponse => ({
   type: RESPONSE.message,
-  data: { content: cut(reply, 2000), flags: EPHEMERAL, ...NO_MENTIONS },
+  data: { content: markdown(splitText(reply, MAX_CHARS, sizeOf)[0] ?? ""), flags: EPHEMERAL, ...NO_MENTIONS },
 });
 
-/** Over HTTP a bot cannot read replies, so a button opens a form for one. */
+/** A bot cannot read every reply, and over HTTP it reads none, so a button opens a form for one. */
 const replyForm = (custom_id: string): APIInteractionResponse => ({
   type: RESPONSE.modal,
   data: {
@@ -65,6 +67,7 @@ export function parseInteraction(interaction: APIInteraction): Inbound | { respo
     chat: interaction.channel.id,
     user: { id: person.id, name: person.username },
     addressed: true,
+    cannotPost: postingProblem(interaction),
     respond,
   };
   if (interaction.type === INTERACTION.button) {

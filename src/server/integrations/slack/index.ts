@@ -1,133 +1,43 @@
 import { createHmac } from "node:crypto";
-import type { GenericMessageEvent, KnownBlock } from "@slack/types";
-import { brief } from "../../../protocol/text.ts";
 import { MINUTE } from "../../../protocol/time.ts";
-import { sameDigest } from "../../kernel/secrets.ts";
-import type { Bot, Button, ChatAdapter, Inbound, Settings } from "../adapter.ts";
-import { DeliveryError, serviceError } from "../outbound.ts";
-
-const SCOPES = ["chat:write", "im:history", "channels:history", "groups:history"];
-const EVENTS = ["message.im", "message.channels", "message.groups"];
-/** Slack reports failures as 200 with `ok: false`. These are worth a retry; all others are permanent. */
-const TRANSIENT_ERRORS =
-  /^(ratelimited|rate_limited|internal_error|fatal_error|service_unavailable|request_timeout|invalid_auth)$/;
-
-async function call<Result>(
-  { settings, outbound }: Bot,
-  method: string,
-  args: object,
-  token = settings.bot_token,
-): Promise<Partial<Result>> {
-  const url = `${settings.api_url ?? "https://slack.com/api"}/${method}`;
-  const answer = await outbound.request<Result & { ok: boolean; error: string }>(
-    "POST",
-    url,
-    { authorization: `Bearer ${token}` },
-    JSON.stringify(args),
-  );
-  const { ok, error } = answer.body;
-  if (ok) return answer.body;
-  if (!answer.ok || !error) throw serviceError("Slack", answer, error);
-  throw new DeliveryError(`Slack answered: ${error}`, {
-    permanent: !TRANSIENT_ERRORS.test(error),
-    retryAfterMs: answer.retryAfterMs,
-  });
-}
-
-/** Every mention and link in Slack starts with `<`, so escaped text can ping nobody. */
-const escaped = (text: string): string => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-
-const unescaped = (text: string): string =>
-  text
-    .replace(/<(?:mailto:)?([^@#!|>][^|>]*)(?:\|([^>]*))?>/g, (_, link: string, label?: string) =>
-      label && link.endsWith(label) ? label : link,
-    )
-    .replaceAll("&lt;", "<")
-    .replaceAll("&gt;", ">")
-    .replaceAll("&amp;", "&");
-
-function content(text: string, buttons: Button[] = []): object {
-  const elements = buttons.map(({ label, value }) => ({
-    type: "button" as const,
-    text: { type: "plain_text" as const, text: label },
-    action_id: value,
-    value,
-  }));
-  // Without `verbatim`, Slack would turn a plain @channel into a mention.
-  const blocks: KnownBlock[] = [{ type: "section", text: { type: "mrkdwn", text: escaped(text), verbatim: true } }];
-  if (elements.length) blocks.push({ type: "actions", elements });
-  return { text: escaped(brief(text, 300)), blocks, parse: "none", link_names: false };
-}
-
-interface BlockActions {
-  type: string;
-  trigger_id: string;
-  user: { id: string; username?: string };
-  channel?: { id: string };
-  actions?: { value?: string }[];
-}
-
-interface Envelope {
-  type: string;
-  challenge?: string;
-  event_id: string;
-  event?: Omit<GenericMessageEvent, "subtype"> & { subtype?: string };
-}
-
-function parsePress({ type, trigger_id, user, channel, actions }: BlockActions): Inbound | undefined {
-  if (type !== "block_actions" || !channel) return undefined;
-  return {
-    id: trigger_id,
-    chat: channel.id,
-    user: { id: user.id, name: user.username ?? user.id },
-    press: actions?.[0]?.value ?? "",
-  };
-}
-
-function parseMessage({ event_id, event }: Envelope, { bot_user }: Settings): Inbound | undefined {
-  if (
-    event?.type !== "message" ||
-    event.bot_id ||
-    !event.text ||
-    (event.subtype ?? "thread_broadcast") !== "thread_broadcast"
-  )
-    return undefined;
-  const mention = `<@${bot_user}>`;
-  return {
-    id: event_id,
-    chat: event.channel,
-    user: { id: event.user, name: event.user },
-    text: unescaped(event.text.replace(mention, "").trim()),
-    ref: event.ts,
-    replyTo: event.thread_ts,
-    addressed: event.channel_type === "im" || event.text.startsWith(mention),
-  };
-}
+import { sameDigest, sha256 } from "../../kernel/secrets.ts";
+import type { ChatAdapter } from "../adapter.ts";
+import { call } from "./api.ts";
+import { content } from "./content.ts";
+import { parse } from "./events.ts";
+import { EVENTS, type Manifest, newAppUrl, withWebhook } from "./manifest.ts";
 
 export const slack: ChatAdapter = {
   guide: {
     title: "Slack",
     steps: [
-      "Create an app at api.slack.com/apps, one for each project.",
-      `Under OAuth & Permissions, add the bot scopes ${SCOPES.join(", ")}. Install the app and copy its bot token.`,
-      "Under App Home, turn on the Messages tab and let users send messages. Under Basic Information, copy the signing secret.",
+      `Create an app, one for each project, from this filled-in form: ${newAppUrl("webhook")}`,
+      "Under OAuth & Permissions, install the app and copy its bot token. Under Basic Information, copy the signing secret.",
       "A bot token cannot set the app's own URLs. To have that done for you, also give the app's id and an app configuration token, from the foot of the apps page. That token is used once and not stored.",
+    ],
+    listen_steps: [
+      `Create an app, one for each project, from this filled-in form: ${newAppUrl("listen")}`,
+      "Under OAuth & Permissions, install the app and copy its bot token.",
+      "Under Basic Information, generate an app-level token with the scope connections:write.",
     ],
     fields: [
       { name: "bot_token", label: "Bot token (xoxb-…)", secret: true },
-      { name: "signing_secret", label: "Signing secret", secret: true },
-      { name: "app_id", label: "App id", optional: true },
-      { name: "config_token", label: "App configuration token", secret: true, optional: true },
+      { name: "app_token", label: "App-level token (xapp-…)", secret: true, transport: "listen" },
+      { name: "signing_secret", label: "Signing secret", secret: true, transport: "webhook" },
+      { name: "app_id", label: "App id", optional: true, transport: "webhook" },
+      { name: "config_token", label: "App configuration token", secret: true, optional: true, transport: "webhook" },
     ],
   },
-  transports: ["webhook"],
+  transports: ["webhook", "listen"],
+  listensAs: ({ app_token }) => sha256(app_token ?? ""),
   maxChars: 3000,
   // Slack allows 50 calls of chat.update a minute.
   updateGapMs: () => 1200,
-  sizeOf: (text) => escaped(text).length,
 
   async check(bot) {
     const { user, user_id } = await call<{ user: string; user_id: string }>(bot, "auth.test", {});
+    // This only hands out an address, and opens no connection.
+    if (bot.settings.transport === "listen") await call(bot, "apps.connections.open", {}, "app_token");
     const { config_token: _, ...kept } = bot.settings;
     return {
       settings: { ...kept, bot_user: user_id },
@@ -136,32 +46,29 @@ export const slack: ChatAdapter = {
     };
   },
 
-  async register(bot, request_url) {
-    const { app_id, config_token } = bot.settings;
-    if (!app_id || !config_token) {
-      return `In the app's settings, turn on Interactivity and Event Subscriptions with the request URL ${request_url}, and subscribe to the bot events ${EVENTS.join(", ")}.`;
-    }
-    const { manifest } = await call<{ manifest: { settings?: object } }>(
+  async register(bot, url) {
+    const { transport, app_id, config_token } = bot.settings;
+    const subscribe = `subscribe to the bot events ${EVENTS.join(", ")}`;
+    if (transport === "listen")
+      return `Unless the app was made from the filled-in form, turn on Socket Mode and Interactivity in its settings, and ${subscribe}.`;
+    if (!app_id || !config_token)
+      return `In the app's settings, with Socket Mode off, turn on Interactivity and Event Subscriptions with the request URL ${url}, and ${subscribe}.`;
+    const { manifest = {} } = await call<{ manifest: Manifest }>(
       bot,
       "apps.manifest.export",
       { app_id },
-      config_token,
+      "config_token",
     );
-    const urls = {
-      event_subscriptions: { request_url, bot_events: EVENTS },
-      interactivity: { is_enabled: true, request_url },
-      socket_mode_enabled: false,
-    };
-    await call(
-      bot,
-      "apps.manifest.update",
-      { app_id, manifest: JSON.stringify({ ...manifest, settings: { ...manifest?.settings, ...urls } }) },
-      config_token,
-    );
-    return undefined;
+    const update = { app_id, manifest: JSON.stringify(withWebhook(manifest, url)) };
+    const updated = await call<{ permissions_updated: boolean }>(bot, "apps.manifest.update", update, "config_token");
+    return updated.permissions_updated
+      ? "The app was given scopes that it lacked. Install it again under OAuth & Permissions."
+      : undefined;
   },
 
-  verify({ headers, body }, { signing_secret = "" }) {
+  verify({ headers, body }, { signing_secret }) {
+    // A link that listens has no signing secret, and anyone can sign with an empty one.
+    if (!signing_secret) return false;
     const timestamp = headers["x-slack-request-timestamp"];
     const expected = `v0=${createHmac("sha256", signing_secret).update(`v0:${timestamp}:${body}`).digest("hex")}`;
     return (
@@ -170,14 +77,7 @@ export const slack: ChatAdapter = {
     );
   },
 
-  parse({ headers, body }, settings) {
-    if (headers["content-type"]?.startsWith("application/x-www-form-urlencoded")) {
-      return parsePress(JSON.parse(new URLSearchParams(body).get("payload") ?? "{}")) ?? { response: {} };
-    }
-    const envelope = JSON.parse(body) as Envelope;
-    if (envelope.type === "url_verification") return { response: { challenge: envelope.challenge } };
-    return parseMessage(envelope, settings) ?? { response: {} };
-  },
+  parse,
 
   async post(bot, { chat, text, question }) {
     const args = { channel: chat, ...content(text, question?.buttons), unfurl_links: false, unfurl_media: false };
