@@ -245,11 +245,15 @@ token
   .action(grants);
 token.command("show").description("print the token that coord init saved here").action(showToken);
 
-command("connect [service]", "link telegram, slack, discord or a webhook; with no service, list the links")
+command(
+  "connect [service]",
+  "link a chat or a webhook, or replace a bot's credentials; with no service, list the links",
+)
   .option("--set <name=value>", "give a setting rather than be asked for it; repeat for more", repeated)
   .option("--list", "list the links, their people and their failures")
   .option("--pair <id>", "get a pairing code for another person")
   .option("--unpair <person>", "stop hearing a person")
+  .option("--retry <id>", "try a failing link again now, or enable a disabled webhook")
   .option("--remove <id>", "remove a link")
   .action(connect);
 

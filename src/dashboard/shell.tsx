@@ -4,6 +4,7 @@ import { connect } from "../client/connect.ts";
 import type { Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
 import { type Connection, Live } from "./live.ts";
+import { FailingLinks } from "./parts/failing-links.tsx";
 import { Icon } from "./parts/icon.tsx";
 import { link, type Route } from "./route.ts";
 import { Access, Admin } from "./views/admin.tsx";
@@ -83,6 +84,7 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
         {connection === "offline" && (
           <p class="banner">The server cannot be reached. This may be out of date, and will catch up by itself.</p>
         )}
+        <FailingLinks />
         {view === "overview" && <Overview questions={questions} tasks={tasks} />}
         {view === "tasks" && <Tasks tasks={tasks} layout={params.layout} />}
         {view === "claims" && <Claims />}

@@ -131,6 +131,9 @@ export interface Services {
   services: Service[];
   /** Whether `coord serve` runs this server, so that a link's transport can be `listen`. */
   can_listen: boolean;
+  /** Whether the address by which it was asked is one that a service could call. */
+  is_public: boolean;
+  allows_private: boolean;
 }
 
 export interface Pairing {
@@ -146,7 +149,17 @@ export interface CreatedIntegration {
   secret?: string;
   bot?: string;
   next_step?: string | undefined;
+  /** Set when the bot was linked already, and kept its id and its people. */
+  mended?: true | undefined;
   pairing?: Pairing;
+}
+
+export interface FailingLink {
+  id: string;
+  kind: string;
+  bot?: string | undefined;
+  error: string;
+  remedy: string;
 }
 
 export interface ListedIntegration {
@@ -160,8 +173,11 @@ export interface ListedIntegration {
   inbound_url?: string;
   created_at: string;
   people: { id: string; name: string }[];
-  /** Whether a delivery has failed and is waiting to be tried again. */
+  /** Whether the last delivery failed, or updates cannot be received. */
   failing: boolean;
+  /** Set on a webhook whose receiver answered 410. */
+  disabled?: true | undefined;
+  remedy?: string | undefined;
   next_attempt_at?: string | undefined;
   given_up: number;
   last_error?: string | undefined;

@@ -57,6 +57,7 @@ export function describeEvent({ type, actor: actorName, data }: ProjectEvent): s
     "schedule.failed": `Schedule ${text("name")} failed: ${text("error")}`,
     "integration.paired": `${text("name")} paired on ${text("kind")}`,
     "integration.unpaired": `${actor} unpaired ${text("name")}`,
+    "message.undeliverable": `Question ${text("id")} from ${text("from")} reached no chat`,
     "integration.failing": `The ${text("kind")} link is failing`,
     "integration.mended": `The ${text("kind")} link works again`,
     "project.replaced": "The project was restored from a copy",

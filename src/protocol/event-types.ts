@@ -26,7 +26,7 @@ const FAMILIES = {
     "deleted",
   ],
   unmerged: ["reported", "removed", "conflict", "resolved"],
-  message: ["sent", "acknowledged", "passed_on", "revised"],
+  message: ["sent", "acknowledged", "passed_on", "revised", "undeliverable"],
   room: ["joined", "left", "floor_given"],
   context: ["shared", "deleted"],
   note: ["added", "deleted"],

@@ -1119,7 +1119,8 @@ export interface Operations {
       id: number;
       recipients: Array<{
         to: string;
-        state: "queued" | "delivered" | "acknowledged";
+        state: "queued" | "delivered" | "acknowledged" | "undeliverable";
+        reason?: string;
       }>;
       /** With wait_seconds. It also stays in the inbox until acknowledged */
       reply?: {
@@ -1182,7 +1183,8 @@ export interface Operations {
         redelivered?: boolean;
         recipients?: Array<{
           to: string;
-          state: "queued" | "delivered" | "acknowledged";
+          state: "queued" | "delivered" | "acknowledged" | "undeliverable";
+          reason?: string;
         }>;
       }>;
       /** Pass it to a later call to acknowledge these */
@@ -1223,7 +1225,8 @@ export interface Operations {
         options?: Array<string>;
         recipients: Array<{
           to: string;
-          state: "queued" | "delivered" | "acknowledged";
+          state: "queued" | "delivered" | "acknowledged" | "undeliverable";
+          reason?: string;
         }>;
       }>;
       next_cursor?: string;
@@ -1242,7 +1245,8 @@ export interface Operations {
       id: number;
       recipients: Array<{
         to: string;
-        state: "queued" | "delivered" | "acknowledged";
+        state: "queued" | "delivered" | "acknowledged" | "undeliverable";
+        reason?: string;
       }>;
       notices?: Array<string>;
     };
@@ -1927,7 +1931,8 @@ export interface Operations {
           redelivered?: boolean;
           recipients?: Array<{
             to: string;
-            state: "queued" | "delivered" | "acknowledged";
+            state: "queued" | "delivered" | "acknowledged" | "undeliverable";
+            reason?: string;
           }>;
         }>;
         /** Pass it to a later call to acknowledge these */

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { awaitAnswer, permissionQuestion, saysAllow } from "../agents/permission-question.ts";
+import { awaitAnswer, type Patience, permissionQuestion, saysAllow } from "../agents/permission-question.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { withRetries } from "../client/retry.ts";
 import type { Message } from "../client/types.ts";
@@ -13,21 +13,22 @@ const TIMEOUT = 10 * SECOND;
 async function askOnce(
   project: ProjectClient,
   body: string,
-  deadline: number,
-  signal: AbortSignal,
+  { deadline, signal, onUndeliverable }: Omit<Patience, "timeoutMs">,
 ): Promise<Message | undefined> {
   const question = { ...permissionQuestion(body), request_id: randomUUID() };
   // A request under way is not aborted, since the question that it may have posted could then not be closed.
-  const { id } = await withRetries(Infinity, signal, async () => {
+  const sent = await withRetries(Infinity, signal, async () => {
     signal.throwIfAborted();
     return project.call("send_message", question, { timeoutMs: TIMEOUT, retries: 0 });
   });
   try {
     return await withRetries(Infinity, signal, () =>
-      awaitAnswer(project, id, { deadline, signal, timeoutMs: TIMEOUT }),
+      awaitAnswer(project, sent, { deadline, signal, timeoutMs: TIMEOUT, onUndeliverable }),
     );
   } finally {
-    await project.call("close_question", { id }, { signal: AbortSignal.timeout(TIMEOUT) }).catch(() => undefined);
+    await project
+      .call("close_question", { id: sent.id }, { signal: AbortSignal.timeout(TIMEOUT) })
+      .catch(() => undefined);
   }
 }
 
@@ -38,16 +39,19 @@ export async function askPerson(
   text: string,
   signal: AbortSignal,
   patienceMs = PATIENCE,
+  log: (text: string) => void = () => {},
 ): Promise<boolean> {
   const deadline = Date.now() + patienceMs;
   const stop = new AbortController();
   const abort = (): void => stop.abort();
   const timer = setTimeout(abort, patienceMs);
   signal.addEventListener("abort", abort);
+  const onUndeliverable = (reason: string): void =>
+    log(`A request for permission waits in the dashboard, and reached no chat: ${reason}`);
   const who = [...allowed.approvers, "an admin"].join(" or ");
   try {
     for (let body = text; !signal.aborted; ) {
-      const answer = await askOnce(project.as(undefined), body, deadline, stop.signal);
+      const answer = await askOnce(project.as(undefined), body, { deadline, signal: stop.signal, onUndeliverable });
       if (!answer) break;
       if (allowed.mayApprove(answer.author)) return saysAllow(answer) && !signal.aborted;
       body = `The last answer does not count: only ${who} can answer this.\n${text}`;

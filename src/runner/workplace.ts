@@ -83,6 +83,6 @@ export function workplaceFor(
       headers: { Authorization: `Bearer ${saved.token}`, "X-Coord-Handle": handle },
     },
     log,
-    askPerson: (request, signal) => askPerson(project, policy.allowed, `${asker}: ${request}`, signal),
+    askPerson: (request, signal) => askPerson(project, policy.allowed, `${asker}: ${request}`, signal, undefined, log),
   };
 }

@@ -1,6 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { coord, ROOT } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
+import { agentScenario } from "./agents.ts";
+import { failureScenario } from "./failures.ts";
 import { chatProject, pairedChat } from "./setting.ts";
 
 export interface Traits {
@@ -151,6 +153,9 @@ export function chatScenario(kind, startStandIn, traits: Traits = {}) {
       expect(chat.messages.slice(start).map(({ text }) => text.split("\n")[1])).toEqual(["first", "second"]);
       expect(chat.attempts[tries + 1] - chat.attempts[tries]).toBeGreaterThanOrEqual((chat.tooManyMs ?? 2000) - 10);
     });
+
+    agentScenario(server, paired, { edits, maxButtons });
+    failureScenario(server, setUp, paired, transport);
   });
   return server;
 }

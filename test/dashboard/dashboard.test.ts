@@ -166,9 +166,12 @@ test("an admin issues and revokes a token, frees a claim for a waiter, and ends 
 test("an admin is guided through connecting a chat, and sees who paired", async () => {
   const chat = await telegram();
   onTestFinished(chat.close);
-  const { page, view, press, sees } = await open("admin");
+  const { page, api, view, press, sees } = await open("admin");
   await view("admin");
   await press("Connect Telegram");
+  const arrival = page.getByLabel("How messages arrive");
+  expect(await arrival.inputValue()).toBe("listen");
+  await arrival.selectOption("webhook");
   await sees("@BotFather");
   await page.getByText("Other addresses").click();
   await page.getByLabel("The service's API").fill(chat.settings.api_url);
@@ -180,7 +183,22 @@ test("an admin is guided through connecting a chat, and sees who paired", async 
   await chat.say("lead", `/pair ${await page.locator("dialog pre").textContent()}`);
   await press("Close");
   await page.getByRole("button", { name: "Unpair lead" }).waitFor();
+
+  await expect.poll(() => chat.messages).toHaveLength(1);
+  chat.faults.push(...Array(50).fill([...chat.rejection, { "retry-after": "600" }]));
+  await api.call("send_message", { to: "human", body: "Anyone?" });
+  const banner = page.locator(".banner", { hasText: /is failing.*kicked/ });
+  await banner.waitFor();
   expect(await seriousFindings(page)).toEqual([]);
+  chat.faults.length = 0;
+  await press("Replace credentials");
+  await page.getByText("Other addresses").click();
+  await page.getByLabel("The service's API").fill(chat.settings.api_url);
+  await page.getByLabel("Bot token").fill(chat.settings.bot_token);
+  await press("Check and connect");
+  await sees("its people stay paired.");
+  await banner.waitFor({ state: "detached" });
+  await expect.poll(() => chat.messages.at(-1).text).toContain("Anyone?");
 });
 
 test("it shows that it is offline, catches up, and signs out when its token is revoked", async () => {

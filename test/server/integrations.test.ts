@@ -2,7 +2,7 @@ import { listDurableObjectIds } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { backoff } from "../../src/server/integrations/outbox.ts";
+import { backoff } from "../../src/server/integrations/settle.ts";
 import { splitText } from "../../src/server/integrations/split-text.ts";
 import { urlProblem } from "../../src/server/integrations/url-guard.ts";
 import { advance, http, newProject, ROOT, times } from "./support.ts";

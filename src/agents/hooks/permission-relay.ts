@@ -65,10 +65,16 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
   const stop = new AbortController();
   for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
 
-  const patience = { deadline, signal: stop.signal, timeoutMs: HOOK_TIMEOUT_MS };
-  const reply = await awaitAnswer(project, sent.id, patience).catch(() => undefined);
+  let warning: string | undefined;
+  function onUndeliverable(): void {
+    warning = "This request could not be relayed to any chat, so answer it here. coord doctor shows why.";
+    stop.abort();
+  }
+
+  const patience = { deadline, signal: stop.signal, timeoutMs: HOOK_TIMEOUT_MS, onUndeliverable };
+  const reply = await awaitAnswer(project, sent, patience).catch(() => undefined);
   await closeQuestions(hook, [id]);
-  if (!reply) return {};
+  if (!reply) return { warning };
   if (saysAllow(reply)) return { allow: true };
   return { deny: `${reply.from} answered: ${reply.body}` };
 }

@@ -1,6 +1,7 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import type { CreatedIntegration, ListedIntegration, Pairing, Service } from "../../protocol/admin.ts";
+import type { CreatedIntegration, Guide, ListedIntegration, Pairing, Services } from "../../protocol/admin.ts";
+import { chooseTransport, describeFailing, fieldsFor, stepsFor } from "../../protocol/links.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../../system/output.ts";
@@ -12,10 +13,11 @@ interface ConnectFlags extends Flags {
   pair?: string;
   unpair?: string;
   remove?: string;
+  retry?: string;
 }
 
 /** Asks for each field, or takes a line of standard input for it. A secret is not echoed. */
-async function askFor(fields: Service["fields"]): Promise<Record<string, string>> {
+async function askFor(fields: Guide["fields"]): Promise<Record<string, string>> {
   let hidden = false;
   const output = new Writable({
     write(chunk, _, done) {
@@ -46,17 +48,17 @@ const pairingText = ({ instructions }: Pairing): string => `To pair one person, 
 function listing(integrations: ListedIntegration[]): string {
   const rows = integrations.map((i) => [
     i.id,
-    i.kind,
+    i.transport === "listen" ? `${i.kind} (listen)` : i.kind,
     i.bot ?? i.url,
     i.people.map(({ id, name }) => `${name} (${id})`).join(", "),
-    i.failing ? "failing" : i.given_up ? `${i.given_up} given up` : "ok",
-    i.last_error,
+    i.disabled ? "disabled" : i.failing ? "failing" : i.given_up ? `${i.given_up} given up` : "ok",
+    i.failing ? undefined : i.last_error,
   ]);
-  return table(
-    ["id", "kind", "to", "people", "state", "last error"],
-    rows,
-    "Nothing is connected. Try: coord connect telegram",
+  const remedies = integrations.flatMap((i) =>
+    i.failing ? describeFailing({ ...i, error: i.last_error ?? "", remedy: i.remedy ?? "" }) : [],
   );
+  const headings = ["id", "kind", "to", "people", "state", "last error"];
+  return [table(headings, rows, "Nothing is connected. Try: coord connect telegram"), ...remedies].join("\n\n");
 }
 
 export async function connect(kind: string | undefined, flags: ConnectFlags): Promise<void> {
@@ -67,6 +69,10 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
   if (flags.pair) {
     const pairing = await server.json<Pairing>("POST", pairings, { integration: flags.pair });
     return report(flags, pairing, () => pairingText(pairing));
+  }
+  if (flags.retry) {
+    const result = await server.json("POST", `/admin/retries/${projectPath(name)}`, { integration: flags.retry });
+    return report(flags, result, () => `Trying ${flags.retry} again. coord connect --list shows how it went.`);
   }
   const gone = flags.remove ?? flags.unpair;
   if (gone)
@@ -80,7 +86,7 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
     return report(flags, result, () => listing(result.integrations));
   }
 
-  const { services } = await server.json<{ services: Service[] }>("GET", "/admin/services");
+  const { services, ...abilities } = await server.json<Services>("GET", "/admin/services");
   const guide = services.find((service) => service.kind === kind.toLowerCase());
   if (!guide)
     throw new Failure(
@@ -90,11 +96,13 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
   const given: Record<string, string> = Object.fromEntries(
     (flags.set ?? []).map((pair) => /^([^=]*)=?(.*)$/s.exec(pair)?.slice(1) ?? []),
   );
-  const transport = given.transport ?? guide.transports[0];
-  const steps = (transport === "listen" && guide.listen_steps) || guide.steps;
-  const missing = guide.fields.filter(
-    (field) => !(field.name in given) && (field.transport ?? transport) === transport,
-  );
+  if (!given.transport) {
+    const { transport, problem } = chooseTransport(guide, abilities, Object.keys(given));
+    if (problem) throw new Failure(problem, "invalid_argument");
+    if (transport) given.transport = transport;
+  }
+  const steps = stepsFor(guide, given.transport);
+  const missing = fieldsFor(guide, given.transport).filter((field) => !(field.name in given));
   if (missing.some(({ optional }) => !optional)) {
     warn(
       [`Connecting ${guide.title} to ${name}.`, ...steps.map((step, index) => `${index + 1}. ${step}`), ""].join("\n"),
@@ -102,10 +110,13 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
     Object.assign(given, await askFor(missing));
   }
   const created = await server.json<CreatedIntegration>("POST", integrations, { ...given, kind: guide.kind });
-  const { id, bot, secret, next_step, pairing } = created;
+  const { id, bot, secret, next_step, pairing, mended } = created;
   report(flags, created, () =>
     [
-      `Connected ${bot ?? "the webhook"} as ${id}.`,
+      mended
+        ? `${bot} was linked already, as ${id}. It has these credentials now, and its people stay paired.`
+        : `Connected ${bot ?? "the webhook"} as ${id}.`,
+      given.transport === "listen" && "coord serve listens for it, so no public address is needed.",
       secret && `Its signing secret, shown only now:\n  ${secret}`,
       next_step,
       pairing && `${pairingText(pairing)}\nFor each further person: coord connect --pair ${id}`,

@@ -7,6 +7,9 @@ import { VENDORS } from "../../agents/vendors.ts";
 import { remoteNote } from "../../checkout/project.ts";
 import { findBase } from "../../checkout/unmerged/scan.ts";
 import { connect } from "../../client/connect.ts";
+import type { FailingLink } from "../../protocol/admin.ts";
+import { describeFailing } from "../../protocol/links.ts";
+import { projectPath } from "../../protocol/project-name.ts";
 import { DAY, timeLeft } from "../../protocol/time.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
@@ -123,6 +126,14 @@ async function accessWarning(settings: Settings): Promise<{ check: string; detai
   return [{ check: "access", detail }];
 }
 
+/** A failing link leaves this machine's set-up sound, and an older server cannot say. */
+async function linkWarnings(settings: Settings): Promise<{ check: string; detail: string }[]> {
+  const server = settings.server();
+  const path = `/api/links/${projectPath(await settings.projectName(server))}`;
+  const { failing } = await server.json<{ failing: FailingLink[] }>("GET", path).catch(() => ({ failing: [] }));
+  return failing.map((link) => ({ check: "link", detail: describeFailing(link) }));
+}
+
 /** Each check needs those before it, so the first failure is the cause. */
 export async function doctor(flags: Flags): Promise<void> {
   const settings = new Settings(flags);
@@ -137,7 +148,9 @@ export async function doctor(flags: Flags): Promise<void> {
     }
   }
   const ok = checks.every((check) => check.ok);
-  const warnings = ok ? [...(await accessWarning(settings)), ...(await warningsFor(settings))] : [];
+  const warnings = ok
+    ? [...(await accessWarning(settings)), ...(await linkWarnings(settings)), ...(await warningsFor(settings))]
+    : [];
   report(flags, { ok, checks, warnings }, () =>
     [
       ...checks.map(

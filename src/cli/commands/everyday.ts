@@ -79,7 +79,8 @@ export async function send(
   const result = await (await projectFrom(flags, "person")).call("send_message", args);
   const states = result.recipients.map(({ to, state }) => `${to} (${state})`).join(", ");
   const reply = result.reply === undefined ? "" : `\n${result.reply ? formatMessage(result.reply) : "No reply yet."}`;
-  report(flags, result, () => `Sent #${result.id} to ${states || "nobody: no one else is there"}.${reply}`);
+  const reasons = result.recipients.map(({ reason }) => (reason ? ` ${reason}` : "")).join("");
+  report(flags, result, () => `Sent #${result.id} to ${states || "nobody: no one else is there"}.${reasons}${reply}`);
   if (!flags.json) passOnNotices(result);
 }
 

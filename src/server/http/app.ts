@@ -8,7 +8,7 @@ import { requireConfigured } from "./auth.ts";
 import { authors } from "./authors.ts";
 import { dashboard } from "./dashboard.ts";
 import { events } from "./events.ts";
-import { integrations } from "./integrations.ts";
+import { integrations, links } from "./integrations.ts";
 import { invitations } from "./invitations.ts";
 import { listen } from "./listen.ts";
 import { mcp } from "./mcp.ts";
@@ -38,6 +38,7 @@ export const app = new Hono<App>()
   .use("/events/*", crossOrigin)
   .route("/", mcp)
   .route("/api/authors", authors)
+  .route("/api/links", links)
   .route("/api", rest)
   .route("/events", events)
   .route("/admin", admin)

@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import { z } from "zod";
+import type { FailingLink, Services } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { checkJson } from "../../protocol/limits.ts";
 import { chatRoutes } from "../directory/caches.ts";
@@ -8,11 +9,12 @@ import { unverifiedError } from "../integrations/inbound.ts";
 import type { IntegrationRequest } from "../integrations/index.ts";
 import { requireTransport } from "../integrations/listen.ts";
 import { GUIDES } from "../integrations/services.ts";
+import { urlProblem } from "../integrations/url-guard.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import { singleLine } from "../kernel/fields.ts";
 import { unwrap } from "../kernel/outcome.ts";
 import { requireConfigured } from "./auth.ts";
-import { type App, adminOf, allowedProject, type HttpContext, readBytes, readJson } from "./request.ts";
+import { type App, adminOf, allowedProject, type HttpContext, readBytes, readJson, tokenOf } from "./request.ts";
 
 async function callIntegrations(c: HttpContext, project: string, request: IntegrationRequest): Promise<Response> {
   const answer = unwrap<string>(await projectStub(c.env, project).integration(request));
@@ -33,6 +35,18 @@ const deleteHandler = (action: "remove" | "unpair") => async (c: HttpContext) =>
   return callIntegrations(c, project, { action, actor, id });
 };
 
+const postHandler = (action: "pair" | "retry") => async (c: HttpContext) => {
+  const { project, actor } = await asAdmin(c);
+  const { integration } = parseArguments(z.object({ integration: singleLine(64) }), await readJson(c));
+  return callIntegrations(c, project, { action, actor, id: integration });
+};
+
+export const links = new Hono<App>().get("/:project{.+}", async (c) => {
+  const caller = await tokenOf(c);
+  const project = allowedProject(caller, c.req.param("project"));
+  return c.json({ failing: unwrap<FailingLink[]>(await projectStub(c.env, project).failingLinks(caller.id)) });
+});
+
 async function chatRouteOf(c: HttpContext): Promise<{ project: string; id: string }> {
   requireConfigured(c.env);
   const id = c.req.param("id") ?? "";
@@ -44,7 +58,12 @@ async function chatRouteOf(c: HttpContext): Promise<{ project: string; id: strin
 export const integrations = new Hono<App>()
   .get("/admin/services", async (c) => {
     await adminOf(c);
-    return c.json({ services: GUIDES, can_listen: Boolean(c.env.COORD_LISTEN_SECRET) });
+    return c.json({
+      services: GUIDES,
+      can_listen: Boolean(c.env.COORD_LISTEN_SECRET),
+      is_public: urlProblem(new URL(c.req.url).origin, false) === undefined,
+      allows_private: String(c.env.COORD_ALLOW_PRIVATE_URLS) === "1",
+    } satisfies Services);
   })
 
   .get("/admin/integrations/:path{.+}", async (c) =>
@@ -61,11 +80,9 @@ export const integrations = new Hono<App>()
 
   .delete("/admin/integrations/:path{.+}", deleteHandler("remove"))
 
-  .post("/admin/pairings/:path{.+}", async (c) => {
-    const { project, actor } = await asAdmin(c);
-    const { integration } = parseArguments(z.object({ integration: singleLine(64) }), await readJson(c));
-    return callIntegrations(c, project, { action: "pair", actor, id: integration });
-  })
+  .post("/admin/retries/:path{.+}", postHandler("retry"))
+
+  .post("/admin/pairings/:path{.+}", postHandler("pair"))
 
   .delete("/admin/pairings/:path{.+}", deleteHandler("unpair"))
 

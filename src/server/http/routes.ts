@@ -53,6 +53,23 @@ export const ROUTES: readonly Route[] = [
     }),
   },
   {
+    method: "get",
+    path: "/api/links/{project}",
+    role: "reader",
+    summary: "The chats and webhooks that are failing, each with its remedy",
+    output: z.object({
+      failing: z.array(
+        z.object({
+          id: z.string(),
+          kind: z.string(),
+          bot: z.string().optional(),
+          error: z.string(),
+          remedy: z.string(),
+        }),
+      ),
+    }),
+  },
+  {
     method: "post",
     path: "/admin/tokens",
     role: "admin",
@@ -101,7 +118,7 @@ export const ROUTES: readonly Route[] = [
     method: "post",
     path: "/admin/integrations/{project}",
     role: "admin",
-    summary: "Add a chat or a webhook: `{kind, ...settings}`",
+    summary: "Add a chat or a webhook: `{kind, ...settings}`. The same bot again gets new credentials in place",
     input: z.looseObject({ kind: z.string() }),
     output: z.looseObject({ id: z.string(), secret: z.string().optional(), pairing: pairing.optional() }),
   },
@@ -112,6 +129,13 @@ export const ROUTES: readonly Route[] = [
     summary: "List integrations, with their people and failures and without secrets",
   },
   { method: "delete", path: "/admin/integrations/{project}/{id}", role: "admin", summary: "Remove an integration" },
+  {
+    method: "post",
+    path: "/admin/retries/{project}",
+    role: "admin",
+    summary: "Try a failing integration again now, or enable a disabled webhook",
+    input: z.object({ integration: z.string() }),
+  },
   {
     method: "post",
     path: "/admin/pairings/{project}",

@@ -84,7 +84,10 @@ export interface ChatAdapter {
   updateGapMs(chat: string): number;
   /** The length that text has on the wire, if the service needs it escaped. */
   sizeOf?(text: string): number;
-  /** Checks the credentials. Gives the settings to store, the bot's name, and how a person pairs. */
+  /**
+   * Checks the credentials. Gives the settings to store, the bot's name, and how a person pairs. A bot that is connected
+   * again is known by its settings `bot_user` and `…_id`, or by its name if it has none of those.
+   */
   check(bot: Bot): Promise<{ settings: Settings; name: string; pairWith: string }>;
   /** Points the service at `url`, or readies it for a listener. Gives what is left for a person to do, if anything. */
   register(bot: Bot, url: string): Promise<string | undefined>;

@@ -1,6 +1,9 @@
 // Records that a link, or one chat of it, has stopped working or works again.
 
 import { brief } from "../../protocol/text.ts";
+import { positionOf } from "../features/messages/inbox.ts";
+import { findMessage, HUMAN, type MessageRow } from "../features/messages/store.ts";
+import type { Database } from "../kernel/database.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import { type Destination, findIntegration } from "./store.ts";
 
@@ -26,7 +29,7 @@ export function setLinkFailure(tx: Transaction, id: string, source: FailureSourc
 }
 
 /** Lets a dashboard show the change at once. The event holds no detail, because everyone can read events. */
-export function announce(tx: Transaction, id: string, failing: boolean): void {
+function announce(tx: Transaction, id: string, failing: boolean): void {
   tx.emit(failing ? "integration.failing" : "integration.mended", { id, kind: findIntegration(tx.db, id)?.kind });
 }
 
@@ -35,7 +38,7 @@ export function markFailing(tx: Transaction, destination: Destination, failure: 
   const { id, integration, chat, attempts, remedy } = destination;
   tx.db.run(
     `UPDATE integrations_destinations SET attempts = attempts + 1, retry_at = ?,
-     failing_since = coalesce(failing_since, ?), error = ?, error_at = ?, remedy = ? WHERE id = ?`,
+     failing_since = iif(attempts > 0, failing_since, ?), error = ?, error_at = ?, remedy = ? WHERE id = ?`,
     retryAt,
     tx.now,
     failure.message,
@@ -47,8 +50,25 @@ export function markFailing(tx: Transaction, destination: Destination, failure: 
   if ((failure.remedy && !remedy) || (chat !== "" && attempts === 0)) announce(tx, integration, true);
 }
 
-export function markWorking(tx: Transaction, { id, integration, chat, attempts, remedy }: Destination): void {
-  if (attempts === 0) return;
+export const openQuestionOf = (db: Database, id: number | undefined): MessageRow | undefined =>
+  id !== undefined && positionOf(db, id, HUMAN) !== undefined ? findMessage(db, id) : undefined;
+
+/** Counts a delivery as lost for good. If it was part of an open question, the chat fails until it next takes a post. */
+export function giveUp(tx: Transaction, { id, integration }: Destination, error: string, message?: number): void {
+  const { db, now } = tx;
+  const query = "UPDATE integrations_destinations SET error = ?, error_at = ?, given_up = given_up + 1 WHERE id = ?";
+  db.run(query, error, now, id);
+  if (message === undefined || !openQuestionOf(db, message)) return;
+  // Nobody should be offered the buttons of a question that they cannot read whole.
+  db.run("DELETE FROM integrations_outbox WHERE destination = ? AND job ->> 'message' = ?", id, message);
+  db.run("DELETE FROM integrations_refusals WHERE message NOT IN (SELECT id FROM messages)");
+  db.put("integrations_refusals", { destination: id, message, error });
+  db.run("UPDATE integrations_destinations SET failing_since = ? WHERE id = ?", now, id);
+  announce(tx, integration, true);
+}
+
+export function markWorking(tx: Transaction, { id, integration, chat, failing_since, remedy }: Destination): void {
+  if (failing_since === null) return;
   tx.db.run(
     "UPDATE integrations_destinations SET attempts = 0, retry_at = 0, failing_since = NULL, remedy = NULL WHERE id = ?",
     id,

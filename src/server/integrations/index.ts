@@ -2,8 +2,9 @@ import type { ListenerRequest } from "../../protocol/listening.ts";
 import type { Feature } from "../kernel/feature.ts";
 import type { InboundRequest } from "./adapter.ts";
 import { handshake, receive } from "./inbound.ts";
+import { listIntegrations } from "./list.ts";
 import { listeningLinks, serveListener } from "./listen.ts";
-import { IntegrationManager, listIntegrations } from "./manage.ts";
+import { IntegrationManager } from "./manage.ts";
 import type { Outbound } from "./outbound.ts";
 import { unpair } from "./pairing.ts";
 import type { IntegrationHost } from "./store.ts";
@@ -16,7 +17,7 @@ export type IntegrationRequest =
   | { action: "listening" }
   | { action: "listen"; id: string; request: ListenerRequest }
   | { action: "create"; actor: string; given: unknown; origin: string }
-  | { action: "remove" | "pair" | "unpair"; actor: string; id: string }
+  | { action: "remove" | "retry" | "pair" | "unpair"; actor: string; id: string }
   | { action: "handshake"; id: string; query: Record<string, string> }
   | { action: "receive"; id: string; request: InboundRequest };
 
@@ -34,6 +35,10 @@ export async function serveIntegration(
   const manager = new IntegrationManager(host, outbound, asked.actor);
   if (asked.action === "create") return manager.create(asked.given, asked.origin, route);
   if (asked.action === "pair") return manager.pairingCode(asked.id);
+  if (asked.action === "retry") {
+    manager.retry(asked.id);
+    return { retrying: true };
+  }
   if (asked.action === "remove") await manager.remove(asked.id);
   else host.transact(asked.actor, (tx) => unpair(tx, asked.id));
   return { deleted: true };

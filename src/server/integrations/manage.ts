@@ -1,9 +1,8 @@
 import { z } from "zod";
-import type { CreatedIntegration, ListedIntegration, Pairing } from "../../protocol/admin.ts";
+import type { CreatedIntegration, Pairing } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { deadFilter, EVENT_TYPES } from "../../protocol/event-types.ts";
 import { isRecord } from "../../protocol/text.ts";
-import { iso } from "../../protocol/time.ts";
 import { typeFilters } from "../features/events/log.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { Database } from "../kernel/database.ts";
@@ -11,8 +10,10 @@ import { singleLine } from "../kernel/fields.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Settings } from "./adapter.ts";
 import { fieldSchemas, urlFields } from "./fields.ts";
+import { setLinkFailure } from "./health.ts";
+import { findSameBot, mend } from "./mend.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
-import { type Person, startPairing } from "./pairing.ts";
+import { startPairing } from "./pairing.ts";
 import { CHATS, GUIDES } from "./services.ts";
 import {
   addDestination,
@@ -47,9 +48,6 @@ export class IntegrationManager {
   ): Promise<CreatedIntegration> | CreatedIntegration {
     const kinds = z.enum(GUIDES.map(({ kind }) => kind));
     const kind = parseArguments(kinds, isRecord(given) ? given.kind : undefined, "kind");
-    if (this.#host.db.all("SELECT 1 FROM integrations").length >= MAX_INTEGRATIONS) {
-      throw new CoordError("full", `A project has at most ${MAX_INTEGRATIONS} integrations. Remove one first.`);
-    }
     const adapter = CHATS.get(kind);
     return adapter ? this.#createChat(kind, adapter, given, origin, route) : this.#createWebhook(given);
   }
@@ -58,6 +56,11 @@ export class IntegrationManager {
     const integration = this.#known(id);
     if (!CHATS.has(integration.kind)) throw new CoordError("invalid_argument", "A webhook has nobody to pair.");
     return this.#host.transact(this.#actor, (tx) => startPairing(tx, integration));
+  }
+
+  retry(id: string): void {
+    const integration = this.#known(id);
+    this.#host.transact(this.#actor, (tx) => mend(tx, integration));
   }
 
   async remove(id: string): Promise<void> {
@@ -84,17 +87,26 @@ export class IntegrationManager {
     if (problem) throw new CoordError("invalid_argument", `${name} ${problem}.`);
   }
 
-  #store(id: string, kind: string, secrets: Settings, shown: object): void {
-    this.#host.db.put("integrations", {
+  #requireRoom(): void {
+    if (this.#host.db.all("SELECT 1 FROM integrations").length < MAX_INTEGRATIONS) return;
+    throw new CoordError("full", `A project has at most ${MAX_INTEGRATIONS} integrations. Remove one first.`);
+  }
+
+  /** A link that is connected again counts as the newest, so its listener starts afresh and gets the bot's updates. */
+  #store(id: string, kind: string, secrets: Settings, shown: object, createdAt = Date.now()): void {
+    this.#host.db.run(
+      `INSERT INTO integrations (id, kind, secrets, shown, created_at) VALUES (?, ?, ?, ?, ?) ON CONFLICT (id)
+       DO UPDATE SET secrets = excluded.secrets, shown = excluded.shown, created_at = excluded.created_at`,
       id,
       kind,
-      secrets: JSON.stringify(secrets),
-      shown: JSON.stringify(shown),
-      created_at: Date.now(),
-    });
+      JSON.stringify(secrets),
+      JSON.stringify(shown),
+      createdAt,
+    );
   }
 
   #createWebhook(given: unknown): CreatedIntegration {
+    this.#requireRoom();
     const { url, ...rest } = parseArguments(
       z.object({ kind: z.string(), url: singleLine(2000), types: z.array(singleLine(800)).default([]) }),
       given,
@@ -141,25 +153,41 @@ export class IntegrationManager {
     for (const name of urlFields(adapter.guide)) this.#checkUrl(name, typed[name]);
     if (!listens)
       this.#checkUrl(`This server's address (${public_url}), which ${adapter.guide.title} has to reach,`, public_url);
-    const id = randomHex(12);
+    const { db } = this.#host;
+    const checked = await adapter.check({ settings: typed, outbound: this.#outbound }).catch(refuse);
+    const { settings, name: bot, pairWith } = checked;
+    const earlier = findSameBot(db, kind, bot, settings);
+    if (!earlier) this.#requireRoom();
+    const id = earlier?.id ?? randomHex(12);
     const inbound_url = `${public_url.replace(/\/+$/, "")}/chat/${id}`;
+    const shown = { bot, transport, inbound_url: listens ? undefined : inbound_url, pair_with: pairWith };
+    let next_step: string | undefined;
     try {
-      const { settings, name: bot, pairWith } = await adapter.check({ settings: typed, outbound: this.#outbound });
-      const shown = { bot, transport, inbound_url: listens ? undefined : inbound_url };
-      this.#store(id, kind, { ...settings, transport }, { ...shown, pair_with: pairWith });
+      this.#store(id, kind, { ...settings, transport }, shown);
       await route(id);
-      const next_step = await adapter.register(
+      next_step = await adapter.register(
         { settings: { ...typed, ...settings }, outbound: this.#outbound },
         inbound_url,
       );
-      this.#host.transact(this.#actor, (tx) => tx.emit("integration.added", { id, kind }));
-      return { id, kind, bot, next_step, pairing: this.pairingCode(id) };
     } catch (error) {
-      deleteIntegration(this.#host.db, id);
-      if (!(error instanceof DeliveryError)) throw error;
-      throw new CoordError("invalid_argument", `${error.message}. Check what you entered; nothing was saved.`);
+      if (!earlier) deleteIntegration(db, id);
+      else if (findIntegration(db, id))
+        this.#store(id, kind, JSON.parse(earlier.secrets), JSON.parse(earlier.shown), earlier.created_at);
+      refuse(error);
     }
+    this.#host.transact(this.#actor, (tx) => {
+      if (!earlier) return tx.emit("integration.added", { id, kind });
+      setLinkFailure(tx, id, "listener", undefined);
+      return mend(tx, earlier);
+    });
+    return { id, kind, bot, next_step, mended: earlier && true, pairing: this.pairingCode(id) };
   }
+}
+
+function refuse(error: unknown): never {
+  if (!(error instanceof DeliveryError)) throw error;
+  const advice = error.remedy ? `${error.remedy} Then try again` : "Check what you entered";
+  throw new CoordError("invalid_argument", `${error.message}. ${advice}; nothing was saved.`);
 }
 
 function deleteIntegration(db: Database, id: string): void {
@@ -167,30 +195,4 @@ function deleteIntegration(db: Database, id: string): void {
   db.run("DELETE FROM integrations_people WHERE integration = ?", id);
   db.run("DELETE FROM integrations_failures WHERE integration = ?", id);
   db.run("DELETE FROM integrations WHERE id = ?", id);
-}
-
-export function listIntegrations(db: Database): ListedIntegration[] {
-  return db
-    .all<Integration>("SELECT * FROM integrations ORDER BY created_at")
-    .map(({ id, kind, shown, created_at }) => {
-      const { pair_with: _, ...visible } = JSON.parse(shown);
-      const destinations = destinationsOf(db, id);
-      const retrying = destinations.find(({ attempts }) => attempts > 0);
-      const { error, error_at } = destinations[0] ?? {};
-      return {
-        id,
-        kind,
-        ...visible,
-        created_at: iso(created_at),
-        people: db.all<Pick<Person, "id" | "name">>(
-          "SELECT id, name FROM integrations_people WHERE integration = ?",
-          id,
-        ),
-        failing: retrying !== undefined,
-        next_attempt_at: retrying && iso(retrying.retry_at),
-        given_up: destinations.reduce((sum, { given_up }) => sum + given_up, 0),
-        last_error: error ?? undefined,
-        last_error_at: error_at ? iso(error_at) : undefined,
-      };
-    });
 }

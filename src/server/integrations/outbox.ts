@@ -1,28 +1,32 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
-import { DAY, earliest, HOUR, SECOND } from "../../protocol/time.ts";
-import { eventsAfter, resumeFrom } from "../features/events/log.ts";
-import { CHAT_EVENTS, chatJobs, involvesHuman, sendToChat } from "./chat-jobs.ts";
+import { earliest, SECOND } from "../../protocol/time.ts";
+import { eventsAfter } from "../features/events/log.ts";
+import { CHAT_EVENTS, involvesHuman, sendToChat } from "./chat-jobs.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
+import { refill } from "./refill.ts";
 import { CHATS } from "./services.ts";
+import { type Attempt, settle, wasSent } from "./settle.ts";
 import {
   type Destination,
-  enqueue,
   findIntegration,
   firstJob,
   type Integration,
   type IntegrationHost,
-  type Job,
+  isDisabled,
+  lastMessageAfter,
+  type Queued,
 } from "./store.ts";
 import { sendWebhook } from "./webhook.ts";
 
 /** While a delivery is under way the alarm stays this close, in case the object dies in the middle of it. */
 const WATCHDOG = 5 * SECOND;
-const GIVE_UP_AFTER = DAY;
 const LOOK_AHEAD = 100;
-const EVENTS_AT_ONCE = 2000;
+/** After this many failures in a row, the fault may lie with the message rather than with the chat. */
+const SUSPECT_AFTER = 4;
 
-export const backoff = (attempts: number): number => Math.min(SECOND * 2 ** (attempts - 1), HOUR);
+const isUnexplained = ({ failure }: Attempt): boolean =>
+  failure !== undefined && !failure.permanent && !failure.remedy && !failure.retryAfterMs && !failure.movedTo;
 
 /** What is kept in memory about one destination. */
 interface Lane {
@@ -61,6 +65,7 @@ export class Outbox {
     }
     const lanes = db
       .all<Destination>("SELECT * FROM integrations_destinations")
+      .filter((destination) => !isDisabled(destination))
       .map(({ id, chat, types, cursor, retry_at }): [number, Lane] => {
         const filters = chat === "" ? (JSON.parse(types) as string[]) : CHAT_EVENTS;
         const wants = (event: ProjectEvent): boolean =>
@@ -114,100 +119,84 @@ export class Outbox {
     Object.assign(this.#lanes.get(id) ?? {}, changes);
   }
 
+  #destination(id: number): Destination | undefined {
+    const query = "SELECT * FROM integrations_destinations WHERE id = ?";
+    const destination = this.#lanes.has(id) ? this.#host.db.get<Destination>(query, id) : undefined;
+    if (destination && !isDisabled(destination)) return destination;
+    this.#lanes.delete(id);
+    return undefined;
+  }
+
   /** Tries one job. Says whether to go straight on to the next. */
   async #step(id: number): Promise<boolean> {
-    const host = this.#host;
-    const { db } = host;
-    const destination = this.#lanes.has(id)
-      ? db.get<Destination>("SELECT * FROM integrations_destinations WHERE id = ?", id)
-      : undefined;
+    const { db } = this.#host;
+    const destination = this.#destination(id);
     const integration = destination && findIntegration(db, destination.integration);
     if (!destination || !integration) return false;
-    const next =
-      firstJob(db, id) ??
-      host.transact("server", ({ cost }) => cost.exempt(() => this.#refill(integration, destination)));
+    if (!firstJob(db, id)) this.#refill(integration, destination);
+    const next = firstJob(db, id);
     if (!next) return false;
-    const isUpdate = next.job.kind === "reply";
     const nextUpdate = this.#nextUpdate.get(id) ?? 0;
-    if (isUpdate && nextUpdate > Date.now()) {
+    if (next.job.kind === "reply" && nextUpdate > Date.now()) {
       this.#updateLane(id, { retryAt: nextUpdate });
       return false;
     }
 
-    let remember: (() => void) | undefined;
-    let failure: DeliveryError | undefined;
-    try {
-      remember = await this.#send(integration, destination, next.job);
-    } catch (error) {
-      if (!(error instanceof DeliveryError)) throw error;
-      failure = error;
+    let attempt = await this.#try(integration, destination, next);
+    const isSuspect = destination.chat !== "" && destination.attempts >= SUSPECT_AFTER && isUnexplained(attempt);
+    if (isSuspect && (await this.#overtake(integration, id, next))) {
+      attempt = await this.#try(integration, destination, next);
+      if (attempt.failure && isUnexplained(attempt))
+        attempt = { failure: new DeliveryError(attempt.failure.message, { permanent: true }) };
     }
-    if (!this.#lanes.has(id)) return false;
+    return this.#settle(integration, id, next, attempt);
+  }
 
-    const now = Date.now();
-    if (isUpdate && (remember || failure))
-      this.#nextUpdate.set(id, now + (CHATS.get(integration.kind)?.updateGapMs(destination.chat) ?? 0));
-    const since = destination.failing_since ?? now;
-    const retries = failure !== undefined && !failure.permanent && now - since < GIVE_UP_AFTER;
-    const retryAt = retries
-      ? now + Math.min(Math.max(backoff(destination.attempts + 1), failure?.retryAfterMs ?? 0), DAY)
-      : 0;
-    host.transact("server", () => {
-      remember?.();
-      if (!retries) db.run("DELETE FROM integrations_outbox WHERE destination = ? AND n = ?", id, next.n);
-      if (failure) this.#recordFailure(id, failure.message, !retries);
-      if (!retries && destination.attempts === 0) return;
-      const state = retries ? [destination.attempts + 1, retryAt, since] : [0, 0, null];
-      db.run(
-        "UPDATE integrations_destinations SET attempts = ?, retry_at = ?, failing_since = ? WHERE id = ?",
-        ...state,
-        id,
-      );
-    });
+  /** Tries a later message out of turn, and says whether it went: then the chat works, and `stuck` is at fault. */
+  async #overtake(integration: Integration, id: number, stuck: Queued): Promise<boolean> {
+    const destination = this.#destination(id);
+    if (!destination) return false;
+    this.#refill(integration, destination);
+    const later = lastMessageAfter(this.#host.db, id, stuck);
+    if (!later) return false;
+    const attempt = await this.#try(integration, destination, later);
+    if (attempt.failure && !attempt.failure.permanent) return false;
+    return this.#settle(integration, id, later, attempt) && wasSent(later, attempt);
+  }
+
+  #settle({ kind, secrets }: Integration, id: number, queued: Queued, attempt: Attempt): boolean {
+    const destination = this.#destination(id);
+    if (!destination) return false;
+    // The credentials were replaced during the try, so its failure is out of date.
+    if (attempt.failure && findIntegration(this.#host.db, destination.integration)?.secrets !== secrets) return true;
+    const retryAt = this.#host.transact("server", (tx) => settle(tx, CHATS.get(kind), destination, queued, attempt));
     this.#updateLane(id, { retryAt });
-    return !retries;
+    return retryAt === 0;
   }
 
-  #recordFailure(id: number, message: string, givenUp: boolean): void {
-    const query = "UPDATE integrations_destinations SET error = ?, error_at = ?, given_up = given_up + ? WHERE id = ?";
-    this.#host.db.run(query, message, Date.now(), givenUp ? 1 : 0, id);
-  }
-
-  /** Turns the destination's next event into jobs, and gives the first. */
-  #refill({ kind }: Integration, destination: Destination): ReturnType<typeof firstJob> {
-    const { db, name, revision } = this.#host;
+  #refill({ kind }: Integration, destination: Destination): void {
+    const { db, revision } = this.#host;
     const { id } = destination;
-    const adapter = CHATS.get(kind);
-    const { from, truncated } = resumeFrom(db, destination.cursor);
-    let cursor = from;
-    let jobs: Job[] = [];
-    for (const event of eventsAfter(db, from)) {
-      cursor = event.seq;
-      if (this.#lanes.get(id)?.wants(event))
-        jobs = adapter ? chatJobs(db, adapter, name, destination, event) : [{ kind: "event", event }];
-      if (jobs.length || cursor - from >= EVENTS_AT_ONCE) break;
-    }
-    // The cursor of a destination that wanted no events can also fall behind the pruned log. That loses nothing,
-    // so the gap is reported only if deliveries have been failing.
-    if (truncated && destination.given_up > 0) {
-      this.#recordFailure(id, "It fell 30 days behind, so older events were skipped", true);
-    }
-    enqueue(db, id, jobs);
-    if (cursor !== destination.cursor)
-      db.run("UPDATE integrations_destinations SET cursor = ? WHERE id = ?", cursor, id);
-    this.#updateLane(id, { hasWork: jobs.length > 0 || cursor < revision });
-    return firstJob(db, id);
+    const wants = this.#lanes.get(id)?.wants ?? (() => false);
+    const cursor = this.#host.transact("server", (tx) =>
+      tx.cost.exempt(() => refill(tx, CHATS.get(kind), destination, wants)),
+    );
+    this.#updateLane(id, { hasWork: cursor < revision || firstJob(db, id) !== undefined });
   }
 
-  async #send(
-    { id, kind, secrets }: Integration,
-    destination: Destination,
-    job: Job,
-  ): Promise<(() => void) | undefined> {
+  async #try({ id, kind, secrets }: Integration, destination: Destination, { job }: Queued): Promise<Attempt> {
     const bot = { settings: JSON.parse(secrets), outbound: this.#outbound };
     const adapter = CHATS.get(kind);
-    if (adapter) return sendToChat(this.#host.db, adapter, bot, destination, job);
-    if (job.kind === "event") await sendWebhook(bot, `msg_${id}_${job.event.seq}`, this.#host.name, job.event);
-    return undefined;
+    const attempt: Attempt = {};
+    try {
+      if (adapter) attempt.remember = await sendToChat(this.#host.db, adapter, bot, destination, job);
+      else if (job.kind === "event") await sendWebhook(bot, `msg_${id}_${job.event.seq}`, this.#host.name, job.event);
+    } catch (error) {
+      if (!(error instanceof DeliveryError)) console.error(error);
+      attempt.failure = error instanceof DeliveryError ? error : new DeliveryError("The server failed to send it");
+    }
+    if (job.kind === "reply" && (attempt.remember || attempt.failure))
+      this.#nextUpdate.set(destination.id, Date.now() + (adapter?.updateGapMs(destination.chat) ?? 0));
+    return attempt;
   }
 }

@@ -1,23 +1,22 @@
 // Acts on what a service reports about a chat or a link.
 
 import { HOUR, MINUTE } from "../../protocol/time.ts";
-import { positionOf } from "../features/messages/inbox.ts";
-import { findMessage, HUMAN } from "../features/messages/store.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Signal } from "./adapter.ts";
+import { tellAskers } from "./askers.ts";
 import { questionJobs } from "./chat-jobs.ts";
-import { markFailing, markWorking, setLinkFailure } from "./health.ts";
+import { giveUp, markFailing, markWorking, openQuestionOf, setLinkFailure } from "./health.ts";
 import type { DeliveryError } from "./outbound.ts";
 import type { Post } from "./posts.ts";
-import { type Destination, destinationsOf, enqueue, findDestination, giveUp, removeDestination } from "./store.ts";
+import { type Destination, destinationsOf, enqueue, findDestination, removeDestination } from "./store.ts";
 
 const RECONNECT = "Connect the same bot again with working credentials.";
 
 /** Queues a question that is still open once more, in place of what the chat was sent of it. */
-function askAgain(tx: Transaction, adapter: ChatAdapter, destination: number, message: number): void {
+export function askAgain(tx: Transaction, adapter: ChatAdapter, destination: number, message: number): void {
   const { db } = tx;
-  const question = findMessage(db, message);
-  if (!question || positionOf(db, message, HUMAN) === undefined) return;
+  const question = openQuestionOf(db, message);
+  if (!question) return;
   db.run("DELETE FROM integrations_outbox WHERE destination = ? AND job ->> 'message' = ?", destination, message);
   enqueue(db, destination, questionJobs(adapter, tx.project, question));
 }
@@ -78,4 +77,5 @@ export function handleSignal(tx: Transaction, integration: string, adapter: Chat
     }
   } else if (destination && signal.signal === "moved") moveChat(tx, adapter, destination, signal.to);
   else if (destination && signal.signal === "undelivered") takeBack(tx, adapter, destination, signal.ref, signal.error);
+  tellAskers(tx);
 }

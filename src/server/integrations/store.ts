@@ -59,12 +59,8 @@ export const findDestination = (db: Database, integration: string, chat: string)
 export const destinationsOf = (db: Database, id: string): Destination[] =>
   db.all("SELECT * FROM integrations_destinations WHERE integration = ? ORDER BY error_at DESC", id);
 
-/** Counts a delivery as lost for good. `message` is the mail that it was a part of. */
-export function giveUp({ db, now }: Transaction, { id }: Destination, error: string, message?: number): void {
-  const query = "UPDATE integrations_destinations SET error = ?, error_at = ?, given_up = given_up + 1 WHERE id = ?";
-  db.run(query, error, now, id);
-  if (message !== undefined) db.put("integrations_refusals", { destination: id, message, error });
-}
+/** A webhook whose receiver said that it is gone is not tried again until an admin says so. */
+export const isDisabled = ({ chat, remedy }: Destination): boolean => chat === "" && remedy !== null;
 
 /** The new destination gets only events after the current revision. */
 export function addDestination(db: Database, integration: string, chat: string, types: readonly string[]): Destination {
@@ -84,10 +80,29 @@ export function enqueue(db: Database, destination: number, jobs: readonly Job[])
   for (const job of jobs) db.put("integrations_outbox", { destination, n: ++n, job: JSON.stringify(job) });
 }
 
-export function firstJob(db: Database, destination: number): { n: number; job: Job } | undefined {
-  const row = db.get<{ n: number; job: string }>(
-    "SELECT n, job FROM integrations_outbox WHERE destination = ? ORDER BY n LIMIT 1",
-    destination,
-  );
-  return row && { n: row.n, job: JSON.parse(row.job) };
+export interface Queued {
+  n: number;
+  job: Job;
+}
+
+const parseQueued = (row: { n: number; job: string }): Queued => ({ n: row.n, job: JSON.parse(row.job) });
+
+export function firstJob(db: Database, destination: number): Queued | undefined {
+  const query = "SELECT n, job FROM integrations_outbox WHERE destination = ? ORDER BY n LIMIT 1";
+  return db.all<{ n: number; job: string }>(query, destination).map(parseQueued)[0];
+}
+
+/** The first job of the last message in the queue, unless that is the message which `first` is a part of. */
+export function lastMessageAfter(db: Database, destination: number, first: Queued): Queued | undefined {
+  const query = "SELECT n, job FROM integrations_outbox WHERE destination = ? ORDER BY n";
+  const jobs = db.all<{ n: number; job: string }>(query, destination).map(parseQueued);
+  const messageOf = ({ n, job }: Queued): number => ("message" in job ? job.message : undefined) ?? -n;
+  const last = messageOf(jobs.at(-1) ?? first);
+  return last === messageOf(first) ? undefined : jobs.find((queued) => messageOf(queued) === last);
+}
+
+/** The job is compared too, because the queue may have been rewritten while it was being sent. */
+export function dequeue(db: Database, destination: number, { n, job }: Queued): void {
+  const query = "DELETE FROM integrations_outbox WHERE destination = ? AND n = ? AND job = ?";
+  db.run(query, destination, n, JSON.stringify(job));
 }

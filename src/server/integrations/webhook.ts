@@ -14,6 +14,9 @@ export const WEBHOOK_GUIDE: Guide = {
   ],
 };
 
+const DISABLED =
+  "It is disabled. Once the receiver is back, enable it with coord connect --retry <id> or in the dashboard.";
+
 const PREFIX = "whsec_";
 
 export const newWebhookSecret = (): string => PREFIX + randomBytes(32).toString("base64");
@@ -40,7 +43,7 @@ export async function sendWebhook(
   const redirected = status >= 300 && status < 400 ? ", and redirects are not followed" : "";
   if (!ok)
     throw new DeliveryError(`The receiver answered HTTP ${status}${redirected}`, {
-      permanent: status === 410,
+      remedy: status === 410 ? DISABLED : undefined,
       retryAfterMs,
     });
 }

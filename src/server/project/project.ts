@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import type { FailingLink } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE } from "../../protocol/time.ts";
@@ -6,6 +7,7 @@ import { type DirectoryBinding, directoryStub } from "../directory/directory.ts"
 import { type Fitting, readPart } from "../features/long-results/index.ts";
 import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
+import { failingLinks } from "../integrations/list.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
 import { pairedPeople } from "../integrations/pairing.ts";
@@ -109,6 +111,13 @@ export class Project extends DurableObject<ProjectEnv> {
     return toOutcome(() => {
       this.#rateLimit.count(tokenId, Date.now());
       return pairedPeople(this.store.db);
+    }).finally(() => this.#eraseIfOnlyRead());
+  }
+
+  failingLinks(tokenId: string): Promise<Outcome<FailingLink[]>> {
+    return toOutcome(() => {
+      this.#rateLimit.count(tokenId, Date.now());
+      return failingLinks(this.store.db);
     }).finally(() => this.#eraseIfOnlyRead());
   }
 

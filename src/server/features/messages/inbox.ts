@@ -9,7 +9,8 @@ import { truncateList } from "../events/log.ts";
 import { findSession } from "../sessions/store.ts";
 import { sameOwner } from "../tokens/store.ts";
 import { pruneAgainFrom } from "./prune.ts";
-import type { MessageRow } from "./store.ts";
+import { HUMAN, type MessageRow } from "./store.ts";
+import { STILL_OPEN, whyUndeliverable } from "./undeliverable.ts";
 
 // An inbox numbers its mail as it arrives. Message ids would not do: role mail can be passed on after newer mail.
 
@@ -174,7 +175,13 @@ export function parseAck(db: Database, name: string, ack: string): [number, numb
   );
 }
 
-export const recipients = z.array(z.object({ to: z.string(), state: z.enum(["queued", "delivered", "acknowledged"]) }));
+export const recipients = z.array(
+  z.object({
+    to: z.string(),
+    state: z.enum(["queued", "delivered", "acknowledged", "undeliverable"]),
+    reason: z.string().optional(),
+  }),
+);
 
 /** Mail is queued while nobody is there to read it, and delivered once it is in the inbox of someone who is. */
 export function recipientsOf(db: Database, message: number): z.output<typeof recipients> {
@@ -184,6 +191,8 @@ export function recipientsOf(db: Database, message: number): z.output<typeof rec
     .map(({ recipient, position, acknowledged }) => {
       const to = nameOfInbox(recipient);
       if (acknowledged) return { to, state: "acknowledged" };
+      const reason = recipient === HUMAN && whyUndeliverable(db, message);
+      if (reason) return { to, state: "undeliverable", reason: `${reason} ${STILL_OPEN}` };
       const arrived = findSession(db, recipient)?.state === "live" || position <= inboxOf(db, recipient).fetched;
       return { to, state: arrived ? "delivered" : "queued" };
     });

@@ -4,12 +4,13 @@ import type { Feature } from "../../kernel/feature.ts";
 import { knownSession } from "../sessions/store.ts";
 import { currentNameOfSender, type Sender, sortMail } from "./addressee.ts";
 import { holderOfRole } from "./addresses.ts";
-import { acknowledgeOne, inboxOf, reassignMail } from "./inbox.ts";
+import { acknowledgeOne, inboxOf, positionOf, reassignMail } from "./inbox.ts";
 import { nextPrune, pruneMail } from "./prune.ts";
 import { answerQuestion, closeQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
 import { sendMessage } from "./send.ts";
 import { HUMAN, type MessageRow, messageDocument } from "./store.ts";
+import { undeliverableNotices } from "./undeliverable.ts";
 import { writeReply } from "./write-reply.ts";
 
 const COUNTED = 20;
@@ -20,6 +21,16 @@ const roleMailIn = (db: Database, inbox: string): (Sender & Pick<MessageRow, "id
     `SELECT id, sender, address, sender_identity, sender_default_name ${PENDING} AND address GLOB 'role:*' ORDER BY position`,
     inbox,
   );
+
+function unreadNotices(db: Database, name: string): string[] {
+  const { last, fetched, pending } = inboxOf(db, name);
+  if (pending === 0 || last === fetched) return [];
+  const senders = db.column<string>(`SELECT sender ${PENDING} AND position > ? LIMIT ?`, name, fetched, COUNTED);
+  if (senders.length === 0) return [];
+  const count =
+    senders.length === COUNTED ? `${COUNTED} or more unread messages` : plural(senders.length, "unread message");
+  return [`${count} from ${listed([...new Set(senders)].map(quotedName), 3)}. Call read_messages.`];
+}
 
 export const messages: Feature = {
   operations: [sendMessage, readMessages, listMessages, answerQuestion, closeQuestion, writeReply],
@@ -34,15 +45,10 @@ export const messages: Feature = {
 
   briefing: ({ db }, { name }) => ({ unread_messages: inboxOf(db, name).pending }),
 
-  notices({ db }, { name }) {
-    const { last, fetched, pending } = inboxOf(db, name);
-    if (pending === 0 || last === fetched) return [];
-    const senders = db.column<string>(`SELECT sender ${PENDING} AND position > ? LIMIT ?`, name, fetched, COUNTED);
-    if (senders.length === 0) return [];
-    const count =
-      senders.length === COUNTED ? `${COUNTED} or more unread messages` : plural(senders.length, "unread message");
-    return [`${count} from ${listed([...new Set(senders)].map(quotedName), 3)}. Call read_messages.`];
-  },
+  notices: (tx, { name }) => [
+    ...unreadNotices(tx.db, name),
+    ...undeliverableNotices(tx, name, (id) => positionOf(tx.db, id, HUMAN) !== undefined),
+  ],
 
   onNewBearer(tx, name) {
     tx.db.run("UPDATE inboxes SET shown = 0 WHERE name = ? AND shown > 0", name);

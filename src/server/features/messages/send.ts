@@ -9,6 +9,7 @@ import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./in
 import { type Draft, postMessage } from "./post.ts";
 import { takeRoomTurn } from "./room-store.ts";
 import { CAUTION, firstReply, HUMAN, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
+import { markTold } from "./undeliverable.ts";
 
 export const draft = z.object({
   to: address,
@@ -34,10 +35,21 @@ const result = z.object({
 
 type Sent = z.output<typeof result>;
 
+function unanswered(id: number, { db }: CallContext): Sent {
+  const sent = { id, recipients: recipientsOf(db, id) };
+  if (isUndeliverable(sent)) markTold(db, id);
+  return sent;
+}
+
+const isUndeliverable = (sent: Sent): boolean => sent.recipients.some(({ state }) => state === "undeliverable");
+
 function awaitReply(id: number, call: CallContext): Sent | Wait<Sent> {
   const { db, actor } = call;
   const reply = firstReply(db, knownMessage(db, id));
-  if (!reply) return new Wait({ topics: [TOPIC.reply(id)] }, { id, recipients: recipientsOf(db, id), reply: null });
+  if (!reply) {
+    const sent = { ...unanswered(id, call), reply: null };
+    return isUndeliverable(sent) ? sent : new Wait({ topics: [TOPIC.reply(id), "message.undeliverable"] }, sent);
+  }
   // The reply is in this result, so mark it fetched: the caller would otherwise get an unread-mail notice for it.
   const position = positionOf(db, reply.id, actor);
   if (position === inboxOf(db, actor).fetched + 1) markFetched(db, actor, position);
@@ -56,7 +68,7 @@ export const sendMessage = operation({
   output: result.shape,
   run({ wait_seconds, ...given }, call) {
     const { id } = sendAsCaller(call, given);
-    return wait_seconds ? awaitReply(id, call) : { id, recipients: recipientsOf(call.db, id) };
+    return wait_seconds ? awaitReply(id, call) : unanswered(id, call);
   },
   resume: ({ id }, call) => awaitReply(id, call),
   describeEffect: ({ id }) => `Message ${id} was sent, so do not send it again; only the wait for a reply ended.`,

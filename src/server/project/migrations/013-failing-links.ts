@@ -11,5 +11,6 @@ CREATE TABLE integrations_refusals (
   destination INTEGER NOT NULL, message INTEGER NOT NULL, error TEXT NOT NULL, PRIMARY KEY (destination, message)
 ) WITHOUT ROWID;
 
-CREATE TABLE integrations_told (message INTEGER PRIMARY KEY);
+CREATE TABLE integrations_undelivered (message INTEGER PRIMARY KEY, untold TEXT);
+CREATE INDEX integrations_untold ON integrations_undelivered (untold) WHERE untold IS NOT NULL;
 `;
