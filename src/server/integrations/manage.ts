@@ -9,6 +9,7 @@ import type { Database } from "../kernel/database.ts";
 import { singleLine } from "../kernel/fields.ts";
 import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Settings } from "./adapter.ts";
+import { tellAskers } from "./askers.ts";
 import { fieldSchemas, urlFields } from "./fields.ts";
 import { setLinkFailure } from "./health.ts";
 import { findSameBot, mend } from "./mend.ts";
@@ -68,6 +69,7 @@ export class IntegrationManager {
     this.#host.transact(this.#actor, (tx) => {
       deleteIntegration(tx.db, id);
       tx.emit("integration.removed", { id, kind });
+      tellAskers(tx);
     });
     // A failure to unregister is ignored, because the service's requests are refused from now on in any case.
     const bot = { settings: JSON.parse(secrets), outbound: this.#outbound };

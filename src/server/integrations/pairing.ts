@@ -9,6 +9,7 @@ import type { Database } from "../kernel/database.ts";
 import { randomHex, sameDigest, sha256 } from "../kernel/secrets.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Inbound } from "./adapter.ts";
+import { tellAskers } from "./askers.ts";
 import { CHAT_EVENTS, questionJobs } from "./chat-jobs.ts";
 import { addDestination, enqueue, findDestination, type Integration, removeDestination } from "./store.ts";
 
@@ -71,4 +72,5 @@ export function unpair(tx: Transaction, personId: string): void {
     removeDestination(db, destination.id);
   }
   tx.emit("integration.unpaired", { id: integration, name });
+  tellAskers(tx);
 }
