@@ -21,6 +21,7 @@ import { markWorking } from "./health.ts";
 import { takeHint } from "./hints.ts";
 import { isGoodCode, type Person, pair } from "./pairing.ts";
 import { messageOfPost, rememberPost } from "./posts.ts";
+import { noteTime } from "./quiet.ts";
 import { type Destination, enqueue, findDestination, firstJob, type Integration } from "./store.ts";
 
 /** How long request ids are kept to drop repeats. WhatsApp, which retries for longest, does so for seven days. */
@@ -124,6 +125,7 @@ export function handleInbound(
   }
   if (!person || !destination) return undefined;
 
+  if (adapter.nudge) noteTime(tx, destination, "heard");
   if (inbound.cannotPost === undefined) retryNow(tx, destination);
   const greeting = paired ? `Paired with ${tx.project}. ${HELP}` : undefined;
   const text = obey(tx, adapter, destination.id, person, inbound, greeting);

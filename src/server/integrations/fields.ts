@@ -6,7 +6,11 @@ import { singleLine } from "../kernel/fields.ts";
 const line = singleLine(1000).trim();
 const token = line.regex(/^[\w:.~+/=-]+$/, "holds characters that it never has; paste it again");
 // A token can become part of a URL's path, where these would lead to another of the service's methods.
-const FORMATS = { token: token.refine((text) => !/\/\.|\.\//.test(text), "is not a token; paste it again"), url: line, text: line };
+const FORMATS = {
+  token: token.refine((text) => !/\/\.|\.\//.test(text), "is not a token; paste it again"),
+  url: line,
+  text: line,
+};
 
 /** The schema of each field that a link with this transport takes. */
 export function fieldSchemas({ fields }: Guide, transport: Transport): Record<string, z.ZodType> {

@@ -3,6 +3,7 @@ import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Inbound, InboundRequest, Settings, Signal } from "./adapter.ts";
 import { handleInbound } from "./converse.ts";
 import type { Outbound } from "./outbound.ts";
+import { nudge } from "./quiet.ts";
 import { CHATS } from "./services.ts";
 import { handleSignal } from "./signals.ts";
 import { findIntegration, type IntegrationHost } from "./store.ts";
@@ -52,6 +53,9 @@ export async function handleRequest(
   await Promise.allSettled(
     hints.map((hint) => adapter.post({ settings, outbound }, { ...hint, nonce: randomHex(12) })),
   );
+  for (const update of updates)
+    if ("signal" in update && update.signal === "undelivered")
+      await nudge(host, outbound, id, update.chat, update.error);
   return response ?? {};
 }
 

@@ -4,9 +4,11 @@ import { earliest, SECOND } from "../../protocol/time.ts";
 import { eventsAfter } from "../features/events/log.ts";
 import { CHAT_EVENTS, involvesHuman, sendToChat } from "./chat-jobs.ts";
 import { DeliveryError, type Outbound } from "./outbound.ts";
+import { nudge } from "./quiet.ts";
 import { refill } from "./refill.ts";
 import { CHATS } from "./services.ts";
 import { type Attempt, settle, wasSent } from "./settle.ts";
+import { claimFailure, hasUnclaimed } from "./signals.ts";
 import {
   type Destination,
   findIntegration,
@@ -149,7 +151,16 @@ export class Outbox {
       if (attempt.failure && isUnexplained(attempt))
         attempt = { failure: new DeliveryError(attempt.failure.message, { permanent: true }) };
     }
-    return this.#settle(integration, id, next, attempt);
+    const goesOn = this.#settle(integration, id, next, attempt);
+    const adapter = CHATS.get(integration.kind);
+    const late =
+      adapter && hasUnclaimed(db, id)
+        ? this.#host.transact("server", (tx) => claimFailure(tx, adapter, destination))
+        : undefined;
+    if (late) this.reload();
+    const failure = late ?? attempt.failure;
+    if (failure?.untilHeard) await nudge(this.#host, this.#outbound, integration.id, destination.chat, failure);
+    return goesOn && !late;
   }
 
   /** Tries a later message out of turn, and says whether it went: then the chat works, and `stuck` is at fault. */

@@ -6,6 +6,7 @@ import type { ChatAdapter } from "./adapter.ts";
 import { tellAskers } from "./askers.ts";
 import { giveUp, markFailing, markWorking, openQuestionOf, setLinkFailure } from "./health.ts";
 import type { DeliveryError } from "./outbound.ts";
+import { QUIET_WAIT } from "./quiet.ts";
 import { moveChat } from "./signals.ts";
 import { type Destination, dequeue, type Queued } from "./store.ts";
 
@@ -39,6 +40,15 @@ function settleFailure(tx: Transaction, destination: Destination, queued: Queued
     giveUp(tx, destination, failure.message, message);
     return 0;
   }
+  if (failure.untilHeard) {
+    // A receipt or an outcome is not worth holding up the chat, or nudging its person, for.
+    if (!isKept && queued.job.kind !== "reply") {
+      dequeue(db, id, queued);
+      return 0;
+    }
+    markFailing(tx, destination, failure, now + QUIET_WAIT);
+    return now + QUIET_WAIT;
+  }
   const wait = Math.min(backoff(attempts + 1), chat === "" ? HOUR : longestChatWait(failingFor));
   const retryAt = now + Math.min(Math.max(wait, failure.retryAfterMs ?? 0), DAY);
   markFailing(tx, destination, failure, retryAt);
@@ -58,6 +68,8 @@ export function settle(
     remember?.();
     dequeue(tx.db, destination.id, queued);
     if (!wasSent(queued, attempt)) return 0;
+    // An earlier post was reported as failed while this one was under way, so being accepted proves nothing.
+    if (destination.retry_at > tx.now) return destination.retry_at;
     markWorking(tx, destination);
     if (adapter) setLinkFailure(tx, destination.integration, "service", undefined);
     return 0;

@@ -82,10 +82,13 @@ export async function whatsapp() {
       const content = contentOf(body);
       if (!content.wire.trim() || !content.wire.isWellFormed()) throw new Error("Bad text");
       const message = { ...content, ...rendered(content.wire), ref, to, echo: body.biz_opaque_callback_data };
+      if (chat.quiet === "refused" && content.type !== "template") return failure(131047, "Re-engagement message");
       // In a quiet period WhatsApp accepts a message all the same, and reports its failure afterwards.
       const isDropped = chat.quiet && content.type !== "template";
       (isDropped ? chat.dropped : chat.messages).push(message);
       if (isDropped && chat.quiet === "reported early") await chat.fail(message, 131047);
+      else if (isDropped && chat.quiet === "reported during the next" && chat.dropped.length > 1)
+        await chat.fail(chat.dropped.at(-2), 131047);
     } catch (error) {
       chat.violations.push(error.message);
       return failure(131009, "Parameter value is not valid");

@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import type { ServerSentMessageResponse } from "whatsapp-api-js/types";
 import { SECOND } from "../../../protocol/time.ts";
-import { randomHex, sameDigest, sha256 } from "../../kernel/secrets.ts";
+import { sameDigest, sha256 } from "../../kernel/secrets.ts";
 import type { Bot, ChatAdapter } from "../adapter.ts";
 import { DeliveryError } from "../outbound.ts";
 import { contentOf, MAX_ROWS } from "./content.ts";
@@ -82,7 +82,9 @@ export const whatsapp: ChatAdapter = {
   updateGapMs: () => SECOND,
 
   async check(bot) {
-    const { phone_number_id, verify_token = randomHex(16) } = bot.settings;
+    const { phone_number_id, app_secret = "" } = bot.settings;
+    // Derived, so that replacing the access token leaves the webhook's set-up as it is.
+    const verify_token = sign(app_secret, `verify token ${phone_number_id}`).slice(0, 32);
     const { display_phone_number: name } = await call<{ display_phone_number: string }>(bot, `${phone_number_id}`);
     if (!name) throw new DeliveryError("phone_number_id is not the id of a WhatsApp phone number");
     return {
