@@ -1,6 +1,7 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { describeRequest } from "../../src/agents/hooks/permission-relay.ts";
 import { userId, whatsapp } from "../support/chats/whatsapp.ts";
+import { coord, ROOT, startServer } from "../support/server.ts";
 import { chatScenario } from "./scenario.ts";
 import { chatProject, pairedChat } from "./setting.ts";
 
@@ -8,7 +9,7 @@ const server = chatScenario("whatsapp", whatsapp, { edits: false, maxButtons: 10
 const paired = () => pairedChat(server, "whatsapp", whatsapp);
 
 describe("connecting WhatsApp", () => {
-  test("a wrong secret, id or template is named, and so is the lack of a public address", async () => {
+  test("a wrong secret, id, template or transport is named", async () => {
     const { chat, project, listed } = await chatProject(server, "whatsapp", whatsapp);
     for (const [change, reason] of [
       [{ app_secret: "wrong" }, "appsecret_proof"],
@@ -25,6 +26,23 @@ describe("connecting WhatsApp", () => {
       expect(JSON.stringify(answer)).toContain(reason);
     }
     expect(await listed()).toEqual([]);
+  });
+
+  test("a server with no public address is refused before anything is asked for", async () => {
+    const laptop = await startServer();
+    onTestFinished(() => laptop.stop());
+    const { code, stderr } = await coord([
+      "connect",
+      "whatsapp",
+      "--url",
+      laptop.url,
+      "--token",
+      ROOT,
+      "--project",
+      "a/b",
+    ]);
+    expect([code, stderr.includes("Access token")]).toEqual([1, false]);
+    expect(stderr).toMatch(/no public HTTPS address.*public_url/);
   });
 
   test("the challenge is echoed only for the verify token, and as plain text", async () => {
