@@ -80,6 +80,8 @@ export interface ChatAdapter {
   maxButtons?: number;
   /** The limit of a post with buttons, if it is lower. The buttons of a longer question follow in a post of their own. */
   maxCharsWithButtons?: number;
+  /** What the help puts before a command, where a bare word would not reach the bot. */
+  commandPrefix?: string;
   /** The time to leave between two updates of a reply in one chat, to stay within the rate limits. */
   updateGapMs(chat: string): number;
   /** The length that text has on the wire, if the service needs it escaped. */

@@ -19,11 +19,13 @@ import type { ChatAdapter } from "./adapter.ts";
 import { pickedOption } from "./options.ts";
 import { STOP } from "./reply-jobs.ts";
 
-export const HELP = `Press a question's button, or reply to it. You can also say:
-status
-send <session, role:name or *> <text>
-task <title>
-answer <number> <text>`;
+const COMMANDS = ["status", "send <session, role:name or *> <text>", "task <title>", "answer <number> <text>"];
+
+export function helpFor({ maxButtons, commandPrefix = "" }: ChatAdapter): string {
+  const answering =
+    maxButtons === 0 ? "Reply to a question to answer it." : "Press a question's button, or reply to it.";
+  return [`${answering} You can also say:`, ...COMMANDS.map((command) => commandPrefix + command)].join("\n");
+}
 
 /** Takes `/status@bot` and `status` alike. */
 export function parseCommand(text: string): { name: string; rest: string } {
@@ -96,7 +98,7 @@ export function runCommand(tx: Transaction, adapter: ChatAdapter, text: string):
     const title = brief(rest.split("\n")[0] ?? "", 200);
     return `Added task ${createTasks(tx, [parseArguments(newTask, { title, description: title === rest ? null : rest })])[0]}.`;
   }
-  if (name !== "send" || !first) return HELP;
+  if (name !== "send" || !first) return helpFor(adapter);
   const { id } = postMessage(tx, parseArguments(draft, { to: first, body: remainder }));
   const reached = recipientsOf(tx.db, id).map(({ to, state }) => `${to} (${state})`);
   return reached.length ? `Sent to ${listed(reached)}.` : "Nobody is signed on to get that.";

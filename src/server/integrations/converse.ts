@@ -12,7 +12,7 @@ import {
   answerWithText,
   conversationAt,
   HEARD,
-  HELP,
+  helpFor,
   isCommand,
   parseCommand,
   runCommand,
@@ -127,7 +127,7 @@ export function handleInbound(
 
   if (adapter.nudge) noteTime(tx, destination, "heard");
   if (inbound.cannotPost === undefined) retryNow(tx, destination);
-  const greeting = paired ? `Paired with ${tx.project}. ${HELP}` : undefined;
+  const greeting = paired ? `Paired with ${tx.project}. ${helpFor(adapter)}` : undefined;
   const text = obey(tx, adapter, destination.id, person, inbound, greeting);
   if (text === undefined) return undefined;
   db.run("DELETE FROM integrations_seen WHERE at < ?", now - REMEMBERED);
