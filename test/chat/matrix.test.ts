@@ -167,6 +167,16 @@ describe("the Matrix listener", () => {
     await expect.poll(listed).toMatchObject([{ failing: false }]);
   });
 
+  test("an invitation that meets a rate limit is accepted after it", async () => {
+    const { chat, link } = await setUp();
+    await link();
+    chat.listenerFaults.join.push([429, { errcode: "M_LIMIT_EXCEEDED", retry_after_ms: 300 }]);
+    const start = Date.now();
+    chat.setMembership(OTHER, "lead", "invite");
+    await expect.poll(() => chat.membership(OTHER)).toBe("join");
+    expect(Date.now() - start).toBeGreaterThanOrEqual(290);
+  });
+
   test("invitations are accepted up to a limit, and one that fails holds up nothing", async () => {
     const { chat, settle } = await paired();
     chat.listenerFaults.join.push([502, { errcode: "M_UNKNOWN" }], chat.rejection);

@@ -7,7 +7,7 @@ import { type Link, ListenError } from "../listener.ts";
 
 export const POLL = 30 * SECOND;
 /** A connection that died while the machine slept never answers, so every request has a limit. */
-const PATIENCE = POLL + 15 * SECOND;
+const PATIENCE = 15 * SECOND;
 
 /** The homeserver refused this one request, and would do so again. */
 export class Refusal extends ListenError {}
@@ -23,7 +23,7 @@ export async function call<Body>(link: Link, path: string[], { method = "GET", q
   const url = matrixUrl(link.settings, path, query);
   const ended = new AbortController();
   const end = (): void => ended.abort();
-  const timer = setTimeout(end, PATIENCE);
+  const timer = setTimeout(end, method === "GET" ? POLL + PATIENCE : PATIENCE);
   link.signal.addEventListener("abort", end);
   try {
     const response = await httpTransport({

@@ -15,6 +15,7 @@ import { call, ignoreRefusal, POLL } from "./api.ts";
 /** Anyone on any homeserver can invite the bot. */
 const MAX_ROOMS = 50;
 const CHORES_PER_SYNC = 5;
+const MAX_FAILURES = 5;
 const ENCRYPTED = `This room is encrypted, and I cannot read encrypted messages, so I am leaving. ${UNENCRYPTED_ROOM}`;
 
 type Occasion = "invitation" | "room change";
@@ -23,6 +24,7 @@ interface Chore {
   occasion: Occasion;
   run(): Promise<void>;
   due: number;
+  failures: number;
 }
 
 /**
@@ -40,7 +42,7 @@ export class Rooms {
 
   note({ rooms }: Sync): void {
     const plan = (id: string, occasion: Occasion, run: Chore["run"]): unknown =>
-      this.#chores.set(id, { occasion, run, due: 0 });
+      this.#chores.set(id, { occasion, run, due: 0, failures: 0 });
     for (const id of Object.keys(rooms?.leave ?? {})) {
       this.#joined.delete(id);
       this.#chores.delete(id);
@@ -69,13 +71,17 @@ export class Rooms {
   /** A room whose homeserver is down or slow is put off, so that it does not stop the others being heard. */
   async tend(occasion: Occasion): Promise<void> {
     const ready = [...this.#chores].filter(([, chore]) => chore.occasion === occasion && chore.due <= Date.now());
-    for (const [id, { run }] of ready.slice(0, CHORES_PER_SYNC)) {
-      this.#chores.delete(id);
+    for (const [id, chore] of ready.slice(0, CHORES_PER_SYNC)) {
       try {
-        await run().catch(ignoreRefusal);
+        await chore.run().catch(ignoreRefusal);
+        this.#chores.delete(id);
       } catch (error) {
         if (!(error instanceof ListenError) || error.remedy) throw error;
-        this.#chores.set(id, { occasion, run, due: Date.now() + (error.retryAfterMs ?? 4 * POLL) });
+        // A rate limit is the account's, so it holds for every room.
+        if (error.retryAfterMs) for (const each of this.#chores.values()) each.due = Date.now() + error.retryAfterMs;
+        else if (++chore.failures < MAX_FAILURES) chore.due = Date.now() + chore.failures * POLL;
+        else this.#chores.delete(id);
+        return;
       }
     }
   }
