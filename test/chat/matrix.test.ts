@@ -110,19 +110,11 @@ describe("Matrix messages", () => {
     await expect.poll(mail).toMatchObject([{ body: "yes" }]);
   });
 
-  test("a written reply is one message that is edited, and a reply to it goes on", async () => {
-    const { chat, me, mail, shown } = await paired();
-    await chat.say("lead", "/send me hello");
-    await expect.poll(mail).toHaveLength(1);
-    const reply_to = (await mail())[0].id;
-    await me.call("write_reply", { reply_to, body: "draft" });
-    const reply = await shown("draft");
-    expect(reply.text).toContain('"stop"');
-    const body = "\u0001".repeat(3800);
-    await me.call("write_reply", { reply_to, body: `@room ${body}.`, final: true });
-    await expect.poll(() => reply.text).toBe(`@room ${body}.`);
-    await chat.reply("lead", reply, "more");
-    await expect.poll(async () => (await mail()).at(-1).body).toBe("more");
+  test("an edit of the longest text fits in an event", async () => {
+    const { chat, ask } = await paired();
+    const { message } = await ask(`@room ${"\u0001".repeat(3800)} Does that fit in one event?`);
+    await chat.reply("lead", message, "yes");
+    await expect.poll(() => message.text).toMatch(/@room .{3800} Does.*✓ lead: yes/s);
   });
 });
 
@@ -144,8 +136,8 @@ describe("the Matrix listener", () => {
     expect(Math.min(...chat.polls.slice(polls).map(({ since }) => since))).toBeGreaterThanOrEqual(third.at);
   });
 
-  test("a rate limit is waited out, a lost cursor is replaced, and a revoked token is shown", async () => {
-    const { chat, listed, settle, ready } = await paired();
+  test("a rate limit is waited out, a lost cursor is replaced, and a new token goes on from the old", async () => {
+    const { chat, api, link, listed, settle, ready } = await paired();
     await ready();
     const [polls, start] = [chat.polls.length, Date.now()];
     chat.listenerFaults.sync.push([429, { errcode: "M_LIMIT_EXCEEDED" }, { "retry-after": "2" }], undefined, [
@@ -163,7 +155,10 @@ describe("the Matrix listener", () => {
     chat.token = "syt_another";
     chat.wake();
     await failing(listed, "new access_token");
-    chat.token = chat.settings.access_token;
+    chat.write("lead", "!task Said meanwhile");
+    chat.settings.access_token = chat.token;
+    await link();
+    await expect.poll(() => titles(api)).toEqual(["Said meanwhile"]);
     await expect.poll(listed).toMatchObject([{ failing: false }]);
   });
 
