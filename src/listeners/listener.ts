@@ -27,10 +27,13 @@ export type Listener = (link: Link) => Promise<void>;
 export class ListenError extends Error {
   readonly remedy: string | undefined;
   readonly retryAfterMs: number | undefined;
+  /** Keeps the back-off from growing past this. */
+  readonly retryWithinMs: number | undefined;
 
-  constructor(message: string, advice: { remedy?: string | undefined; retryAfterMs?: number | undefined } = {}) {
+  constructor(message: string, advice: Partial<Pick<ListenError, "remedy" | "retryAfterMs" | "retryWithinMs">> = {}) {
     super(message);
     this.remedy = advice.remedy;
     this.retryAfterMs = advice.retryAfterMs;
+    this.retryWithinMs = advice.retryWithinMs;
   }
 }

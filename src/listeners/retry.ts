@@ -9,9 +9,9 @@ const LONGEST_WAIT = 30 * SECOND;
 
 /** The wait after this many failures in a row. It doubles, and is spread so that listeners do not return together. */
 export function backOff(failures: number, error?: unknown, random = Math.random): number {
-  const wait = Math.min(SECOND * 2 ** (failures - 1), LONGEST_WAIT) * (0.5 + random() / 2);
-  const asked = (error instanceof ListenError && error.retryAfterMs) || 0;
-  return Math.max(wait, Math.min(asked, HOUR));
+  const { retryAfterMs = 0, retryWithinMs = LONGEST_WAIT } = error instanceof ListenError ? error : {};
+  const wait = Math.min(SECOND * 2 ** (failures - 1), retryWithinMs) * (0.5 + random() / 2);
+  return Math.max(wait, Math.min(retryAfterMs || 0, HOUR));
 }
 
 /** Ends early, without an error, when the signal is aborted. */

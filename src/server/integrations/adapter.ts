@@ -36,6 +36,8 @@ export interface Inbound {
   /** The same when the service sends it again. */
   id: string;
   chat: string;
+  /** The chat that `chat` is a part of, as `<within>/<part>`. A person who is paired with the whole is heard here too. */
+  within?: string | undefined;
   user: { id: string; name: string };
   press?: string | undefined;
   text?: string | undefined;
@@ -60,6 +62,8 @@ export type Signal =
   | { signal: "moved"; chat: string; to: string }
   /** A post that the service had accepted could not be delivered after all. */
   | { signal: "undelivered"; chat: string; ref: string; error: DeliveryError }
+  /** The bot can post in this chat again. */
+  | { signal: "mended"; chat: string }
   /** The link, or one chat of it, stopped working. */
   | { signal: "broken"; chat?: string | undefined; error: DeliveryError };
 

@@ -17,12 +17,12 @@ import {
   parseCommand,
   runCommand,
 } from "./commands.ts";
-import { markWorking } from "./health.ts";
+import { retryNow } from "./health.ts";
 import { takeHint } from "./hints.ts";
 import { isGoodCode, type Person, pair } from "./pairing.ts";
 import { messageOfPost, rememberPost } from "./posts.ts";
 import { noteTime } from "./quiet.ts";
-import { type Destination, enqueue, findDestination, firstJob, type Integration } from "./store.ts";
+import { enqueue, findDestination, type Integration } from "./store.ts";
 
 /** How long request ids are kept to drop repeats. WhatsApp, which retries for longest, does so for seven days. */
 const REMEMBERED = 8 * DAY;
@@ -47,15 +47,6 @@ function runAction(tx: Transaction, adapter: ChatAdapter, destination: number, i
   const isPersons = id !== undefined && findMessage(tx.db, id)?.sender.startsWith(`${HUMAN}:`);
   if (id !== undefined && (!isPersons || conversationAt(tx, id))) return answerWithText(tx, adapter, id, text);
   return addressed ? runCommand(tx, adapter, text) : undefined;
-}
-
-/** A person who speaks in a failing chat has often just mended it, so what waits is tried at once. */
-function retryNow(tx: Transaction, destination: Destination): void {
-  const { id, attempts, remedy, retry_at } = destination;
-  // A first failure with no remedy may be a rate limit, which has to be waited out.
-  if (remedy === null && attempts < 3) return;
-  if (!firstJob(tx.db, id)) markWorking(tx, destination);
-  else if (retry_at > tx.now) tx.db.run("UPDATE integrations_destinations SET retry_at = 0 WHERE id = ?", id);
 }
 
 function obey(
@@ -107,9 +98,10 @@ export function handleInbound(
   const hasCode = wantsPairing && isGoodCode(integration, code, now);
   const paired = hasCode && inbound.cannotPost === undefined;
   if (paired) pair(tx, integration, adapter, inbound);
-  const query = "SELECT id, name FROM integrations_people WHERE integration = ? AND chat = ? AND user = ?";
-  const person = db.get<Pick<Person, "id" | "name">>(query, integration.id, inbound.chat, inbound.user.id);
-  const destination = findDestination(db, integration.id, inbound.chat);
+  const query = "SELECT * FROM integrations_people WHERE integration = ? AND chat = ? AND user = ?";
+  const pairedIn = (chat?: string) => (chat ? db.get<Person>(query, integration.id, chat, inbound.user.id) : undefined);
+  const person = pairedIn(inbound.chat) ?? pairedIn(inbound.within);
+  const destination = person && findDestination(db, integration.id, person.chat);
 
   // "start over" from a paired person is an answer or a slip, and no attempt to pair.
   const looksLikeCode = name === "pair" && /^\S+$/.test(code) && inbound.replyTo === undefined;
@@ -126,6 +118,7 @@ export function handleInbound(
   if (!person || !destination) return undefined;
 
   if (adapter.nudge) noteTime(tx, destination, "heard");
+  // A person who speaks in a failing chat has often just mended it.
   if (inbound.cannotPost === undefined) retryNow(tx, destination);
   const greeting = paired ? `Paired with ${tx.project}. ${helpFor(adapter)}` : undefined;
   const text = obey(tx, adapter, destination.id, person, inbound, greeting);

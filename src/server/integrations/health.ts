@@ -5,7 +5,7 @@ import { positionOf } from "../features/messages/inbox.ts";
 import { findMessage, HUMAN, type MessageRow } from "../features/messages/store.ts";
 import type { Database } from "../kernel/database.ts";
 import type { Transaction } from "../kernel/transaction.ts";
-import { type Destination, findIntegration } from "./store.ts";
+import { type Destination, findIntegration, firstJob } from "./store.ts";
 
 export interface Failure {
   message: string;
@@ -74,4 +74,13 @@ export function markWorking(tx: Transaction, { id, integration, chat, failing_si
     id,
   );
   if (remedy || chat !== "") announce(tx, integration, false);
+}
+
+/** Tries what waits at once, when a failing chat may just have been mended. */
+export function retryNow(tx: Transaction, destination: Destination): void {
+  const { id, attempts, remedy, retry_at } = destination;
+  // A first failure with no remedy may be a rate limit, which has to be waited out.
+  if (remedy === null && attempts < 3) return;
+  if (!firstJob(tx.db, id)) markWorking(tx, destination);
+  else if (retry_at > tx.now) tx.db.run("UPDATE integrations_destinations SET retry_at = 0 WHERE id = ?", id);
 }

@@ -35,6 +35,18 @@ export function listeningLinks(db: Database, project: string): ListeningLink[] {
   });
 }
 
+const UNHEARD = {
+  message: "Nothing listens for this chat, because the server is not run by coord serve.",
+  remedy: "Run this data folder with coord serve, or connect the bot again with the transport webhook.",
+};
+
+/** For a server with no listeners. The failure is cleared when a listener next connects. */
+export function markUnheard(host: IntegrationHost): void {
+  const query = "SELECT id FROM integrations WHERE secrets ->> 'transport' = 'listen'";
+  for (const id of host.db.column<string>(query))
+    host.transact("server", (tx) => setLinkFailure(tx, id, "listener", UNHEARD));
+}
+
 async function deliver(host: IntegrationHost, outbound: Outbound, id: string, update: unknown): Promise<unknown> {
   if (update === undefined || update === null) return {};
   try {

@@ -6,7 +6,7 @@ import type { Transaction } from "../kernel/transaction.ts";
 import type { ChatAdapter, Signal } from "./adapter.ts";
 import { tellAskers } from "./askers.ts";
 import { questionJobs } from "./chat-jobs.ts";
-import { giveUp, markFailing, markWorking, openQuestionOf, setLinkFailure } from "./health.ts";
+import { giveUp, markFailing, markWorking, openQuestionOf, retryNow, setLinkFailure } from "./health.ts";
 import type { DeliveryError } from "./outbound.ts";
 import type { Post } from "./posts.ts";
 import { lastTime, noteTime, QUIET_WAIT } from "./quiet.ts";
@@ -110,13 +110,15 @@ export function claimFailure(
 
 export function handleSignal(tx: Transaction, integration: string, adapter: ChatAdapter, signal: Signal): void {
   const destination = signal.chat === undefined ? undefined : findDestination(tx.db, integration, signal.chat);
-  if (signal.signal === "broken") {
+  // What holds for a chat holds for its parts, such as a forum's topics.
+  const meant = destinationsOf(tx.db, integration).filter(
+    ({ chat }) => signal.chat === undefined || `${chat}/`.startsWith(`${signal.chat}/`),
+  );
+  if (signal.signal === "mended") for (const each of meant) retryNow(tx, each);
+  else if (signal.signal === "broken") {
     const failure = { message: signal.error.message, remedy: signal.error.remedy ?? RECONNECT };
     if (signal.chat === undefined) setLinkFailure(tx, integration, "service", failure);
-    for (const each of destinationsOf(tx.db, integration)) {
-      const isMeant = signal.chat === undefined || each.chat === signal.chat;
-      if (isMeant && each.remedy !== failure.remedy) markFailing(tx, each, failure, 0);
-    }
+    for (const each of meant) if (each.remedy !== failure.remedy) markFailing(tx, each, failure, 0);
   } else if (destination && signal.signal === "moved") moveChat(tx, adapter, destination, signal.to);
   else if (destination && signal.signal === "undelivered" && !lastTime(tx.db, destination, signal.ref)) {
     if (!takeBack(tx, adapter, destination, signal)) noteUnknownFailure(tx, destination, signal);

@@ -8,6 +8,7 @@ import { type Fitting, readPart } from "../features/long-results/index.ts";
 import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { failingLinks } from "../integrations/list.ts";
+import { markUnheard } from "../integrations/listen.ts";
 import { Outbound } from "../integrations/outbound.ts";
 import { Outbox } from "../integrations/outbox.ts";
 import { pairedPeople } from "../integrations/pairing.ts";
@@ -59,6 +60,7 @@ export class Project extends DurableObject<ProjectEnv> {
     if (this.#opened) return this.#opened;
     this.#onlyRead ??= isBlank(this.ctx.storage);
     const store = new ProjectStore(this.ctx.storage, this.ctx.id.name ?? "");
+    if (!this.env.COORD_LISTEN_SECRET) markUnheard(store);
     const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#afterCommit());
     this.#opened = { store, outbox };
     return this.#opened;

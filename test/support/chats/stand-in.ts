@@ -68,6 +68,7 @@ export async function standIn(answer, isListeners = (_request) => false) {
         method: request.method,
         path: request.url,
         headers: request.headers,
+        response,
         body: JSON.parse(text || "{}"),
       }));
     response.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body));

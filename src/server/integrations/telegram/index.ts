@@ -1,27 +1,9 @@
-import type { ApiError, ApiMethods, InlineKeyboardButton, MessageEntity, Update, User } from "@grammyjs/types";
-import { brief } from "../../../protocol/text.ts";
+import type { InlineKeyboardButton, MessageEntity } from "@grammyjs/types";
+import { UPDATE_TYPES } from "../../../protocol/telegram.ts";
 import { randomHex, sameDigest, sha256 } from "../../kernel/secrets.ts";
-import type { Bot, ChatAdapter, ChatPost, Inbound } from "../adapter.ts";
-import { serviceError } from "../outbound.ts";
-
-type Methods = ApiMethods<never>;
-
-async function call<Name extends keyof Methods>(
-  { settings, outbound }: Bot,
-  method: Name,
-  args?: Parameters<Methods[Name]>[0],
-): Promise<ReturnType<Methods[Name]>> {
-  const url = `${settings.api_url ?? "https://api.telegram.org"}/bot${settings.bot_token}/${method}`;
-  const answer = await outbound.request<Omit<ApiError, "ok"> & { ok: boolean; result: ReturnType<Methods[Name]> }>(
-    "POST",
-    url,
-    {},
-    JSON.stringify(args ?? {}),
-  );
-  const { ok, result, description, parameters } = answer.body;
-  if (ok && result !== undefined) return result;
-  throw serviceError("Telegram", answer, description, parameters?.retry_after);
-}
+import type { Bot, ChatAdapter, ChatPost } from "../adapter.ts";
+import { call } from "./api.ts";
+import { readUpdate } from "./updates.ts";
 
 /** Plain text with code blocks as entities. With no parse mode, nothing that a session wrote is read as markup. */
 function formatted(source: string): {
@@ -45,10 +27,13 @@ function formatted(source: string): {
 const keyboardFor = (question: ChatPost["question"]): InlineKeyboardButton[][] =>
   question?.buttons.map(({ label, value }) => [{ text: label, callback_data: value }]) ?? [];
 
-const personOf = ({ id, username, first_name }: User): Inbound["user"] => ({
-  id: String(id),
-  name: username ?? first_name,
-});
+/** Telegram serves getUpdates only to a bot that has no webhook. */
+async function readyToListen(bot: Bot): Promise<string | undefined> {
+  const earlier = await call(bot, "getWebhookInfo").catch(() => undefined);
+  await call(bot, "deleteWebhook", {});
+  const host = URL.parse(earlier?.url ?? "")?.host;
+  return host && `This bot's webhook to ${host} has been removed. Whatever used it there needs another bot.`;
+}
 
 export const telegram: ChatAdapter = {
   guide: {
@@ -59,7 +44,9 @@ export const telegram: ChatAdapter = {
     ],
     fields: [{ name: "bot_token", label: "Bot token", secret: true }],
   },
-  transports: ["webhook"],
+  transports: ["webhook", "listen"],
+  // A token begins with the id of its bot.
+  listensAs: ({ api_url = "", bot_token = "" }) => `${api_url} ${bot_token.split(":")[0]}`,
   maxChars: 4096,
   // A group, whose id is negative, takes 20 messages a minute, and any other chat one a second.
   updateGapMs: (chat) => (chat.startsWith("-") ? 3000 : 1000),
@@ -67,23 +54,26 @@ export const telegram: ChatAdapter = {
   async check(bot) {
     const { username } = await call(bot, "getMe");
     return {
-      settings: { ...bot.settings, secret_token: randomHex(32) },
+      settings: { ...bot.settings, username, secret_token: randomHex(32) },
       name: `@${username}`,
-      pairWith: `Send @${username}: /pair`,
+      // In a group, a bot in privacy mode may never see a command that does not name it.
+      pairWith: `Send @${username}, or a group that it is in: /pair@${username}`,
     };
   },
 
   async register(bot, url) {
+    if (bot.settings.transport === "listen") return readyToListen(bot);
+    // Pending updates are kept: when a token is replaced, they are the answers that were given meanwhile.
     await call(bot, "setWebhook", {
       url,
       secret_token: bot.settings.secret_token,
-      allowed_updates: ["message", "callback_query"],
-      drop_pending_updates: true,
+      allowed_updates: UPDATE_TYPES,
     });
     return undefined;
   },
 
   async unregister(bot, url) {
+    if (bot.settings.transport === "listen") return;
     // The bot may have been linked again since, and that link must stay.
     if ((await call(bot, "getWebhookInfo")).url === url) await call(bot, "deleteWebhook", {});
   },
@@ -91,40 +81,19 @@ export const telegram: ChatAdapter = {
   verify: ({ headers }, { secret_token = "" }) =>
     sameDigest(sha256(headers["x-telegram-bot-api-secret-token"] ?? ""), sha256(secret_token)),
 
-  parse({ body }) {
-    const { update_id, message, callback_query: press } = JSON.parse(body) as Update;
-    const id = String(update_id);
-    if (press?.message) {
-      const respond = (reply = ""): unknown => ({
-        method: "answerCallbackQuery",
-        callback_query_id: press.id,
-        text: brief(reply, 200),
-      });
-      return { id, chat: String(press.message.chat.id), user: personOf(press.from), press: press.data ?? "", respond };
-    }
-    if (!message?.text || !message.from || message.from.is_bot) return { response: {} };
-    const { chat, from, text, reply_to_message } = message;
-    const addressed = chat.type === "private" || text.startsWith("/");
-    return {
-      id,
-      chat: String(chat.id),
-      user: personOf(from),
-      text,
-      ref: String(message.message_id),
-      replyTo: reply_to_message?.message_id.toString(),
-      addressed,
-    };
-  },
+  parse: ({ body }, settings) => readUpdate(JSON.parse(body), settings),
 
   async post(bot, { chat, text, question }) {
     const inline_keyboard = keyboardFor(question);
     const reply_markup = inline_keyboard.length ? { inline_keyboard } : undefined;
-    return String((await call(bot, "sendMessage", { chat_id: chat, ...formatted(text), reply_markup })).message_id);
+    const [chat_id = "", topic] = chat.split("/");
+    const place = { chat_id, message_thread_id: topic ? Number(topic) : undefined };
+    return String((await call(bot, "sendMessage", { ...place, ...formatted(text), reply_markup })).message_id);
   },
 
   async edit(bot, ref, { chat, text, question }) {
     await call(bot, "editMessageText", {
-      chat_id: chat,
+      chat_id: chat.split("/")[0],
       message_id: Number(ref),
       ...formatted(text),
       reply_markup: { inline_keyboard: keyboardFor(question) },
