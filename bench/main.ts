@@ -9,6 +9,7 @@ import { limits } from "./limits.ts";
 import { crowds, soak } from "./memory.ts";
 import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
+import { start } from "./start.ts";
 import { throughput } from "./throughput.ts";
 import { unmerged } from "./unmerged.ts";
 
@@ -20,6 +21,7 @@ function cost() {
 const PARTS = {
   throughput,
   latency,
+  start,
   hooks,
   runner,
   contention,

@@ -44,8 +44,22 @@ write(
   `export default ${JSON.stringify({ script: script?.text, styles: styles?.text })};\n`,
 );
 
+/**
+ * Zod's messages in other languages are never used, and would be a sixth of the Worker to parse at every start.
+ * @type {import("esbuild").Plugin}
+ */
+const englishOnly = {
+  name: "english-only",
+  setup(build) {
+    build.onLoad({ filter: /zod[\\/]v4[\\/]locales[\\/]index\.js$/ }, () => ({
+      contents: 'export { default as en } from "./en.js";',
+    }));
+  },
+};
+
 await bundle({
   entryPoints: ["src/server/worker.ts"],
+  plugins: [englishOnly],
   outfile: "dist/worker.js",
   target: "es2024",
   conditions: ["workerd", "worker", "browser"],
@@ -55,12 +69,34 @@ await bundle({
 const REQUIRE =
   'import { createRequire as requireFrom } from "node:module";\nconst require = requireFrom(import.meta.url);';
 
+/** @type {import("esbuild").BuildOptions} */
+const FOR_NODE = { platform: "node", mainFields: ["module", "main"], target: "node20", banner: { js: REQUIRE } };
+
+// These commands bring large libraries. In files of their own, they cost the other commands nothing.
+const APART = ["run", "channel"];
+
+/** @type {import("esbuild").Plugin} */
+const commandsApart = {
+  name: "commands-apart",
+  setup(build) {
+    build.onResolve({ filter: /^\.\/commands\// }, ({ path }) => {
+      const name = APART.find((name) => path === `./commands/${name}.ts`);
+      return name ? { path: `./coord-${name}.js`, external: true } : undefined;
+    });
+  },
+};
+
 await bundle({
+  ...FOR_NODE,
+  entryPoints: Object.fromEntries(APART.map((name) => [`coord-${name}`, `src/cli/commands/${name}.ts`])),
+  outdir: "dist",
+});
+
+await bundle({
+  ...FOR_NODE,
   entryPoints: ["src/cli/main.ts"],
   outfile: "dist/coord.js",
-  platform: "node",
-  mainFields: ["module", "main"],
-  target: "node20",
+  plugins: [commandsApart],
   banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
 });
 
@@ -75,10 +111,7 @@ await Promise.all(
       },
       outfile: `dist/listen-${kind}.js`,
       external: ["bufferutil", "utf-8-validate"],
-      platform: "node",
-      mainFields: ["module", "main"],
-      target: "node20",
-      banner: { js: REQUIRE },
+      ...FOR_NODE,
     }),
   ),
 );
