@@ -1,5 +1,8 @@
-import { describe, expect, test } from "vitest";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { failure, telegram } from "../support/chats/telegram.ts";
+import { releasedBuild } from "../support/released-build.ts";
+import { startServer, USER_NODE } from "../support/server.ts";
 import { chatScenario } from "./scenario.ts";
 import { chatProject, pairedChat } from "./setting.ts";
 
@@ -74,6 +77,21 @@ test("the printed command names the bot, and an anonymous admin is told why it d
   await shown("Remain Anonymous");
   await chat.write("lead", command);
   expect((await listed())[0].people).toMatchObject([{ name: "lead" }]);
+});
+
+test("a link that 6deff18 paired in a topic is still heard there, and learns its bot's name", async () => {
+  const env = { COORD_ALLOW_PRIVATE_URLS: "1" };
+  let own = await startServer({ env, command: [USER_NODE, join(releasedBuild(), "coord.js")] });
+  const chat = await telegram();
+  onTestFinished(async () => void (await Promise.all([own.stop(), chat.close()])));
+  const { id, pairing } = await own.http("POST", "/admin/integrations/p", { kind: "telegram", ...chat.settings });
+  await chat.write("lead", `/pair ${pairing.code}`, inTopic(7));
+  await own.stop();
+  own = await startServer({ env, data: own.data, port: Number(new URL(own.url).port) });
+  const { instructions } = await own.http("POST", "/admin/pairings/p", { integration: id });
+  expect(instructions).toContain("/pair@coord_bot ");
+  for (const bot of ["otherbot", "coord_bot"]) await chat.write("lead", `/task@${bot} For ${bot}`, inTopic(7));
+  expect(await titles(own.project("p"))).toEqual(["For coord_bot"]);
 });
 
 const membership = (type, status, more = {}) => ({

@@ -65,7 +65,9 @@ export async function serveListener(
   asked: ListenerRequest,
 ): Promise<unknown> {
   const { db } = host;
-  if (!findIntegration(db, id)) throw new CoordError("not_found", "The link has been removed.");
+  // A listener that has not yet heard of a change must not leave its last failure on a link that now has a webhook.
+  if (JSON.parse(findIntegration(db, id)?.secrets ?? "{}").transport !== "listen")
+    throw new CoordError("not_found", "The link has been removed, or no longer listens.");
   if (asked.step === "cursor") return { cursor: db.value("SELECT listen_cursor FROM integrations WHERE id = ?", id) };
   if (asked.step === "report") {
     host.transact("server", (tx) => setLinkFailure(tx, id, "listener", asked.failure ?? undefined));
