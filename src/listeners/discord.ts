@@ -21,7 +21,7 @@ const IDENTIFY_GAP = 5 * SECOND;
 const SPARE_SESSIONS = 10;
 const ALREADY_ANSWERED = 40060;
 
-const NEW_TOKEN = "Reset the token under Bot in the Discord application, and give the link the new one.";
+const NEW_TOKEN = "Reset the token under Bot in the Discord application, and connect it again with the new one.";
 const UPGRADE = "Upgrade coord.";
 const OWN_BOT = "Use a bot of its own for this project.";
 /** Close codes after which connecting again in the same way cannot work. */

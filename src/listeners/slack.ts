@@ -35,7 +35,7 @@ async function socketUrl(link: Link): Promise<string> {
   );
   if (body.url) return body.url;
   const remedy = TOKEN_ERRORS.test(body.error ?? "")
-    ? "Under Basic Information in the Slack app, generate an app-level token with the scope connections:write, and give it to the link."
+    ? "Under Basic Information in the Slack app, generate an app-level token with the scope connections:write, and connect the app again with it."
     : undefined;
   throw new ListenError(`Slack refused Socket Mode: ${body.error ?? `HTTP ${status}`}`, { remedy, retryAfterMs });
 }

@@ -25,13 +25,14 @@ test.for([
 });
 
 test("URLs are links and all else is text, both ways", async () => {
-  const { chat, ask, mail } = await paired();
+  const { chat, ask, mail, settle } = await paired();
   const body = "*a* __init__ <@U1> <https://a.test/x|b> (https://a.test/?q=1&r=(2)). :smile: &amp; javascript:x";
   const { message } = await ask(body);
   expect([message.text.includes(body), message.links]).toEqual([
     true,
     ["https://a.test/x", "https://a.test/?q=1&r=(2)"],
   ]);
+  await settle();
   const reply = "<http://a.test|a.test> <https://a.test/?a&amp;b> &amp;lt;";
   await chat.message("lead", reply, { thread_ts: message.ref, subtype: "file_share" });
   expect(await mail()).toMatchObject([{ body: "a.test https://a.test/?a&b &lt;" }]);
@@ -44,8 +45,8 @@ test.for([
   [{ type: "reaction_added" }, false],
 ])("after the event %j, failing is %s", async ([event, failing]) => {
   const { chat, listed } = await paired();
-  await chat.event(event);
-  expect(await listed()).toMatchObject([{ failing }]);
+  // The greeting may still be on its way, and a post that succeeds shows that the link works.
+  await expect.poll(() => chat.event(event).then(listed)).toMatchObject([{ failing }]);
 });
 
 test("a question outlasts a workspace's move to an organisation", async () => {

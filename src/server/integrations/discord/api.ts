@@ -49,7 +49,7 @@ export async function call<Result>(
     permanent: answer.status < 500 && answer.status !== 429 && !!code && !PASSING.includes(code),
     remedy:
       answer.status === 401
-        ? "Reset the token under Bot in the Discord application, and give the link the new one."
+        ? "Reset the token under Bot in the Discord application, and connect it again with the new one."
         : remedyFor(code, settings.application_id),
     retryAfterMs: error.retryAfterMs,
   });

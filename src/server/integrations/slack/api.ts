@@ -1,7 +1,8 @@
 import type { Bot } from "../adapter.ts";
 import { DeliveryError, serviceError } from "../outbound.ts";
 
-export const REINSTALL = "Install the Slack app again under OAuth & Permissions, and give the link the new bot token.";
+export const REINSTALL =
+  "Install the Slack app again under OAuth & Permissions, and connect it again with the new bot token.";
 
 /** Errors that a person can put right, and how. */
 const REMEDIES: [RegExp, string][] = [
