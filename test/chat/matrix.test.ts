@@ -110,6 +110,13 @@ describe("Matrix messages", () => {
     await expect.poll(mail).toMatchObject([{ body: "yes" }]);
   });
 
+  test("a reply that overtakes the homeserver's answer to the post is heard", async () => {
+    const { chat, ask, mail } = await paired();
+    chat.answerDelayMs = 300;
+    await chat.reply("lead", (await ask("Quick?")).message, "very");
+    await expect.poll(mail).toMatchObject([{ body: "very" }]);
+  });
+
   test("an edit of the longest text fits in an event", async () => {
     const { chat, ask } = await paired();
     const { message } = await ask(`@room ${"\u0001".repeat(3800)} Does that fit in one event?`);

@@ -3,10 +3,11 @@ import { randomHex } from "../kernel/secrets.ts";
 import type { ChatAdapter, Inbound, InboundRequest, Settings, Signal } from "./adapter.ts";
 import { handleInbound } from "./converse.ts";
 import type { Outbound } from "./outbound.ts";
+import { messageOfPost } from "./posts.ts";
 import { nudge } from "./quiet.ts";
 import { CHATS } from "./services.ts";
 import { handleSignal } from "./signals.ts";
-import { findIntegration, type IntegrationHost } from "./store.ts";
+import { findDestination, findIntegration, type IntegrationHost } from "./store.ts";
 
 export const unverifiedError = (): CoordError =>
   new CoordError("unauthorized", "This request is not signed by a linked chat service.");
@@ -16,6 +17,21 @@ function linkOf({ db }: IntegrationHost, id: string): { adapter: ChatAdapter; se
   const adapter = CHATS.get(kind);
   if (!adapter) throw unverifiedError();
   return { adapter, settings: JSON.parse(secrets) };
+}
+
+/** Within the 3 s in which Slack and Discord want an answer. */
+const POST_GRACE = 2000;
+
+/** A reply can arrive before the service has told us the id of the post that it answers, and would then be lost. */
+async function awaitPost({ db }: IntegrationHost, outbound: Outbound, id: string, inbound: Inbound): Promise<void> {
+  const { chat, replyTo } = inbound;
+  if (replyTo === undefined) return;
+  const end = Date.now() + POST_GRACE;
+  while (outbound.isBusy && Date.now() < end) {
+    const destination = findDestination(db, id, chat);
+    if (!destination || messageOfPost(db, destination.id, replyTo) !== undefined) return;
+    await scheduler.wait(10);
+  }
 }
 
 /** Handles a request that is known to come from the service, and gives the JSON to answer it with. */
@@ -41,6 +57,7 @@ export async function handleRequest(
       host.transact("server", (tx) => handleSignal(tx, id, adapter, update));
       continue;
     }
+    await awaitPost(host, outbound, id, update);
     const reply = host.transact("server", (tx) => {
       // Read each time: an earlier update may have used its pairing code.
       const integration = findIntegration(tx.db, id);

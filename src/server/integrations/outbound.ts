@@ -82,9 +82,14 @@ async function readJson<Body>({ body }: Response): Promise<Partial<Body>> {
 /** Makes every outgoing HTTP request of the server, with the URL check and a timeout. */
 export class Outbound {
   readonly allowPrivate: boolean;
+  #underWay = 0;
 
   constructor(allowPrivate: boolean) {
     this.allowPrivate = allowPrivate;
+  }
+
+  get isBusy(): boolean {
+    return this.#underWay > 0;
   }
 
   async request<Body>(
@@ -97,6 +102,7 @@ export class Outbound {
     if (problem) throw new DeliveryError(`The URL ${problem}.`);
     const timeout = new AbortController();
     const timer = setTimeout(() => timeout.abort(), TIMEOUT);
+    this.#underWay++;
     try {
       const sent = {
         "content-type": "application/json; charset=utf-8",
@@ -117,6 +123,7 @@ export class Outbound {
         `${new URL(url).host} ${timeout.signal.aborted ? "did not answer within 10 s" : "could not be reached"}`,
       );
     } finally {
+      this.#underWay--;
       clearTimeout(timer);
     }
   }

@@ -1,6 +1,7 @@
 // A homeserver with one account, after the client-server specification. A token is a position in one log of events.
 import { EventEmitter, once } from "node:events";
 import { createServer } from "node:http";
+import { setTimeout } from "node:timers/promises";
 import { close, listen } from "../loopback.ts";
 
 export const BOT = "@coord:example.org";
@@ -39,6 +40,8 @@ export async function matrix() {
     publicRooms: new Set(),
     /** Makes the next post succeed with its answer lost. */
     losesAnswer: false,
+    /** How long after a post is shown its answer is sent. */
+    answerDelayMs: 0,
   };
   let waiting = 0;
 
@@ -145,7 +148,8 @@ export async function matrix() {
     }
     if (route !== "PUT send" || rest.length !== 2) return failure(404, "M_UNRECOGNIZED", "Unrecognized request");
     chat.attempts.push(Date.now());
-    return chat.faults.shift() ?? send(room, url.pathname, body);
+    const answered = chat.faults.shift() ?? send(room, url.pathname, body);
+    return chat.answerDelayMs ? setTimeout(chat.answerDelayMs, answered) : answered;
   }
 
   const server = createServer(async (request, response) => {
