@@ -1,4 +1,4 @@
-// What Slack's Socket Mode and Discord's Gateway share: a JSON API that gives an address, and JSON frames from there.
+// What the listeners of Slack, Discord and Feishu share: a JSON API that gives an address, and frames from there.
 import { text } from "node:stream/consumers";
 import WebSocket from "ws";
 import { isRecord } from "../protocol/text.ts";
@@ -52,6 +52,7 @@ export async function requestJson<Body>(
 }
 
 export interface JsonSocket {
+  /** A buffer is sent as it is, and anything else as JSON. */
   send(frame: object): void;
   /** Drops the connection without a goodbye, which a dead one could not take and which would end a Discord session. */
   drop(): void;
@@ -64,11 +65,19 @@ export interface JsonSocket {
   ping(): void;
 }
 
+interface SocketOptions<Frame> {
+  /** Reads a frame that is not JSON. It gives undefined for one that is to be passed over. */
+  read?(bytes: Buffer): Frame | undefined;
+  /** For a service that sends no greeting. */
+  onOpen?(socket: JsonSocket): void;
+}
+
 /** Holds one connection. Resolves with its close code once it has ended and its work is done. */
 export async function holdSocket<Frame>(
   link: Link,
   url: string,
   onFrame: (frame: Frame, socket: JsonSocket) => void,
+  { read = (bytes) => parsed(String(bytes)) as Frame | undefined, onOpen }: SocketOptions<Frame> = {},
 ): Promise<number> {
   // Credentials go over this connection, so it is in the clear only where the API itself was set to be.
   if (!url.startsWith("wss://") && !(url.startsWith("ws://") && link.settings.api_url?.startsWith("http://")))
@@ -88,7 +97,7 @@ export async function holdSocket<Frame>(
   // Until `keepAlive` takes over, this gives up on a service that never greets.
   let timer = setTimeout(() => fail(new ListenError(`${new URL(url).host} did not answer within 10 s`)), TIMEOUT);
   const socket: JsonSocket = {
-    send: (frame) => void (isOpen() && wire.send(JSON.stringify(frame))),
+    send: (frame) => void (isOpen() && wire.send(Buffer.isBuffer(frame) ? frame : JSON.stringify(frame))),
     ping: () => void (isOpen() && wire.ping()),
     drop,
     inOrder(next) {
@@ -109,12 +118,13 @@ export async function holdSocket<Frame>(
       timer = setTimeout(tick, everyMs * Math.random());
     },
   };
+  wire.on("open", () => onOpen?.(socket));
   wire.on("pong", socket.answered);
   wire.on("error", (error) => fail(new ListenError(`The connection to ${new URL(url).host} failed: ${error.message}`)));
   wire.on("message", (data) => {
-    const frame = parsed(String(data));
     try {
-      if (frame) onFrame(frame as Frame, socket);
+      const frame = read(data as Buffer);
+      if (frame) onFrame(frame, socket);
     } catch (error) {
       fail(error);
     }

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { discord } from "../support/chats/discord.ts";
+import { feishu } from "../support/chats/feishu.ts";
 import { slack } from "../support/chats/slack.ts";
 import { telegram } from "../support/chats/telegram.ts";
 import { makeRepository } from "../support/repository.ts";
@@ -39,7 +40,9 @@ async function setUp(kind, start, onTestFinished) {
     await chat.close();
     expect([chat.violations, server.log()]).toEqual([[], ""]);
   });
-  const { id, pairing } = await server.http("POST", `/admin/integrations/${repo.project}`, { kind, ...chat.settings });
+  const link = { kind, ...chat.settings };
+  const { id, pairing, next_step } = await server.http("POST", `/admin/integrations/${repo.project}`, link);
+  await chat.finishSetUp?.(next_step);
   await chat.say("lead", `/pair ${pairing.code}`);
   const found = (text) => chat.messages.findLast((message) => message.text.includes(text));
   const log = join(folder, "prompts");
@@ -73,7 +76,7 @@ async function setUp(kind, start, onTestFinished) {
 
 // The tests mostly wait out the services' rate limits, so they wait together.
 describe.concurrent("coord run --chat", () => {
-  test.for(Object.entries({ telegram, slack, discord }))(
+  test.for(Object.entries({ telegram, slack, discord, feishu }))(
     "%s: a reply is one message that grows, can be stopped, and can be replied to again and again",
     async ([kind, start], { onTestFinished }) => {
       const { chat, repo, run, shown, prompts } = await setUp(kind, start, onTestFinished);

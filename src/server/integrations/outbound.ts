@@ -44,6 +44,7 @@ export interface OutboundResponse<Body> {
   status: number;
   /** Empty when the answer is not JSON. */
   body: Partial<Body>;
+  headers: Headers;
   retryAfterMs: number | undefined;
 }
 
@@ -115,6 +116,7 @@ export class Outbound {
         ok,
         status,
         body: await readJson<Body>(response),
+        headers: response.headers,
         retryAfterMs: retryAfter(response.headers.get("retry-after")),
       };
     } catch {
