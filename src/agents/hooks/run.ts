@@ -72,7 +72,7 @@ export async function runHook(link: Link, call: HookCall): Promise<HookResponse>
       hook,
       joinTexts(takeOverwriteNotices(hook), reply.context, event.kind === "turn_end" ? undefined : warning),
     );
-    return respond(call, { ...reply, context, warning });
+    return respond(call, { ...reply, context, warning: warning ?? reply.warning });
   } catch (error) {
     return failureResponse(call, error);
   }
