@@ -79,7 +79,7 @@ export const UNENCRYPTED_ROOM =
 export const INVITE_AGAIN = `Invite the bot to the room again, and let it send messages. If the room is encrypted: ${UNENCRYPTED_ROOM}`;
 export const WRONG_ADDRESS =
   "Give the homeserver's client address as homeserver. Element shows it in Settings, Help & About.";
-const NEW_TOKEN = "Log the bot in again, and give this link the new access_token.";
+const NEW_TOKEN = "Log the bot in again, and run coord connect matrix with the new access_token.";
 
 const ACCOUNT_REMEDIES = new Map([
   ["M_USER_LOCKED", "Ask the homeserver's admin to unlock the bot's account."],

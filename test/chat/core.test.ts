@@ -2,7 +2,8 @@ import { expect, onTestFinished, test } from "vitest";
 import { chooseTransport } from "../../src/protocol/links.ts";
 import { standIn } from "../support/chats/stand-in.ts";
 import { telegram } from "../support/chats/telegram.ts";
-import { coord } from "../support/server.ts";
+import { makeRepository } from "../support/repository.ts";
+import { coord, ROOT } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 import { chatProject, pairedChat } from "./setting.ts";
 
@@ -32,7 +33,10 @@ test("an asker that did not wait gets one notice, and a reader's doctor shows th
   const [{ remedy }] = await listed();
   const { token } = await server.http("POST", "/admin/tokens", { name: "looker", role: "reader", projects: ["*"] });
   const doctor = await coord(["doctor", "--url", server.url, "--token", token, "--project", project]);
-  for (const { stdout } of [doctor, await connect([])]) expect(stdout).toContain(remedy);
+  const { root } = makeRepository(server);
+  const hookless = await coord(["doctor", "--url", server.url, "--token", ROOT, "--project", project], { cwd: root });
+  expect(hookless.stdout).toContain("The hooks are missing");
+  for (const { stdout } of [doctor, hookless, await connect([])]) expect(stdout).toContain(remedy);
 });
 
 test("a reply that only begins with a slash is an answer", async () => {

@@ -45,6 +45,13 @@ describe("connecting WhatsApp", () => {
     expect(stderr).toMatch(/no public HTTPS address.*public_url/);
   });
 
+  test("a server that allows private addresses warns that the service cannot reach one", async () => {
+    const { connect } = await chatProject(server, "whatsapp", whatsapp);
+    expect((await connect(["whatsapp"], "\n")).stderr).toMatch(/cannot reach a private address.*public_url/);
+    const tunnelled = await connect(["whatsapp", "--set", `public_url=${server.url}`], "\n");
+    expect(tunnelled.stderr).not.toContain("cannot reach");
+  });
+
   test("the challenge is echoed only for the verify token, and as plain text", async () => {
     const { link } = await chatProject(server, "whatsapp", whatsapp);
     const [, url, token] = /URL to (\S+) and the verify token to (\w+)/.exec((await link()).next_step);

@@ -52,7 +52,7 @@ function listing(integrations: ListedIntegration[]): string {
     i.bot ?? i.url,
     i.people.map(({ id, name }) => `${name} (${id})`).join(", "),
     i.disabled ? "disabled" : i.failing ? "failing" : i.given_up ? `${i.given_up} given up` : "ok",
-    i.failing ? undefined : i.last_error,
+    i.failing || !i.last_error ? undefined : [i.last_error_at, i.last_error].filter(Boolean).join(" "),
   ]);
   const remedies = integrations.flatMap((i) =>
     i.failing ? describeFailing({ ...i, error: i.last_error ?? "", remedy: i.remedy ?? "" }) : [],
@@ -101,6 +101,10 @@ export async function connect(kind: string | undefined, flags: ConnectFlags): Pr
     if (problem) throw new Failure(problem, "invalid_argument");
     if (transport) given.transport = transport;
   }
+  if (given.transport === "webhook" && abilities.allows_private && !abilities.is_public && !given.public_url)
+    warn(
+      `${guide.title} has to call this server, and cannot reach a private address from the internet. Give a public one, such as a tunnel's, with --set public_url=<address>.`,
+    );
   const steps = stepsFor(guide, given.transport);
   const missing = fieldsFor(guide, given.transport).filter((field) => !(field.name in given));
   if (missing.some(({ optional }) => !optional)) {

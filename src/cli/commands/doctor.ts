@@ -148,9 +148,9 @@ export async function doctor(flags: Flags): Promise<void> {
     }
   }
   const ok = checks.every((check) => check.ok);
-  const warnings = ok
-    ? [...(await accessWarning(settings)), ...(await linkWarnings(settings)), ...(await warningsFor(settings))]
-    : [];
+  // A chat needs no hooks, so its failures are shown wherever the project can be reached.
+  const links = checks.some(({ check, ok }) => check === "project" && ok) ? await linkWarnings(settings) : [];
+  const warnings = ok ? [...(await accessWarning(settings)), ...links, ...(await warningsFor(settings))] : links;
   report(flags, { ok, checks, warnings }, () =>
     [
       ...checks.map(
