@@ -51,7 +51,10 @@ export async function authenticate(env: Env, secret: string | undefined): Promis
     const cause = secret.includes("${")
       ? "is an unexpanded variable. Set that variable"
       : "is unknown or revoked. Check it";
-    throw new CoordError("unauthorized", `The token ${cause}, or ask an admin for a new one (coord invite, or coord token create).`);
+    throw new CoordError(
+      "unauthorized",
+      `The token ${cause}, or ask an admin for a new one (coord invite, or coord token create).`,
+    );
   }
   const { name, role, projects, expiresAt, agent, person } = issued;
   if (expiresAt !== null && expiresAt <= Date.now()) {

@@ -101,7 +101,10 @@ export interface ChatAdapter {
   /** Answers a GET by which the service tests the URL, or gives undefined to refuse it. */
   handshake?(query: Record<string, string>, settings: Settings): string | undefined;
   verify(request: InboundRequest, settings: Settings): boolean | Promise<boolean>;
-  /** Gives what a person did, or else the response to a request that needs nothing of the project. */
+  /**
+   * Gives what a person did, or else the response to a request that needs nothing of the project. The settings also
+   * have `bot_name`, as `check` gave it.
+   */
   parse(request: InboundRequest, settings: Settings): Inbound | Batch | { response: unknown };
   /** Gives the service's id for the new message. */
   post(bot: Bot, post: ChatPost): Promise<string>;

@@ -13,10 +13,10 @@ export const unverifiedError = (): CoordError =>
   new CoordError("unauthorized", "This request is not signed by a linked chat service.");
 
 function linkOf({ db }: IntegrationHost, id: string): { adapter: ChatAdapter; settings: Settings } {
-  const { kind = "", secrets = "{}" } = findIntegration(db, id) ?? {};
+  const { kind = "", secrets = "{}", shown = "{}" } = findIntegration(db, id) ?? {};
   const adapter = CHATS.get(kind);
   if (!adapter) throw unverifiedError();
-  return { adapter, settings: JSON.parse(secrets) };
+  return { adapter, settings: { ...JSON.parse(secrets), bot_name: JSON.parse(shown).bot } };
 }
 
 /** Within the 3 s in which Slack and Discord want an answer. */

@@ -33,7 +33,9 @@ export const pairedPeople = (db: Database): Pick<Person, "id" | "name">[] =>
 export function startPairing({ db, now }: Transaction, { id, shown }: Integration): Pairing {
   const code = Array.from({ length: 10 }, () => ALPHABET[randomInt(ALPHABET.length)]).join("");
   db.run("UPDATE integrations SET pairing_hash = ?, pairing_ends = ? WHERE id = ?", sha256(code), now + LIFETIME, id);
-  return { code, expires_at: iso(now + LIFETIME), instructions: `${JSON.parse(shown).pair_with} ${code}` };
+  // Older Telegram links stored a bare /pair, which a group with privacy mode on may never pass to the bot.
+  const pairWith = JSON.parse(shown).pair_with.replace(/^Send (@\w+): \/pair$/, "$&$1");
+  return { code, expires_at: iso(now + LIFETIME), instructions: `${pairWith} ${code}` };
 }
 
 export const isGoodCode = ({ pairing_hash, pairing_ends }: Integration, code: string, now: number): boolean =>

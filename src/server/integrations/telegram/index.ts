@@ -54,7 +54,7 @@ export const telegram: ChatAdapter = {
   async check(bot) {
     const { username } = await call(bot, "getMe");
     return {
-      settings: { ...bot.settings, username, secret_token: randomHex(32) },
+      settings: { ...bot.settings, secret_token: randomHex(32) },
       name: `@${username}`,
       // In a group, a bot in privacy mode may never see a command that does not name it.
       pairWith: `Send @${username}, or a group that it is in: /pair@${username}`,

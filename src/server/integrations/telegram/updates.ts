@@ -49,7 +49,7 @@ function readMembership({ chat: { id, type }, new_chat_member: bot }: ChatMember
   return { signal: "mended", chat };
 }
 
-function readMessage(id: string, message: Message, { username }: Settings): Parsed {
+function readMessage(id: string, message: Message, { bot_name }: Settings): Parsed {
   const { chat, from, text, reply_to_message: repliedTo, migrate_to_chat_id, migrate_from_chat_id } = message;
   // The old group and the new one each get a notice, in either order.
   if (migrate_to_chat_id || migrate_from_chat_id) {
@@ -58,7 +58,7 @@ function readMessage(id: string, message: Message, { username }: Settings): Pars
   }
   if (!text || !from || (from.is_bot && !message.sender_chat)) return IGNORED;
   const named = /^\s*\/\w+@(\w+)/.exec(text)?.[1];
-  if (named && username && named.toLowerCase() !== username.toLowerCase()) return IGNORED;
+  if (named && `@${named}`.toLowerCase() !== bot_name?.toLowerCase()) return IGNORED;
   // All who write in a group's or a channel's name share one user, who must never be paired.
   const isAnonymous = message.sender_chat !== undefined;
   if (isAnonymous && !/^\/(pair|start)\b/.test(text)) return IGNORED;
