@@ -9,12 +9,13 @@ export function tellAskers(tx: Transaction): void {
   tx.cost.exempt(() => {
     const earlier = new Set(db.column<number>("SELECT message FROM integrations_undelivered"));
     for (const { id, sender } of [...pendingMail(db, HUMAN)]) {
-      const reason = whyUndeliverable(db, id);
-      if (reason === undefined || earlier.delete(id)) continue;
+      // Once for each question: a service may accept a post and only then report that it failed.
+      const reason = earlier.delete(id) ? undefined : whyUndeliverable(db, id);
+      if (reason === undefined) continue;
       db.put("integrations_undelivered", { message: id, untold: sender });
       tx.emit("message.undeliverable", { id, from: sender, reason });
     }
-    // These have since been closed or delivered.
+    // These have since been closed.
     for (const id of earlier) db.run("DELETE FROM integrations_undelivered WHERE message = ?", id);
   });
 }
