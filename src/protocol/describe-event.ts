@@ -1,5 +1,5 @@
 import type { ProjectEvent } from "./event-types.ts";
-import { brief } from "./text.ts";
+import { brief, plural } from "./text.ts";
 
 /** A session's or a token's name, with whose agent it is. */
 export function withPerson(actor: string, person: string | undefined): string {
@@ -39,6 +39,7 @@ export function describeEvent({ type, actor: actorName, data }: ProjectEvent): s
     "task.updated": `${actor} updated ${task}`,
     "task.done": `${actor} finished ${task}`,
     "task.deleted": `${actor} deleted ${task}`,
+    "task.imported": `${actor} imported ${plural(Number(data.count), "finished task")}`,
     "task.review": `${task} is ready for review`,
     "task.failed": `${task} failed`,
     "unmerged.reported": `${text("branch")} has unmerged work${data.count ? ` in ${list("paths")}` : ""}`,

@@ -24,6 +24,7 @@ const FAMILIES = {
     "failed",
     "cancelled",
     "deleted",
+    "imported",
   ],
   unmerged: ["reported", "removed", "conflict", "resolved"],
   message: ["sent", "acknowledged", "passed_on", "revised", "undeliverable"],

@@ -1103,6 +1103,72 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** For `coord task import`: every task, with the plan that it came from. */
+  read_task_origins: {
+    args: {
+      limit?: number | null | undefined;
+      cursor?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      tasks: Array<{
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        holder?: string;
+        depends_on: Array<string>;
+        origin?: {
+          plan: string;
+          heading: string;
+          title: string;
+          description: string;
+          version: string;
+        };
+        untouched: boolean;
+      }>;
+      /** Pass the first page's to import_tasks */
+      turn: number;
+      next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** For `coord task import`: add part of a plan, dependencies first, and update its untouched tasks. */
+  import_tasks: {
+    args: {
+      tasks: ReadonlyArray<{
+        id: string;
+        title: string;
+        description?: string | null | undefined;
+        depends_on?: ReadonlyArray<string> | null | undefined;
+        priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
+        paths?: ReadonlyArray<string> | null | undefined;
+        state: "open" | "done" | "cancelled";
+        origin: {
+          plan: string;
+          heading: string;
+          title: string;
+          description: string;
+          version: string;
+        };
+      }>;
+      /** The same in each call of one import */
+      file: string;
+      /** From read_task_origins */
+      turn: number;
+      last: boolean;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      added: Array<string>;
+      updated: Array<string>;
+      skipped: Array<{
+        id: string;
+        reason: string;
+      }>;
+      notices?: Array<string>;
+    };
+  };
   /** Write to a session, * (all), role:<name>, room:<name> or human. wait_seconds waits for the reply. options become buttons for a human. */
   send_message: {
     args: {
@@ -2027,6 +2093,8 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on priority requires paths contexts request_id handle" },
   delete_task: { repeatable: false, args: "id request_id handle" },
   read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
+  read_task_origins: { repeatable: true, args: "limit cursor handle" },
+  import_tasks: { repeatable: false, args: "tasks id title description depends_on priority paths state origin plan heading version file turn last request_id handle" },
   send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
   read_messages: { repeatable: true, args: "ack wait_seconds thread limit cursor request_id handle" },
   list_messages: { repeatable: true, args: "inbox limit cursor handle" },

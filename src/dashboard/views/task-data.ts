@@ -19,8 +19,11 @@ export function useTaskGraph(): Query<TaskGraph> {
   return useLive<TaskGraph>(
     async (api, previous, events = []) => {
       const ids = [...new Set(events.map(({ data }) => String(data.id)))];
-      // A deletion also changes the tasks that depended on it, which no event names.
-      const patching = previous && ids.length <= 1000 && !events.some(({ type }) => type === "task.deleted");
+      // A deletion also changes the tasks that depended on it, which no event names. Nor does an import name its tasks.
+      const patching =
+        previous &&
+        ids.length <= 1000 &&
+        !events.some(({ type }) => type === "task.deleted" || type === "task.imported");
       const rows = new Map<string, Row>(patching ? previous.byId : []);
       for (const page of await api.pages("read_task_graph", patching ? { ids } : {}))
         for (const row of page.tasks) rows.set(row.id, row);

@@ -9,7 +9,7 @@ import { firstAuthor } from "./authors.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
 import { isIdUsed, lastNumber } from "./numbers.ts";
-import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
+import { addHistory, findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -24,11 +24,17 @@ const DEFAULTS = {
   output: null,
   output_author_id: null,
   contexts: "[]",
+  indexed_slot: null,
+  origin: null,
+  untouched: null,
 };
 
 const STATEMENTS_EACH = 5;
 
-export function createTasks(tx: Transaction, tasks: readonly z.output<typeof newTask>[]): string[] {
+/** An import also gives `columns`, to be stored as they are. */
+type NewTask = z.output<typeof newTask> & { columns?: Partial<TaskRow> };
+
+export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[] {
   const { db, cost } = tx;
   // Each dependency is a row and an index entry.
   cost.expect("rows_written", 2 * tasks.reduce((sum, task) => sum + (task.depends_on?.length ?? 0), 0));
@@ -67,9 +73,12 @@ export function createTasks(tx: Transaction, tasks: readonly z.output<typeof new
       author_ids,
       indexed_at: tx.nextRevision(),
       ...columnsFor(tx, task),
+      ...task.columns,
     };
     db.put("tasks", row);
-    recordTaskEvent(tx, row, "added");
+    // A task with a slot shares an event that is already in the log.
+    if (row.indexed_slot === null) recordTaskEvent(tx, row, "added");
+    else addHistory(tx, row, row.indexed_at);
     addDocument(db, taskDocument(row, tx.now));
     return { row, depends_on };
   });

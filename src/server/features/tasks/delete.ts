@@ -3,12 +3,12 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { brief, listed, quotedName } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import { operation } from "../../kernel/operation.ts";
-import { documentNumber, removeDocument } from "../../kernel/search-index.ts";
+import { removeDocument } from "../../kernel/search-index.ts";
 import { addNotice } from "../sessions/store.ts";
 import { releaseTask } from "./claim.ts";
 import { taskId } from "./fields.ts";
 import { retireNumbers } from "./numbers.ts";
-import { knownTask, type TaskRow, updateCounts } from "./store.ts";
+import { knownTask, type TaskRow, taskDocumentNumber, updateCounts } from "./store.ts";
 import { UNFINISHED } from "./transitions.ts";
 
 const NAMED_DEPENDENTS = 20;
@@ -58,7 +58,7 @@ export const deleteTask = operation({
     db.run("DELETE FROM task_history WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE needs = ?", task.n);
-    removeDocument(db, documentNumber(task.indexed_at));
+    removeDocument(db, taskDocumentNumber(task));
     updateCounts(db, [task.status], []);
     call.emit("task.deleted", { id, title: brief(task.title, 100) });
     return { deleted: true };

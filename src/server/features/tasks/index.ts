@@ -11,6 +11,8 @@ import { claimTask, releaseTask } from "./claim.ts";
 import { deleteTask } from "./delete.ts";
 import { taskId } from "./fields.ts";
 import { openStatus } from "./graph.ts";
+import { importTasks } from "./import.ts";
+import { readTaskOrigins } from "./origins.ts";
 import { readyTasksFor } from "./ready.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
 import { eventFor, statusAfter } from "./transitions.ts";
@@ -77,7 +79,7 @@ const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =
   db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n LIMIT ?", name, most);
 
 export const tasks: Feature = {
-  operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph],
+  operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph, readTaskOrigins, importTasks],
 
   *documents(db) {
     const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";

@@ -35,6 +35,12 @@ export interface TaskRow {
   contexts: string;
   /** The revision at which its text last changed. */
   indexed_at: number;
+  /** Tells apart, in the search index, tasks that were imported at the same revision. */
+  indexed_slot: number | null;
+  /** An imported task's `Origin`, as JSON. */
+  origin: string | null;
+  /** 1 from an import until anything but its dependencies' progress changes the task. */
+  untouched: number | null;
   author_ids: string | null;
   output_author_id: string | null;
 }
@@ -66,9 +72,12 @@ export function updateCounts(db: Database, removed: readonly Status[], added: re
   db.setMeta("task_counts", counts);
 }
 
-export function taskDocument({ indexed_at, id, title, description, output }: TaskRow, at: number): SearchDocument {
+export const taskDocumentNumber = (task: TaskRow): number => documentNumber(task.indexed_at, task.indexed_slot ?? 0);
+
+export function taskDocument(task: TaskRow, at: number): SearchDocument {
+  const { id, title, description, output } = task;
   const body = [description, output?.startsWith('"') ? JSON.parse(output) : output].filter(Boolean).join("\n");
-  return { number: documentNumber(indexed_at), kind: "task", ref: id, title, body, at };
+  return { number: taskDocumentNumber(task), kind: "task", ref: id, title, body, at };
 }
 
 /** Adds to the event log and the task's history. Returns the revision. */
@@ -79,9 +88,18 @@ export function recordTaskEvent(
   note?: string,
 ): number {
   const seq = tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
+  addHistory(tx, { n, status }, seq, note);
+  return seq;
+}
+
+export function addHistory(
+  tx: Transaction,
+  { n, status }: Pick<TaskRow, "n" | "status">,
+  seq: number,
+  note?: string,
+): void {
   const author_id = note ? recordAuthor(tx) : null;
   tx.db.put("task_history", { task: n, seq, at: tx.now, actor: tx.actor, status, note: note ?? null, author_id });
-  return seq;
 }
 
 const INSTRUCTIONS = ["title", "description", "paths", "contexts", "requires"] as const;
@@ -102,13 +120,13 @@ export function changeTask(
   note?: string,
 ): number {
   const { db } = tx;
-  const next = { ...task, ...changes };
+  const next = { ...task, untouched: null, ...changes };
   if (instructs(task, next)) next.author_ids = withAuthor(tx, next.author_ids);
   if (next.output !== task.output) next.output_author_id = recordAuthor(tx);
   const seq = recordTaskEvent(tx, next, event, note);
   if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
     next.indexed_at = seq;
-    removeDocument(db, documentNumber(task.indexed_at));
+    removeDocument(db, taskDocumentNumber(task));
     addDocument(db, taskDocument(next, tx.now));
   }
   if (event === "claimed") next.fence = seq;

@@ -50,7 +50,7 @@ function checkAuthority(call: CallContext, task: TaskRow, wanted: Status | undef
 }
 
 /** Returns whether they differ from what they were. */
-function changeDependencies(db: Database, task: TaskRow, ids: string[]): boolean {
+export function changeDependencies(db: Database, task: TaskRow, ids: string[]): boolean {
   const before = new Set(dependenciesOf(db, task.n).map(({ id }) => id));
   setDependencies(db, task.n, ids, task.id);
   const needs = (n: number): number[] => dependenciesOf(db, n).map((dependency) => dependency.n);

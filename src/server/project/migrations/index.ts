@@ -12,6 +12,7 @@ import writtenReplies from "./011-written-replies.ts";
 import whoseAgent from "./012-whose-agent.ts";
 import failingLinks from "./013-failing-links.ts";
 import listenCursors from "./014-listen-cursors.ts";
+import importedTasks from "./015-imported-tasks.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -29,4 +30,5 @@ export const MIGRATIONS: readonly string[] = [
   whoseAgent,
   failingLinks,
   listenCursors,
+  importedTasks,
 ];
