@@ -71,7 +71,9 @@ describe("the linter", () => {
   );
   const below = (order) => order.map((folder, index) => [folder, ["protocol", ...order.slice(0, index)]]);
   const ALLOWED = new Map([["protocol", []], ["dashboard", ["protocol", "client"]], ...below(NODE), ...below(SERVER)]);
-  ALLOWED.set("listeners", ["protocol", "client", "system"]).get("cli").push("listeners");
+  for (const folder of ["listeners", "plans"]) {
+    ALLOWED.set(folder, ["protocol", "client", "system"]).get("cli").push(folder);
+  }
 
   test("allows exactly the imports that follow the layout, for values and for types", () => {
     const cases = [
