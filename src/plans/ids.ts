@@ -1,0 +1,37 @@
+import { createHash } from "node:crypto";
+import { cut, foldCase } from "../protocol/text.ts";
+import type { Draft, Entry } from "./draft.ts";
+import { quoted } from "./findings.ts";
+
+const plain = (title: string): string => foldCase(title).replace(/\s+/g, " ").trim();
+
+function idFrom(title: string, place: string): string {
+  const words = cut(plain(title).replace(/[^\p{L}\p{N}\p{M}]+/gu, "-"), 24).replace(/^-|-$/g, "");
+  const hash = createHash("sha256")
+    .update(`${plain(place)}\n${plain(title)}`)
+    .digest("hex");
+  return `${words || "task"}-${hash.slice(0, 8)}`;
+}
+
+/**
+ * Gives an id to each entry that has none. It comes from the title alone, so it survives moving and ticking.
+ * Only where titles repeat does the entry's place, such as its heading, tell them apart.
+ */
+export function generateIds(draft: Draft, placeOf: (entry: Entry) => string = () => ""): void {
+  const unnamed = draft.entries.filter(({ id }) => !id);
+  const titles = new Map<string, number>();
+  const count = (counts: Map<string, number>, key: string): number => {
+    const next = (counts.get(key) ?? 0) + 1;
+    counts.set(key, next);
+    return next;
+  };
+  for (const { title } of unnamed) count(titles, plain(title));
+  const ids = new Map<string, number>();
+  for (const entry of unnamed) {
+    const id = idFrom(entry.title, titles.get(plain(entry.title)) === 1 ? "" : placeOf(entry));
+    const nth = count(ids, id);
+    if (nth > 1) draft.note(entry.line, `${quoted(entry.title)} is repeated, and arrives as a task each time.`);
+    entry.id = nth > 1 ? `${id}-${nth}` : id;
+    entry.generatedId = true;
+  }
+}
