@@ -7,6 +7,7 @@ import { hooks } from "./hooks.ts";
 import { latency } from "./latency.ts";
 import { limits } from "./limits.ts";
 import { crowds, soak } from "./memory.ts";
+import { plans } from "./plans.ts";
 import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
 import { start } from "./start.ts";
@@ -26,6 +27,7 @@ const PARTS = {
   runner,
   contention,
   scale,
+  plans,
   unmerged,
   branches,
   limits,

@@ -19,11 +19,11 @@ import { lock } from "./commands/lock.ts";
 import { openDashboard } from "./commands/open.ts";
 import { showProject } from "./commands/project.ts";
 import { rescue } from "./commands/rescue.ts";
-import { deleteTask } from "./commands/task.ts";
 import { createToken, grants, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
 import { branchName, clientList, commaList, duration, minutes, repeated, wholeNumber } from "./parsers.ts";
 import { serve } from "./serve/serve.ts";
+import { declareTaskCommands } from "./task-commands.ts";
 
 const program = new Command("coord")
   .description("Session Coordinator: shared state, claims, tasks and mail for AI coding sessions.")
@@ -105,8 +105,7 @@ command("tasks [id]", "list tasks, or show one")
   .option("--status <status>", "only tasks with this status")
   .action(tasks);
 
-const task = command("task", "change the task queue");
-task.command("delete <id>").description("remove a task and its history").action(deleteTask);
+declareTaskCommands(command("task", "add, finish or remove a task, or import a plan"));
 
 command("claims", "list claims, and who is waiting").action(claims);
 

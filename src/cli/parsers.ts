@@ -44,3 +44,7 @@ export function minutes(value: string): number {
   if (Number(value) > 0 && Number(value) <= 10_000) return Number(value);
   throw new InvalidArgumentError("Give a number of minutes, up to 10000.");
 }
+
+/** Like `commaList`, but a comma inside a glob's braces does not part two paths. */
+export const pathList = (value: string, earlier: string[] = []): string[] =>
+  [...earlier, ...value.split(/,(?![^{]*\})/).map((item) => item.trim())].filter(Boolean);

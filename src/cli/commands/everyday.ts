@@ -9,7 +9,7 @@ import { decode } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
-const orStdin = async (text: string): Promise<string> =>
+export const orStdin = async (text: string): Promise<string> =>
   text === "-" ? decode(await buffer(process.stdin), "The input") : text;
 
 /** These commands only look, so they do not act as a session and take none of its notices. */
