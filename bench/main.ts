@@ -10,6 +10,7 @@ import { crowds, soak } from "./memory.ts";
 import { plans } from "./plans.ts";
 import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
+import { similar } from "./similar.ts";
 import { start } from "./start.ts";
 import { throughput } from "./throughput.ts";
 import { unmerged } from "./unmerged.ts";
@@ -28,6 +29,7 @@ const PARTS = {
   contention,
   scale,
   plans,
+  similar,
   unmerged,
   branches,
   limits,

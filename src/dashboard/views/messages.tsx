@@ -1,15 +1,27 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { ProjectClient } from "../../client/connect.ts";
 import type { Message, Result } from "../../client/types.ts";
 import { Field, Form, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Json, Loaded, Page, Panel, Time, Who } from "../parts/layout.tsx";
+import { Tally, type Votes } from "../parts/tally.tsx";
 import { link } from "../route.ts";
 import { useLive, useWorkspace } from "../workspace.ts";
 
-type Shown = Message & { recipients?: Result<"list_messages">["messages"][number]["recipients"] };
+type Shown = Message & {
+  recipients?: Result<"list_messages">["messages"][number]["recipients"];
+  votes?: Votes | undefined;
+};
+
+async function withVotes(api: ProjectClient, messages: Shown[]): Promise<Shown[]> {
+  const ids = messages.filter(({ options }) => options).map(({ id }) => id);
+  if (ids.length === 0) return messages;
+  const { tallies } = await api.call("read_tallies", { ids });
+  return messages.map((message) => ({ ...message, votes: tallies.find(({ id }) => id === message.id)?.tally }));
+}
 
 function MessageRow({ message, reply }: { message: Shown; reply?: (() => void) | undefined }): VNode {
-  const { id, from, to, body, sent_at, reply_to, data, options, recipients = [] } = message;
+  const { id, from, to, body, sent_at, reply_to, data, options, votes, recipients = [] } = message;
   const acknowledged = recipients.filter(({ state }) => state === "acknowledged").length;
   return (
     <li class="message">
@@ -34,7 +46,12 @@ function MessageRow({ message, reply }: { message: Shown; reply?: (() => void) |
         </span>
       </div>
       <p class="text">{body}</p>
-      {options && <small>Options: {options.join(" · ")}</small>}
+      {options &&
+        (votes && Object.values(votes).some((names) => names.length) ? (
+          <Tally options={options} votes={votes} />
+        ) : (
+          <small>Options: {options.join(" · ")}</small>
+        ))}
       {data !== undefined && <Json value={data} />}
     </li>
   );
@@ -97,9 +114,12 @@ export function Messages({ room }: { room: string | undefined }): VNode {
   ).data;
   const query = useLive<{ messages: Shown[]; next_cursor?: string | undefined }>(
     async (api) => {
-      if (!room) return api.call("list_messages", { limit });
+      if (!room) {
+        const page = await api.call("list_messages", { limit });
+        return { ...page, messages: await withVotes(api, page.messages) };
+      }
       const { history = [], next_cursor } = await api.call("read_room", { room, limit });
-      return { messages: history.toReversed(), next_cursor };
+      return { messages: await withVotes(api, history.toReversed()), next_cursor };
     },
     ["message", "session"],
     String(limit),

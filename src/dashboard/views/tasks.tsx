@@ -61,6 +61,7 @@ function Board({ tasks }: { tasks: Task[] }): VNode {
 export function Tasks({ tasks, layout }: { tasks: Query<TaskGraph>; layout: string | undefined }): VNode {
   const { api, canWrite } = useWorkspace();
   const [adding, setAdding] = useState(false);
+  const [repeat, setRepeat] = useState<{ id: string; to: string }>();
   const [filter, setFilter] = useState("");
   const shown = useMemo(() => {
     const wanted = filter.trim().toLowerCase();
@@ -95,6 +96,19 @@ export function Tasks({ tasks, layout }: { tasks: Query<TaskGraph>; layout: stri
   );
   return (
     <Page title="Tasks" actions={actions}>
+      {repeat && (
+        <p class="banner hint row" role="status">
+          <span class="text">
+            Added <a href={here({ task: repeat.id })}>{repeat.id}</a>, which nearly repeats{" "}
+            <a href={here({ task: repeat.to })}>
+              {repeat.to}: {tasks.data?.list.find(({ id }) => id === repeat.to)?.title}
+            </a>
+          </span>
+          <button type="button" class="small push" onClick={() => setRepeat(undefined)}>
+            Dismiss
+          </button>
+        </p>
+      )}
       <Loaded query={tasks}>
         {({ list }) => {
           if (shown.length === 0)
@@ -107,7 +121,12 @@ export function Tasks({ tasks, layout }: { tasks: Query<TaskGraph>; layout: stri
       {adding && (
         <Dialog title="Add a task" close={() => setAdding(false)}>
           <TaskForm
-            save={(task) => api.call("add_tasks", { tasks: [{ title: "", ...task }] }).then(() => setAdding(false))}
+            save={(task) =>
+              api.call("add_tasks", { tasks: [{ title: "", ...task }] }).then(({ similar }) => {
+                setRepeat(similar?.[0]);
+                setAdding(false);
+              })
+            }
           />
         </Dialog>
       )}

@@ -10,6 +10,7 @@ import { answerQuestion, closeQuestion } from "./questions.ts";
 import { listMessages, readMessages } from "./read.ts";
 import { sendMessage } from "./send.ts";
 import { HUMAN, type MessageRow, messageDocument } from "./store.ts";
+import { readTallies } from "./tally.ts";
 import { undeliverableNotices } from "./undeliverable.ts";
 import { writeReply } from "./write-reply.ts";
 
@@ -33,7 +34,7 @@ function unreadNotices(db: Database, name: string): string[] {
 }
 
 export const messages: Feature = {
-  operations: [sendMessage, readMessages, listMessages, answerQuestion, closeQuestion, writeReply],
+  operations: [sendMessage, readMessages, listMessages, readTallies, answerQuestion, closeQuestion, writeReply],
   nextDeadline: nextPrune,
   sweep: pruneMail,
 

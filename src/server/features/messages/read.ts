@@ -21,6 +21,7 @@ import {
   skipsMail,
 } from "./inbox.ts";
 import { CAUTION, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
+import { tally, tallyOf } from "./tally.ts";
 
 const messageWithRecipients = message.extend({ recipients });
 
@@ -38,8 +39,7 @@ function pageWithRecipients<Row extends MessageRow>(
   return { messages: items, ...more };
 }
 
-function* threadAround(db: Database, id: number, after: number): Generator<MessageRow> {
-  const root = knownMessage(db, id).thread ?? id;
+function* threadFrom(db: Database, root: number, after: number): Generator<MessageRow> {
   yield* db.each<MessageRow>("SELECT * FROM messages WHERE id = ? AND id > ?", root, after);
   yield* db.each<MessageRow>("SELECT * FROM messages WHERE thread = ? AND id > ? ORDER BY id", root, after);
 }
@@ -82,12 +82,12 @@ export const readMessages = operation({
   name: "read_messages",
   toolset: "messages",
   description:
-    "Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it.",
+    "Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation, who has read it, and votes.",
   effect: "change",
   repeatable: true,
   idempotent: true,
   input: { ack: singleLine(200).optional(), ...waitArguments, thread: nonNegativeInt.optional(), ...pageArguments },
-  output: mail.shape,
+  output: { ...mail.shape, tally: tally.optional() },
   run(args, call) {
     const { db } = call;
     if (args.ack) {
@@ -95,8 +95,9 @@ export const readMessages = operation({
       acknowledge(call, name, ...parseAck(db, name, args.ack));
     }
     if (args.thread !== undefined) {
-      const rows = threadAround(db, args.thread, numericCursor(args.cursor, 0));
-      return { ...pageWithRecipients(call, args, rows), ack: null, caution: CAUTION };
+      const root = knownMessage(db, args.thread).thread ?? args.thread;
+      const rows = threadFrom(db, root, numericCursor(args.cursor, 0));
+      return { ...pageWithRecipients(call, args, rows), tally: tallyOf(db, root), ack: null, caution: CAUTION };
     }
     const { name } = requireSession(call);
     const { result, after, through } = peekInbox(call, name, args);

@@ -10,6 +10,8 @@ import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
 import { isIdUsed, lastNumber } from "./numbers.ts";
 import { addHistory, findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
+import { addTitles, findSimilar } from "./similar/index.ts";
+import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -87,6 +89,10 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
   // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
   const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
   requireNoCycle(needs.keys(), (id) => needs.get(id) ?? [], String);
+  addTitles(
+    db,
+    added.map(({ row }) => row),
+  );
   updateCounts(
     db,
     [],
@@ -103,6 +109,15 @@ export const addTasks = operation({
   effect: "add",
   step: true,
   input: { tasks: z.array(newTask).min(1).max(LIMITS.tasks) },
-  output: { ids: strings },
-  run: ({ tasks }, call) => ({ ids: createTasks(call, tasks) }),
+  output: {
+    ids: strings,
+    similar: z
+      .array(z.object({ id: z.string(), to: z.string() }))
+      .optional()
+      .describe("New tasks whose title nearly repeats an open one. They are still added"),
+  },
+  run({ tasks }, call) {
+    const ids = createTasks(call, tasks);
+    return { ids, similar: findSimilar(call, ids) };
+  },
 });

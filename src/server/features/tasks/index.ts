@@ -14,8 +14,9 @@ import { openStatus } from "./graph.ts";
 import { importTasks } from "./import.ts";
 import { readTaskOrigins } from "./origins.ts";
 import { readyTasksFor } from "./ready.ts";
+import { addTitles, type Titled } from "./similar/index.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
-import { eventFor, statusAfter } from "./transitions.ts";
+import { eventFor, statusAfter, UNFINISHED } from "./transitions.ts";
 import { updateTask } from "./update.ts";
 import { fullTask, fullView, graphNode, graphView, summaryView } from "./views.ts";
 
@@ -80,6 +81,16 @@ const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =
 
 export const tasks: Feature = {
   operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph, readTaskOrigins, importTasks],
+
+  unexported: ["title_keys"],
+
+  /** The keys are missing after an import, and after the migration that made their table. */
+  onOpen(db) {
+    if (db.get("SELECT 1 FROM title_keys LIMIT 1")) return;
+    const query = "SELECT n, id, title FROM tasks WHERE status IN (SELECT value FROM json_each(?))";
+    const open = db.all<Titled>(query, JSON.stringify(UNFINISHED));
+    for (let at = 0; at < open.length; at += LIMITS.tasks) addTitles(db, open.slice(at, at + LIMITS.tasks));
+  },
 
   *documents(db) {
     const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";

@@ -7,9 +7,12 @@ import { addDocument, documentNumber, removeDocument } from "../../kernel/search
 import type { Transaction } from "../../kernel/transaction.ts";
 import { recordAuthor } from "../tokens/authors.ts";
 import { withAuthor } from "./authors.ts";
+import { addTitles, removeTitle } from "./similar/index.ts";
 
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
+
+export const UNFINISHED: readonly Status[] = ["waiting", "ready", "in_progress", "blocked", "review"];
 
 export type TaskEvent = "added" | "claimed" | "updated" | Exclude<Status, "in_progress">;
 
@@ -128,6 +131,11 @@ export function changeTask(
     next.indexed_at = seq;
     removeDocument(db, taskDocumentNumber(task));
     addDocument(db, taskDocument(next, tx.now));
+  }
+  const [wasOpen, isOpen] = [UNFINISHED.includes(task.status), UNFINISHED.includes(next.status)];
+  if (next.title !== task.title || wasOpen !== isOpen) {
+    if (wasOpen) removeTitle(db, task);
+    if (isOpen) addTitles(db, [next]);
   }
   if (event === "claimed") next.fence = seq;
   // Only changed columns are set, because each index that a statement names is rewritten and billed.

@@ -1,4 +1,4 @@
-import { type Status, status, type TaskEvent } from "./store.ts";
+import { type Status, status, type TaskEvent, UNFINISHED } from "./store.ts";
 
 /** What moves a task: a status that was asked for, a change in its dependencies, or the end of its holder's session. */
 export type Trigger = Status | "dependencies_met" | "dependency_unmet" | "holder_lost" | "too_many_holders_lost";
@@ -12,7 +12,7 @@ export interface Transition {
   afterDependencies?: boolean;
 }
 
-export const UNFINISHED: readonly Status[] = ["waiting", "ready", "in_progress", "blocked", "review"];
+export { UNFINISHED };
 
 // These two have names because a task's dependents are all moved in one statement.
 export const DEPENDENCIES_MET = { on: "dependencies_met", from: ["waiting"], to: "ready" } as const;
