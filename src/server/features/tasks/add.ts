@@ -9,9 +9,9 @@ import { firstAuthor } from "./authors.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { addDependencies, dependencyFinder, requireNoCycle } from "./graph.ts";
 import { isIdUsed, lastNumber } from "./numbers.ts";
-import { addHistory, findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 import { addTitles, findSimilar } from "./similar/index.ts";
-import { findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
+import { addHistory, findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
+import { isFinished } from "./transitions.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -89,10 +89,8 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
   // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
   const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
   requireNoCycle(needs.keys(), (id) => needs.get(id) ?? [], String);
-  addTitles(
-    db,
-    added.map(({ row }) => row),
-  );
+  const open = added.map(({ row }) => row).filter(({ status }) => !isFinished(status));
+  cost.exempt(() => addTitles(db, open));
   updateCounts(
     db,
     [],

@@ -8,9 +8,8 @@ import { addNotice } from "../sessions/store.ts";
 import { releaseTask } from "./claim.ts";
 import { taskId } from "./fields.ts";
 import { retireNumbers } from "./numbers.ts";
-import { knownTask, type TaskRow, taskDocumentNumber, updateCounts } from "./store.ts";
 import { removeTitle } from "./similar/index.ts";
-import { knownTask, type TaskRow, updateCounts } from "./store.ts";
+import { knownTask, type TaskRow, taskDocumentNumber, updateCounts } from "./store.ts";
 import { UNFINISHED } from "./transitions.ts";
 
 const NAMED_DEPENDENTS = 20;
@@ -61,7 +60,6 @@ export const deleteTask = operation({
     db.run("DELETE FROM dependencies WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE needs = ?", task.n);
     removeDocument(db, taskDocumentNumber(task));
-    removeDocument(db, documentNumber(task.indexed_at));
     removeTitle(db, task);
     updateCounts(db, [task.status], []);
     call.emit("task.deleted", { id, title: brief(task.title, 100) });

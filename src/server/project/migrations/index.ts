@@ -13,7 +13,7 @@ import whoseAgent from "./012-whose-agent.ts";
 import failingLinks from "./013-failing-links.ts";
 import listenCursors from "./014-listen-cursors.ts";
 import importedTasks from "./015-imported-tasks.ts";
-import titleKeys from "./015-title-keys.ts";
+import titleKeys from "./016-title-keys.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
