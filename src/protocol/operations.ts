@@ -624,6 +624,11 @@ export interface Operations {
     };
     result: {
       ids: Array<string>;
+      /** New tasks whose title nearly repeats an open one. They are still added */
+      similar?: Array<{
+        id: string;
+        to: string;
+      }>;
       notices?: Array<string>;
     };
   };
@@ -1214,7 +1219,7 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
-  /** Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation and who has read it. */
+  /** Read your mail, or wait for some. It comes again until you reply or pass its ack to a later call. thread (a message id) shows a conversation, who has read it, and votes. */
   read_messages: {
     args: {
       ack?: string | null | undefined;
@@ -1257,6 +1262,8 @@ export interface Operations {
       ack: string | null;
       caution?: string;
       next_cursor?: string;
+      /** For each option, whose last answer it is */
+      tally?: Record<string, Array<string>>;
       notices?: Array<string>;
     };
   };
@@ -1296,6 +1303,21 @@ export interface Operations {
         }>;
       }>;
       next_cursor?: string;
+      notices?: Array<string>;
+    };
+  };
+  /** The votes on several questions. A message that does not start a thread with options is left out. */
+  read_tallies: {
+    args: {
+      ids: ReadonlyArray<number>;
+      handle?: string | null | undefined;
+    };
+    result: {
+      tallies: Array<{
+        id: number;
+        /** For each option, whose last answer it is */
+        tally: Record<string, Array<string>>;
+      }>;
       notices?: Array<string>;
     };
   };
@@ -2098,6 +2120,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
   read_messages: { repeatable: true, args: "ack wait_seconds thread limit cursor request_id handle" },
   list_messages: { repeatable: true, args: "inbox limit cursor handle" },
+  read_tallies: { repeatable: true, args: "ids handle" },
   answer_question: { repeatable: false, args: "id body request_id handle" },
   close_question: { repeatable: false, args: "id request_id handle" },
   write_reply: { repeatable: true, args: "reply_to body final request_id handle" },
