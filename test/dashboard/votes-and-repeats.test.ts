@@ -3,8 +3,8 @@ import { dashboard, seriousFindings } from "./support.ts";
 
 const { open } = dashboard();
 
-test("a viewer sees a question's votes as they change", async () => {
-  const { page, api, view } = await open("viewer");
+test("a reader sees a question's votes as they change", async () => {
+  const { page, api, view } = await open("reader");
   const [lead, a, b] = [await api.signOn("lead"), await api.signOn("backend"), await api.signOn("frontend")];
   const options = ["Postgres", "<i>SQLite</i>", "__proto__"];
   const { id } = await lead.call("send_message", { to: "*", body: "Which database?", options });
@@ -16,7 +16,6 @@ test("a viewer sees a question's votes as they change", async () => {
   await expect.poll(rows, { timeout: 15_000 }).toEqual(["Postgres1backend", "<i>SQLite</i>0", "__proto__1frontend"]);
   await vote(b, "1");
   await expect.poll(rows, { timeout: 15_000 }).toEqual(["Postgres2backendfrontend", "<i>SQLite</i>0", "__proto__0"]);
-  await page.screenshot({ path: "/tmp/w/similar-1.png" }); // SHOT
   expect(await seriousFindings(page)).toEqual([]);
 });
 
@@ -29,7 +28,6 @@ test("adding a task that nearly repeats an open one says so", async () => {
   await press("Save");
   const notice = page.getByRole("status").filter({ hasText: "nearly repeats" });
   await notice.getByRole("link", { name: "t1: Fix the login redirect" }).waitFor();
-  await page.screenshot({ path: "/tmp/w/similar-2.png" }); // SHOT
   expect(await seriousFindings(page)).toEqual([]);
   await press("Dismiss");
   await notice.waitFor({ state: "detached" });

@@ -49,12 +49,12 @@ test("an answer to a later question in the thread is no vote, and a thread witho
   expect(await tally({ thread: plain.id })).toBeUndefined();
 });
 
-test("a person's answer counts, and a viewer of this project alone can read the votes", async () => {
+test("a person's answer counts, and a reader of this project alone can read the votes", async () => {
   const { p, id } = await ask(["yes", "no"], "human");
   const person = await issue("member", [p.project], { name: "reviewer" });
   await client(p.project, person.token).call("answer_question", { id, body: "No" });
-  const viewer = client(p.project, (await issue("viewer", [p.project])).token);
-  expect(await viewer.call("read_tallies", { ids: [id, 999] })).toEqual({
+  const reader = client(p.project, (await issue("reader", [p.project])).token);
+  expect(await reader.call("read_tallies", { ids: [id, 999] })).toEqual({
     tallies: [{ id, tally: { yes: [], no: ["human:reviewer"] } }],
   });
   const outsider = client(p.project, (await issue("member", ["other"])).token);
