@@ -12,7 +12,7 @@ const FEATURE_LAYERS = [
   ["issues", "knowledge", "rooms", "unmerged"],
   ["claims"],
   ["check-in", "tasks"],
-  ["schedules", "search"],
+  ["schedules", "search", "summary"],
 ];
 
 const FEATURES = "src/server/features";

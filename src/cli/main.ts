@@ -19,6 +19,7 @@ import { lock } from "./commands/lock.ts";
 import { openDashboard } from "./commands/open.ts";
 import { showProject } from "./commands/project.ts";
 import { rescue } from "./commands/rescue.ts";
+import { statusOfAll } from "./commands/status-all.ts";
 import { createToken, grants, listTokens, revokeToken, showToken } from "./commands/tokens.ts";
 import { exportProject, importProject } from "./commands/transfer.ts";
 import { branchName, clientList, commaList, duration, minutes, repeated, wholeNumber } from "./parsers.ts";
@@ -95,7 +96,13 @@ command("project", "print the project that coord init would choose here")
 
 program.commandsGroup("Every day:");
 
-command("status", "who is signed on, and what they are doing").action(status);
+command("status", "who is signed on, and what they are doing")
+  .option("--all", "every project: who is working, what is stuck or conflicts, and what waits for a person")
+  .action((flags) => (flags.all ? statusOfAll(flags) : status(flags)));
+
+command("top", "watch every project live, or one with --project, and answer questions").action(async (flags) =>
+  (await import("./commands/top.ts")).top(flags),
+);
 
 command("open", "open the dashboard, signed in")
   .option("--print", "only print the link, which works once")

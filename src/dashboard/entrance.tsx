@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
-import type { Server } from "../client/server.ts";
+import { useEffect, useRef } from "preact/hooks";
+import { projectsOf } from "../client/rollup.ts";
 import type { Identity } from "../protocol/admin.ts";
 import { projectName } from "../protocol/project-name.ts";
 import { Field, Form } from "./parts/controls.tsx";
@@ -92,39 +92,30 @@ export function SignInByCode({ code, visit, done }: ArrivalProps): VNode | null 
   );
 }
 
-const projectsOf = ({ existing_projects, projects }: Identity): string[] =>
-  [...new Set([...existing_projects, ...projects.filter((pattern) => !pattern.includes("*"))])].sort();
-
 /** The project to open without asking. */
 export function onlyProject(identity: Identity): string | undefined {
   const [first, second] = projectsOf(identity);
   return second ? undefined : (first ?? (identity.projects.includes("*") ? "default" : undefined));
 }
 
-export function ChooseProject({
-  server,
-  identity,
-  signOut,
-}: {
-  server: Server;
-  identity: Identity;
-  signOut(): void;
-}): VNode {
-  const [latest, setLatest] = useState(identity);
-  useEffect(() => void server.whoami().then(setLatest, () => {}), [server]);
+export const OpenByName = (): VNode => (
+  <Form class="inline" submit={async ({ name = "" }) => go(link({}, projectName(name)))}>
+    <Field label="Or open one by name" name="name" required />
+    <button type="submit">Open</button>
+  </Form>
+);
+
+export function ChooseProject({ identity, signOut }: { identity: Identity; signOut(): void }): VNode {
   return (
     <Entrance title="Choose a project">
       <nav class="menu" aria-label="Projects">
-        {projectsOf(latest).map((name) => (
+        {projectsOf(identity).map((name) => (
           <a key={name} href={link({}, name)}>
             {name}
           </a>
         ))}
       </nav>
-      <Form class="inline" submit={async ({ name = "" }) => go(link({}, projectName(name)))}>
-        <Field label="Or open one by name" name="name" required />
-        <button type="submit">Open</button>
-      </Form>
+      <OpenByName />
       <button type="button" class="quiet" onClick={signOut}>
         Sign out
       </button>

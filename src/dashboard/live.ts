@@ -8,7 +8,7 @@ export type Connection = "connecting" | "live" | "offline";
 /** Null means that events may have been missed, so everything should be read again. */
 type Listener = (event: ProjectEvent | null) => void;
 
-const feed = socketFeed((url, protocols) => new WebSocket(url, protocols), 15_000);
+export const feed = socketFeed((url, protocols) => new WebSocket(url, protocols), 15_000);
 
 /** The project's event stream, kept open. */
 export class Live {

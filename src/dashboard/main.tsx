@@ -1,7 +1,8 @@
 import { render, type VNode } from "preact";
 import { useArrival } from "./arrival.ts";
-import { ChooseProject, onlyProject, SignIn, SignInByCode } from "./entrance.tsx";
+import { onlyProject, SignIn, SignInByCode } from "./entrance.tsx";
 import { Join } from "./join.tsx";
+import { Projects } from "./projects.tsx";
 import { useRoute } from "./route.ts";
 import { Shell } from "./shell.tsx";
 import { useVisit, type Visit } from "./visit.ts";
@@ -11,7 +12,7 @@ function Dashboard({ visit: { restoring, signedIn, problem, signIn, signOut } }:
   if (restoring) return null;
   if (!signedIn) return <SignIn problem={problem} signIn={signIn} />;
   const project = route.project || (route.params.view ? undefined : onlyProject(signedIn.identity));
-  if (!project) return <ChooseProject {...signedIn} signOut={signOut} />;
+  if (!project) return <Projects {...signedIn} signOut={signOut} />;
   return <Shell key={project} {...signedIn} route={{ ...route, project }} signOut={signOut} />;
 }
 

@@ -2079,6 +2079,77 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** Who is working, what is stuck, what conflicts and what waits for a person: up to 50 of each, with totals. */
+  get_summary: {
+    args: {
+      handle?: string | null | undefined;
+    };
+    result: {
+      /** Oldest first, without their data */
+      questions: Array<{
+        id: number;
+        from: string;
+        author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
+        to: string;
+        body: string;
+        sent_at: string;
+        reply_to?: number;
+        data?: unknown;
+        options?: Array<string>;
+      }>;
+      reviews: Array<{
+        id: string;
+        title: string;
+      }>;
+      stuck: Array<{
+        id: string;
+        title: string;
+        status: "waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled";
+        holder?: string;
+        /** Its latest note, or what it waits on in vain */
+        why?: string;
+      }>;
+      conflicts: Array<{
+        path: string;
+        branch: string;
+        other_branch: string;
+      }>;
+      sessions: Array<{
+        session_id: string;
+        /** The person whose agent token it holds */
+        agent_of?: string;
+        machine?: string;
+        branch?: string;
+        summary?: string;
+        status?: string;
+        roles?: Array<string>;
+        /** The first 10 */
+        claims?: Array<string>;
+        /** Given when there are more */
+        claims_total?: number;
+        tasks?: Array<{
+          id: string;
+          title: string;
+          status: string;
+        }>;
+        expires_at: string;
+      }>;
+      totals: Record<"questions" | "reviews" | "stuck" | "conflicts" | "sessions", number>;
+      /** Tasks by status */
+      counts: Record<"waiting" | "ready" | "in_progress" | "blocked" | "review" | "done" | "failed" | "cancelled", number>;
+      notices?: Array<string>;
+    };
+  };
 }
 
 /** Whether a call can be sent twice without a request_id, and the names of its arguments at any depth. */
@@ -2142,4 +2213,5 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   report_work: { repeatable: true, args: "work_id key remove work branch base commits omitted tree machine checked_out all files path renamed_to moved_to blob mode hunks binary summarised earlier removed digest previous conflicts kind lines session_id task their_path their_lines unknown reason others_at request_id handle" },
   list_work: { repeatable: true, args: "branch files limit cursor handle" },
   check_in: { repeatable: true, args: "sign_on client machine branch again files claim tree lines end_turn mail_after limit request_id handle" },
+  get_summary: { repeatable: true, args: "handle" },
 };

@@ -12,6 +12,7 @@ import { rooms } from "../features/rooms/index.ts";
 import { schedules } from "../features/schedules/index.ts";
 import { searchFeature } from "../features/search/index.ts";
 import { sessions } from "../features/sessions/index.ts";
+import { summary } from "../features/summary/index.ts";
 import { tasks } from "../features/tasks/index.ts";
 import { tokens } from "../features/tokens/index.ts";
 import { transactFeature } from "../features/transact/index.ts";
@@ -38,6 +39,7 @@ export const FEATURES: readonly Feature[] = [
   schedules,
   unmerged,
   checkInFeature,
+  summary,
   integrations,
   receipts,
   longResults,
