@@ -16,6 +16,8 @@ const SHOWN = 4;
 /** The colours of a task's states, lent to the other kinds of line. */
 const LOOKS: Record<string, string> = { question: "blocked", stuck: "failed", conflict: "failed", working: "live" };
 
+const unbroken = (words: string): string => words.replaceAll(" ", "\u00a0");
+
 function ItemRow({ project, item }: { project: string; item: Item }): VNode {
   const { section, label, text, detail, task, question } = item;
   const view = section === "conflicts" ? "branches" : section === "reviews" ? "tasks" : undefined;
@@ -97,7 +99,7 @@ function AllProjects({ server, identity, signOut }: Props): VNode {
       {offline && (
         <p class="banner">The server cannot be reached. This may be out of date, and will catch up by itself.</p>
       )}
-      <p class="muted">{[plural(rows.length, "project"), ...totalsInWords(rows)].join(" · ")}</p>
+      <p class="muted">{[plural(rows.length, "project"), ...totalsInWords(rows)].map(unbroken).join(" · ")}</p>
       <div class="cards">
         {rows.map((row) => (
           <ProjectCard key={row.project} row={row} offline={Boolean(offline)} />

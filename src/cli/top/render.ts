@@ -51,7 +51,7 @@ function list(state: State, height: number): Span[][] {
 
 function noticeOf(state: State): State["notice"] {
   const { notice, draft, offline } = state;
-  if (notice) return notice;
+  if (notice && (notice.failed || !offline)) return notice;
   if (draft?.sending) return { text: "Sending…" };
   if (draft && !questionLines(state).some(({ key }) => key === draft.key))
     return { text: "This question is no longer open. Esc goes back.", failed: true };
@@ -84,8 +84,16 @@ function frame(state: State, { columns, rows }: Size): { top: Span[][]; bottom: 
   return { top, bottom, height };
 }
 
+/** A long question is slow to measure, and would be measured again at every key. */
+let wrapped = { text: "", columns: 0, lines: [""] };
+
+function bodyLines(text: string, columns: number): string[] {
+  if (wrapped.text !== text || wrapped.columns !== columns) wrapped = { text, columns, lines: wrap(text, columns) };
+  return wrapped.lines;
+}
+
 function draftLayout(draft: Draft, columns: number, height: number): { body: string[]; room: number; choices: number } {
-  const body = wrap(draft.question.body, Math.max(columns - 2, 1));
+  const body = bodyLines(draft.question.body, Math.max(columns - 2, 1));
   const wanted = (draft.question.options?.length ?? 0) + 1;
   const choices = Math.min(wanted, Math.max(1, height - 1 - Math.min(body.length, Math.ceil(height / 3))));
   return { body, choices, room: Math.max(0, height - choices - 1) };

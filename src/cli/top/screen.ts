@@ -61,8 +61,11 @@ export class Screen {
   }
 
   /** Pasted text is one key, so that a line break in it sends nothing. */
-  #keyOf(text: string | undefined, { name, ctrl, meta }: Keypress): Key | undefined {
+  #keyOf(text: string | undefined, { name, ctrl, meta, sequence }: Keypress): Key | undefined {
     const pasted = this.#pasted;
+    // Straight after Esc, these two would be taken for part of another key.
+    if (sequence?.endsWith("\x03")) return { name: "ctrl-c" };
+    if (sequence?.endsWith("\x1a")) return { name: "ctrl-z" };
     if (name === "paste-start") this.#pasted = "";
     else if (name === "paste-end") {
       this.#pasted = undefined;

@@ -25,7 +25,8 @@ export function stuckTasks(tx: Transaction, most: number): { tasks: z.output<typ
     `SELECT n, count(*) OVER () AS total FROM (${STUCK}) ORDER BY rank, n LIMIT ?`,
     most,
   );
-  const tasks = rows.map(({ n }) => {
+  const tasks = rows.flatMap(({ n }) => {
+    if (tx.cost.halfSpent) return [];
     const { id, title, status, holder, note, stuck } = graphView(tx, taskAt(tx.db, n));
     return { id, title: brief(title, 200), status, holder, why: note ?? stuck };
   });
