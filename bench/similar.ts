@@ -70,7 +70,7 @@ export async function similar() {
         projects.push(await addBeside(caller(server, `similar-${rows.length}-${open}`), open, titleOf));
       for (const [size, rounds] of [
         [1, 60],
-        [1000, 5],
+        [1000, 9],
       ]) {
         const [few, many] = (
           await interleave(

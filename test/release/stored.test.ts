@@ -69,6 +69,8 @@ describe.each(RELEASES)("what $name stored", ({ folder, json, text }) => {
     expect((await web.call("read_messages")).messages).toMatchObject([{ from: "api", body: "Euros" }]);
     await expect(api.call("claim_paths", { paths: ["src/cart/a.ts"] })).rejects.toMatchObject({ code: "held" });
     expect(await api.call("update_task", { id: "routes", status: "done" })).toMatchObject({ unblocked: ["page"] });
+    const [{ title }] = (await api.call("list_tasks", { id: "page" })).tasks;
+    expect((await api.call("add_tasks", { tasks: [{ title }] })).similar).toMatchObject([{ to: "page" }]);
     for (const [token, code] of [
       [tokens.reader, "forbidden"],
       [tokens.revoked, "unauthorized"],

@@ -1,3 +1,5 @@
 export default `
-CREATE TABLE title_keys (key INTEGER NOT NULL, task INTEGER NOT NULL, PRIMARY KEY (key, task)) WITHOUT ROWID;
+CREATE TABLE title_keys (
+  key INTEGER NOT NULL, task INTEGER NOT NULL, letters INTEGER NOT NULL, PRIMARY KEY (key, task)
+) WITHOUT ROWID;
 `;

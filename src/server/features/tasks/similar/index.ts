@@ -1,7 +1,7 @@
 import type { Database } from "../../../kernel/database.ts";
 import type { Transaction } from "../../../kernel/transaction.ts";
 import { distance } from "./compare.ts";
-import { keysOf, rangesOf } from "./keys.ts";
+import { differsByAtMost, keysOf, lettersOf, lookupsOf } from "./keys.ts";
 import { titleReader } from "./words.ts";
 
 export interface Titled {
@@ -10,29 +10,36 @@ export interface Titled {
   title: string;
 }
 
-/** How many tasks are taken from a range of keys, which bounds the work however many titles look alike. */
-const CANDIDATES = 8;
+/** Of each range of keys, so many are read and so many compared. That bounds the work however many titles look alike. */
+const SCANNED = 32;
+const COMPARED = 8;
+
+type Entry = [task: number, letters: number];
 
 /** Call it for tasks that have become open, or have a new title. */
 export function addTitles(db: Database, tasks: readonly Titled[]): void {
   const read = titleReader();
-  const rows = tasks.flatMap(({ n, title }) => keysOf(read(title)).map((key) => [key, n]));
-  db.run("INSERT OR IGNORE INTO title_keys SELECT value ->> 0, value ->> 1 FROM json_each(?)", JSON.stringify(rows));
+  const rows = tasks.flatMap(({ n, title }) => {
+    const wording = read(title);
+    return keysOf(wording).map((key) => [key, n, lettersOf(wording)]);
+  });
+  const query = "INSERT OR REPLACE INTO title_keys SELECT value ->> 0, value ->> 1, value ->> 2 FROM json_each(?)";
+  db.run(query, JSON.stringify(rows));
 }
 
 export function removeTitle(db: Database, { n, title }: Titled): void {
   db.run("DELETE FROM title_keys WHERE key IN (?, ?) AND task = ?", ...keysOf(titleReader()(title)), n);
 }
 
-/** The numbers of the tasks in each range, by the range's JSON. */
-function tasksInRanges(db: Database, ranges: ReadonlySet<string>): Map<string, number[]> {
-  const rows = db.all<{ range: string; tasks: string }>(
-    `SELECT value AS range, (SELECT json_group_array(task) FROM
-       (SELECT task FROM title_keys WHERE key BETWEEN value ->> 0 AND value ->> 1 LIMIT ${CANDIDATES})) AS tasks
-     FROM json_each(?) WHERE EXISTS (SELECT 1 FROM title_keys WHERE key BETWEEN value ->> 0 AND value ->> 1)`,
+function entriesIn(db: Database, ranges: ReadonlySet<string>): Map<string, Entry[]> {
+  const inRange = "FROM title_keys WHERE key BETWEEN value ->> 0 AND value ->> 1";
+  const rows = db.all<{ range: string; entries: string }>(
+    `SELECT value AS range,
+       (SELECT group_concat('[' || task || ',' || letters || ']') FROM (SELECT * ${inRange} LIMIT ${SCANNED})) AS entries
+     FROM json_each(?) WHERE EXISTS (SELECT 1 ${inRange})`,
     `[${[...ranges]}]`,
   );
-  return new Map(rows.map(({ range, tasks }) => [range, JSON.parse(tasks)]));
+  return new Map(rows.map(({ range, entries }) => [range, JSON.parse(`[${entries}]`)]));
 }
 
 function nearRepeats(db: Database, ids: readonly string[]): { id: string; to: string }[] {
@@ -42,17 +49,25 @@ function nearRepeats(db: Database, ids: readonly string[]): { id: string; to: st
       `SELECT n, id, title FROM tasks WHERE ${column} IN (SELECT value FROM json_each(?)) ORDER BY n`,
       JSON.stringify(values),
     );
-  const added = load("id", ids).map((task) => {
-    const wording = read(task.title);
-    return { ...task, wording, ranges: rangesOf(wording).map(([from, to]) => `[${from},${to}]`) };
+  const sought = load("id", ids).map(({ n, id, title }) => {
+    const wording = read(title);
+    return { n, id, wording, lookups: lookupsOf(wording) };
   });
-  const found = tasksInRanges(db, new Set(added.flatMap(({ ranges }) => ranges)));
+  const found = entriesIn(db, new Set(sought.flatMap(({ lookups }) => lookups.map(({ range }) => range))));
+  const added = sought.map(({ n, id, wording, lookups }) => {
+    const own = lettersOf(wording);
+    const entries = lookups.flatMap(({ range, slack }) =>
+      (found.get(range) ?? [])
+        .filter(([task, letters]) => task < n && differsByAtMost(slack, own, letters))
+        .slice(0, COMPARED),
+    );
+    return { n, id, wording, earlier: new Set(entries.map(([task]) => task)) };
+  });
   const known = new Map(added.map(({ n, id, wording }) => [n, { id, wording }]));
-  const older = [...new Set([...found.values()].flat())].filter((n) => !known.has(n));
+  const older = [...new Set(added.flatMap(({ earlier }) => [...earlier]))].filter((n) => !known.has(n));
   if (older.length) for (const { n, id, title } of load("n", older)) known.set(n, { id, wording: read(title) });
 
-  return added.flatMap(({ n, id, wording, ranges }) => {
-    const earlier = new Set(ranges.flatMap((range) => found.get(range) ?? []).filter((other) => other < n));
+  return added.flatMap(({ id, wording, earlier }) => {
     let best = { to: "", distance: Infinity };
     for (const candidate of [...earlier].sort((a, b) => a - b)) {
       const other = known.get(candidate);

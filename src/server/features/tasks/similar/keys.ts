@@ -5,7 +5,12 @@
 // From the high bits down, a key holds: the marks, the number of words and one half; the other half; the whole words.
 import type { Wording } from "./words.ts";
 
-export type KeyRange = [from: number, to: number];
+export interface Lookup {
+  /** The first and last key, as JSON. */
+  range: string;
+  /** By how many bits the `lettersOf` a near repeat in it can differ. */
+  slack: number;
+}
 
 const WHOLE = 2 ** 14;
 const HALF = 2 ** 14;
@@ -34,16 +39,32 @@ function keyOf({ marks, words }: Wording, side: number, count = words.length): n
 
 export const keysOf = (title: Wording): number[] => [keyOf(title, 0), keyOf(title, 1)];
 
-const around = (key: number, size = 1): KeyRange => [key - (key % size), key - (key % size) + size - 1];
+/** A bit for each letter that occurs an odd number of times among the words' first four. It rules most titles out. */
+export function lettersOf({ words }: Wording): number {
+  let bits = 0;
+  for (const { stem } of words) for (const letter of stem.slice(0, 4)) bits ^= 1 << (letter.charCodeAt(0) % 31);
+  return bits;
+}
+
+export function differsByAtMost(slack: number, a: number, b: number): boolean {
+  let bits = a ^ b;
+  for (let cleared = 0; cleared < slack; cleared++) bits &= bits - 1;
+  return bits === 0;
+}
+
+function around(key: number, size: number, slack: number): Lookup {
+  const from = key - (key % size);
+  return { range: `[${from},${from + size - 1}]`, slack };
+}
 
 /** Where to find titles with the same words, with a typo, with a word more, and with a word less. */
-export function rangesOf(title: Wording): KeyRange[] {
+export function lookupsOf(title: Wording): Lookup[] {
   const { words } = title;
   const shorter = words.length > MAX_WORDS ? [] : words.map((_, at) => ({ ...title, words: words.toSpliced(at, 1) }));
   return [
-    around(keyOf(title, 0)),
-    ...keysOf(title).map((key) => around(key, WHOLE)),
-    ...[0, 1].map((side) => around(keyOf(title, side, words.length + 1), HALF * WHOLE)),
-    ...shorter.map((less) => around(keyOf(less, 0))),
+    around(keyOf(title, 0), 1, 0),
+    ...keysOf(title).map((key) => around(key, WHOLE, 2)),
+    ...[0, 1].map((side) => around(keyOf(title, side, words.length + 1), HALF * WHOLE, 4)),
+    ...shorter.map((less) => around(keyOf(less, 0), 1, 4)),
   ];
 }
