@@ -1,20 +1,21 @@
 import type { Draft, Entry } from "./draft.ts";
 import { generateIds } from "./ids.ts";
-import { bodyOf, type Item, readItems } from "./markdown.ts";
+import { bodyOf, type Item, parseMarkdown } from "./markdown.ts";
 import { addSpecKit, isSpecKit } from "./spec-kit.ts";
 
 /** Each checkbox is a task, and a nested one is a subtask. Only Spec Kit's order means anything. */
 export function readChecklist(text: string, draft: Draft): string {
   const entries = new Map<Item, Entry>();
   const items = new Map<Entry, Item>();
-  for (const item of readItems(text, draft)) {
+  const checklist = parseMarkdown(text, draft);
+  for (const item of checklist.items) {
     const { line, state, text: title } = item;
     const entry = draft.add({ id: "", title, line, state, description: bodyOf(item), needs: [] });
     entries.set(item, entry);
     items.set(entry, item);
   }
-  const specKit = isSpecKit([...entries.keys()]);
-  if (specKit) addSpecKit(entries, draft);
+  const specKit = isSpecKit(checklist.items);
+  if (specKit) addSpecKit(entries, checklist.prose, draft);
   const parentOf = (item: Item | undefined): string | undefined => item?.parent && entries.get(item.parent)?.id;
   generateIds(draft, (entry) => {
     const item = items.get(entry);

@@ -12,10 +12,9 @@ const NAMES = {
   cancelled: "canceled, cancelled",
   priority: "priority, prio",
   needs: `depends on, depends, dependencies, dependency, deps, blocked by, is blocked by, predecessors, predecessor,
-    prerequisites, blocked by dependencies, inward issue link (blocks), inward issue link (blocker),
-    outward issue link (depends), outward issue link (dependency)`,
+    prerequisites, blocked by dependencies, inward issue link (blocks), inward issue link (blocker)`,
   blocks: `blocks, blocking, successors, blocking dependencies, outward issue link (blocks),
-    outward issue link (blocker), inward issue link (depends), inward issue link (dependency)`,
+    outward issue link (blocker)`,
   parent: "parent key, parent, parent id, parent issue, parent task, custom field (epic link), epic link",
   paths: "paths, path, files, file",
 };

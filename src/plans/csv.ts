@@ -2,9 +2,9 @@
 import { foldCase, listed } from "../protocol/text.ts";
 import { type Column, columnNamed, positionsIn } from "./columns.ts";
 import { type Draft, type Entry, sections } from "./draft.ts";
-import { quoted, shown } from "./findings.ts";
+import { quoted, shown, tooLarge } from "./findings.ts";
 import { generateIds } from "./ids.ts";
-import type { State } from "./plan.ts";
+import { PLAN_LIMITS, type State } from "./plan.ts";
 import { type Header, readRows } from "./table.ts";
 import { readPriority, readState, squash, stateNamed } from "./words.ts";
 
@@ -58,6 +58,7 @@ function formatOf(header: string[]): string {
 export function readCsv(text: string, header: Header, draft: Draft): string {
   const [top, ...rows] = readRows(text, header, draft);
   const names = top?.cells ?? [];
+  if (names.length * rows.length > PLAN_LIMITS.bytes) throw tooLarge(`${PLAN_LIMITS.bytes} cells`);
   const format = formatOf(names);
   const positions = positionsIn(names);
   if (!positions.has("title")) positions.set("title", positions.get("description")?.splice(0, 1) ?? []);
@@ -87,6 +88,10 @@ export function readCsv(text: string, header: Header, draft: Draft): string {
       draft.problem(line, `${counts}. Put quotes around a cell that holds the delimiter.`);
       continue;
     }
+    if (idAt >= 0 && /^(grand )?totals?:?$/i.test(row.find(Boolean) ?? "") && !(row[idAt] && row[titleAt])) {
+      draft.note(line, "A row of totals is left out.");
+      continue;
+    }
     if (row.length < names.length) draft.note(line, "The row is short, and its last cells are taken as empty.");
     for (const [at, cell] of row.entries()) if (cell) unread.add(at);
     // Exports put an apostrophe before text that a spreadsheet would run as a formula.
@@ -97,7 +102,7 @@ export function readCsv(text: string, header: Header, draft: Draft): string {
       id: cell(idAt),
       line,
       title: cell(titleAt),
-      aliases: [...cells("id"), cell(titleAt)],
+      aliases: [...cells("id").flatMap((id) => [id, id.replace(/^#|\.0$/, "")]), cell(titleAt)],
       description: sections(described.map((at, index) => [index ? (names[at] ?? "") : "", cell(at)])),
       state: stateOf(cells, line, draft),
       priority: readPriority(cells("priority")[0] ?? "", line, draft, format === "Linear CSV" ? LINEAR_SCALE : []),

@@ -1,6 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import { type Findings, refusal } from "./findings.ts";
 
+const COLOUR = /\p{Cc}(?<![\t\n\r])\[[\d;]{0,30}m/gu;
+
 /** The line on which `text[offset]` lies. */
 export function lineAt(text: string, offset: number): number {
   let line = 1;
@@ -9,6 +11,9 @@ export function lineAt(text: string, offset: number): number {
 }
 
 const withLineFeeds = (text: string): string => text.replace(/\r\r?\n|\r/g, "\n");
+
+/** Text captured from a terminal may be coloured. */
+export const withoutColours = (text: string): string => text.replace(COLOUR, "");
 
 /** Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character. */
 function utf16Order(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
@@ -22,12 +27,13 @@ function utf16Order(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefined {
 
 function fromWindows1252(bytes: Uint8Array, findings: Findings): string {
   const raw = withLineFeeds(Buffer.from(bytes).toString("latin1"));
-  if (/[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}/.test(raw)) {
+  // These sequences are common in UTF-8, and make no sense in Windows-1252.
+  if (/[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xf0\x9f|([\xe0-\xef][\x80-\xbf]{2}){2}/.test(raw)) {
     const line = raw.split("\n").findIndex((text) => !isUtf8(Buffer.from(text, "latin1"))) + 1;
-    findings.stop(line, "This is not UTF-8, though other parts of the file are. Save it again as UTF-8.");
+    findings.stop(line, "The text is in a mixed or unknown encoding. Save it as UTF-8.");
   }
   // Western words have few accented letters in a row, and other scripts have nothing else.
-  const foreign = raw.search(/[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]/);
+  const foreign = raw.search(/[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]/);
   if (foreign >= 0) findings.stop(lineAt(raw, foreign), "The text is in an unknown encoding. Save it as UTF-8.");
   findings.note(lineAt(raw, raw.search(/[\x80-\xff]/)), "The file is not UTF-8, and was read as Windows-1252.");
   // Unless it streams, the decoder of some Node versions reads this encoding as Latin-1.
@@ -51,6 +57,7 @@ export function decode(bytes: Uint8Array, findings: Findings): string {
   if (order) text = fromUtf16(bytes, order);
   else text = isUtf8(bytes) ? new TextDecoder().decode(bytes) : fromWindows1252(bytes, findings);
   if (text.includes("\0")) throw notText;
+  text = withoutColours(text);
   // Joined files have a mark at the start of each part, and DOS tools end a file with Ctrl-Z.
   return withLineFeeds(text.endsWith("\x1a") ? text.slice(0, -1) : text).replace(/^\ufeff+/gm, "");
 }

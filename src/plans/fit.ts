@@ -2,6 +2,7 @@ import { KiB, LIMITS } from "../protocol/limits.ts";
 import { parseTarget } from "../protocol/paths/targets.ts";
 import { brief, byteLength } from "../protocol/text.ts";
 import { messageOf } from "../system/failure.ts";
+import { withoutColours } from "./decode.ts";
 import { type Entry, sections } from "./draft.ts";
 import { type Findings, quoted, shown } from "./findings.ts";
 import type { PlannedTask } from "./plan.ts";
@@ -34,7 +35,9 @@ export function fit(entry: Entry, depends_on: string[], findings: Findings): Pla
     problem(`${shown(id)} waits for ${depends_on.length} tasks, subtasks included; the limit is ${LIMITS.tasks}.`);
   }
 
-  let title = entry.title.replace(/[\s\p{Cc}]+/gu, " ").trim();
+  let title = withoutColours(entry.title)
+    .replace(/[\s\p{Cc}]+/gu, " ")
+    .trim();
   let description = entry.description?.trim() ?? "";
   if (!title) problem("The task has no title.");
   if (title.length > TITLE_CHARS) {

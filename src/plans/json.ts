@@ -4,7 +4,7 @@ import { type Findings, quoted, tooLarge } from "./findings.ts";
 
 const MOST_VALUES = 2_000_000;
 
-/** Numbers and booleans are kept as they were written, so the id 1.10 is not 1.1. */
+/** Numbers and booleans are kept as they were written, so the id 1.10 is not 1.1. Only 2.0 becomes 2. */
 export type Json = string | null | Json[] | JsonObject;
 
 /** An object that knows its line. Fields are found in any letter case, and one of the wrong type is a problem. */
@@ -89,8 +89,10 @@ export function readObjects(text: string, findings: Findings): JsonObject[] {
         onObjectProperty: (name) => {
           key = name;
         },
-        onLiteralValue: (value, at, length, line) =>
-          put(typeof value === "string" || value === null ? value : source.slice(at, at + length), firstLine + line),
+        onLiteralValue: (value, at, length, line) => {
+          const written = source.slice(at, at + length);
+          put(typeof value === "string" || value === null ? value : written.replace(/\.0$/, ""), firstLine + line);
+        },
         onError: (code, _at, _length, line, column) => {
           const cause = printParseErrorCode(code).replace(/\B[A-Z]/g, " $&");
           findings.stop(firstLine + line, `The JSON is broken at column ${column + 1}: ${cause.toLowerCase()}.`);

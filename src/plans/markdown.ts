@@ -40,9 +40,9 @@ function stateOf(mark: string, line: number, draft: Draft): State {
 const withoutComments = (text: string): string =>
   text.replace(/`[^`]{0,500}`|<!--.{0,500}?-->/gs, (found) => (found.startsWith("`") ? found : ""));
 
-/** The checklist items of a document, in order. Its first top heading becomes the plan's name. */
-export function readItems(text: string, draft: Draft): Item[] {
-  const lines = text.split("\n").map((line) => line.replace(/^[\s>*+-]+/, (start) => start.replaceAll("\u00a0", " ")));
+/** A document's checklist items, and its other prose by line. Its first top heading becomes the plan's name. */
+export function parseMarkdown(text: string, draft: Draft): { items: Item[]; prose: Map<number, string> } {
+  const lines = text.replaceAll("\u00a0", " ").split("\n");
   if (lines.length > PLAN_LIMITS.markdownLines) throw tooLarge(`${PLAN_LIMITS.markdownLines} lines of Markdown`);
   const frontMatter = lines[0] === "---" ? lines.indexOf("---", 1) : 0;
   if (frontMatter > 0 && !lines.slice(0, frontMatter).some((line) => CHECKBOX_LINE.test(line))) {
@@ -51,12 +51,16 @@ export function readItems(text: string, draft: Draft): Item[] {
 
   const tokens = parser.parse(lines.join("\n"), {});
   const items: Item[] = [];
+  const prose = new Map<number, string>();
   const owners = new Array<Item | "title" | undefined>(lines.length);
   const open: { item: Item | undefined; group: string }[] = [];
   let heading: Heading | undefined;
   for (const [index, token] of tokens.entries()) {
     const [start = 0, end = 0] = token.map ?? [];
     if (token.level >= MOST_LEVELS - 2 && token.map) draft.stop(start + 1, "The list is nested too deeply.");
+    if (token.type === "inline" && !owners[start]) {
+      for (const [at, line] of token.content.split("\n").entries()) prose.set(start + at + 1, line);
+    }
     if (token.type === "list_item_close") open.pop();
     if (token.type === "heading_open" && !open.length) {
       const level = Number(token.tag.slice(1));
@@ -107,7 +111,7 @@ export function readItems(text: string, draft: Draft): Item[] {
       draft.note(index + 1, "A checkbox in code, in a comment, in HTML or outside a list is not a task.");
     }
   }
-  return items;
+  return { items, prose };
 }
 
 /** The item's body, less the indentation that all its lines share. */

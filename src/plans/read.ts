@@ -35,8 +35,15 @@ function readJson(text: string, draft: Draft): string {
   throw refusal(UNKNOWN);
 }
 
+/** JSON or CSV that was copied from a chat comes inside a code fence. */
+function unfenced(text: string): string {
+  const inside = /^```(?:jsonl?|csv|tsv|text)?(\n.*\n)```$/s.exec(text.trimEnd())?.[1];
+  return inside && !inside.includes("\n```") && (/^\s*[[{]/.test(inside) || findHeader(inside)) ? inside : text;
+}
+
 /** Fills the draft, and gives the name of the format. */
-function readFormat(text: string, draft: Draft): string {
+function readFormat(whole: string, draft: Draft): string {
+  const text = unfenced(whole);
   const start = text.trimStart();
   if (!start) throw refusal("The file is empty.");
   if (/^(\{\s*["}/]|\[\s*(\{|\]\s*$))/.test(start)) return readJson(text, draft);
@@ -45,7 +52,7 @@ function readFormat(text: string, draft: Draft): string {
   if (header && header.known > 1) return readCsv(text, header, draft);
   if (text.split("\n").some((line) => CHECKBOX_LINE.test(line))) return readChecklist(text, draft);
   if (header && !start.startsWith("#")) return readCsv(text, header, draft);
-  if (start.startsWith("{")) return readJson(text, draft);
+  if (/^(\{|\/[/*])/.test(start)) return readJson(text, draft);
   throw refusal(UNKNOWN);
 }
 

@@ -1,22 +1,14 @@
 // Spec Kit's tasks.md: `- [ ] T012 [P] [US1] Text in src/file.py (depends on T010)`, under a heading for each phase.
 import { type Draft, type Entry, sections } from "./draft.ts";
-import { tooLarge } from "./findings.ts";
 import { pathProblem } from "./fit.ts";
 import type { Heading, Item } from "./markdown.ts";
+import { addMentions, ID } from "./mentions.ts";
 import { orderSteps, type Step } from "./phases.ts";
-import { PLAN_LIMITS } from "./plan.ts";
 import { priorityNamed } from "./words.ts";
 
-const ID = String.raw`T-?\d{1,9}[a-z]{0,2}\d?(?:\.\d{1,4}){0,3}(?:-(?!T\d)[a-z\d]{1,12})?(?![a-z\d])`;
 const MARK = String.raw`\[(?:P|US ?\d+[a-z]?(?:[,/+ ]{1,2}US\d+){0,9})\]`;
 const LEAD = new RegExp(String.raw`^((?:${MARK} ?){0,5})(\*\*|__|\`|\[)?(${ID})`, "i");
 const MARKS = new RegExp(String.raw`^(?:[\s:.–—]|- |${MARK}|\*\*${MARK}\*\*){0,40}`, "i");
-const RANGE = String.raw`(${ID})(?: ?(?:-|–|—|\.\.\.?|through|to) ?(${ID}))?`;
-const DEPENDS = new RegExp(
-  String.raw`(?<!(?:not|no|n't) )\b(?:depends(?: on)?|dependenc(?:y|ies)|deps|blocked by|requires|after)` +
-    String.raw`((?:(?:[\s:*\`,&+/]|and){1,10}${RANGE}){1,2000})`,
-  "gi",
-);
 const EXTENSION =
   /\.([cm]?[jt]sx?|py|rb|go|rs|java|kts?|swift|cs|cpp|c|h|php|dart|vue|svelte|sql|sh|md|json|ya?ml|toml|txt|html|s?css|xml|ini|cfg|lock|mod)$/;
 
@@ -64,9 +56,8 @@ function readLead(entry: Entry): boolean {
 }
 
 /** Adds ids, paths, dependencies and the order of phases to the entries of a checklist. */
-export function addSpecKit(entries: Map<Item, Entry>, draft: Draft): void {
+export function addSpecKit(entries: Map<Item, Entry>, prose: Map<number, string>, draft: Draft): void {
   const steps: Step[] = [];
-  const numbered: Entry[] = [];
   for (const [item, entry] of entries) {
     if (!LEAD.test(item.text)) {
       if (!item.parent) draft.note(item.line, "An item with no id such as T001 is a task outside the order of phases.");
@@ -76,22 +67,8 @@ export function addSpecKit(entries: Map<Item, Entry>, draft: Draft): void {
     const files = item.body.filter((line) => /^\W{0,20}(files?|paths?)\b/i.test(line));
     entry.paths = pathsIn([entry.title, ...files].join(" "));
     entry.priority = priorityNamed(/priority\W{1,4}(P\d)/i.exec(phaseOf(item)?.text ?? "")?.[1] ?? "");
-    numbered.push(entry);
     if (!item.parent) steps.push({ entry, parallel, section: item.heading });
   }
   orderSteps(steps, draft);
-
-  const positions = new Map(numbered.map(({ id }, index) => [id.toUpperCase(), index]));
-  let count = 0;
-  for (const entry of entries.values()) {
-    for (const [, list = ""] of `${entry.title}\n${entry.description}`.matchAll(DEPENDS)) {
-      for (const [, from = "", to = from] of list.matchAll(new RegExp(RANGE, "gi"))) {
-        const [first, last] = [from, to].map((id) => positions.get(id.toUpperCase()));
-        const between = first === undefined || last === undefined ? [] : numbered.slice(first + 1, last);
-        entry.needs.push(from, ...between.map(({ id }) => id), to);
-        count += between.length;
-        if (count > PLAN_LIMITS.dependencies) throw tooLarge(`${PLAN_LIMITS.dependencies} dependencies`);
-      }
-    }
-  }
+  addMentions([...entries.values()], prose, draft);
 }

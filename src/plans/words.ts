@@ -4,7 +4,8 @@ import { type Findings, quoted } from "./findings.ts";
 import type { Priority, State } from "./plan.ts";
 
 /** "Won't Do", "wont-do" and "WONT_DO" are one word. */
-export const squash = (text: string): string => foldCase(text.slice(0, 200)).replace(/[^\p{L}\p{N}]/gu, "");
+export const squash = (text: string): string =>
+  foldCase(text.slice(0, 200).normalize("NFKC")).replace(/[^\p{L}\p{N}]/gu, "");
 
 export function vocabulary<Meaning extends string>(
   words: Record<Meaning, string>,
