@@ -613,6 +613,10 @@ export interface Operations {
         title: string;
         description?: string | null | undefined;
         depends_on?: ReadonlyArray<string> | null | undefined;
+        waits_for?: ReadonlyArray<{
+          project: string;
+          id: string;
+        }> | null | undefined;
         priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
         /** Roles */
         requires?: ReadonlyArray<string> | null | undefined;
@@ -649,10 +653,15 @@ export interface Operations {
         priority: "urgent" | "high" | "normal" | "low";
         holder?: string;
         requires?: Array<string>;
-        /** Dependencies that are not done */
+        /** Dependencies that are not done, and unmet waits_for as project#id */
         waiting_on?: Array<string>;
-        /** Says so when it waits on a failed or cancelled task */
+        /** Says why when what it waits on failed, was cancelled or is out of reach */
         stuck?: string;
+        /** Those in projects that your token can read */
+        waits_for?: Array<{
+          project: string;
+          id: string;
+        }>;
         description?: string;
         depends_on?: Array<string>;
         paths?: Array<string>;
@@ -753,10 +762,15 @@ export interface Operations {
         priority: "urgent" | "high" | "normal" | "low";
         holder?: string;
         requires?: Array<string>;
-        /** Dependencies that are not done */
+        /** Dependencies that are not done, and unmet waits_for as project#id */
         waiting_on?: Array<string>;
-        /** Says so when it waits on a failed or cancelled task */
+        /** Says why when what it waits on failed, was cancelled or is out of reach */
         stuck?: string;
+        /** Those in projects that your token can read */
+        waits_for?: Array<{
+          project: string;
+          id: string;
+        }>;
         description?: string;
         depends_on?: Array<string>;
         paths?: Array<string>;
@@ -893,6 +907,10 @@ export interface Operations {
       title?: string | null | undefined;
       description?: string | null | undefined;
       depends_on?: ReadonlyArray<string> | null | undefined;
+      waits_for?: ReadonlyArray<{
+        project: string;
+        id: string;
+      }> | null | undefined;
       priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
       /** Roles */
       requires?: ReadonlyArray<string> | null | undefined;
@@ -909,10 +927,15 @@ export interface Operations {
         priority: "urgent" | "high" | "normal" | "low";
         holder?: string;
         requires?: Array<string>;
-        /** Dependencies that are not done */
+        /** Dependencies that are not done, and unmet waits_for as project#id */
         waiting_on?: Array<string>;
-        /** Says so when it waits on a failed or cancelled task */
+        /** Says why when what it waits on failed, was cancelled or is out of reach */
         stuck?: string;
+        /** Those in projects that your token can read */
+        waits_for?: Array<{
+          project: string;
+          id: string;
+        }>;
       };
       unblocked: Array<string>;
       /** With claim_next: what claim_task would give */
@@ -924,10 +947,15 @@ export interface Operations {
           priority: "urgent" | "high" | "normal" | "low";
           holder?: string;
           requires?: Array<string>;
-          /** Dependencies that are not done */
+          /** Dependencies that are not done, and unmet waits_for as project#id */
           waiting_on?: Array<string>;
-          /** Says so when it waits on a failed or cancelled task */
+          /** Says why when what it waits on failed, was cancelled or is out of reach */
           stuck?: string;
+          /** Those in projects that your token can read */
+          waits_for?: Array<{
+            project: string;
+            id: string;
+          }>;
           description?: string;
           depends_on?: Array<string>;
           paths?: Array<string>;
@@ -1083,11 +1111,21 @@ export interface Operations {
         priority: "urgent" | "high" | "normal" | "low";
         holder?: string;
         requires?: Array<string>;
-        /** Dependencies that are not done */
+        /** Dependencies that are not done, and unmet waits_for as project#id */
         waiting_on?: Array<string>;
-        /** Says so when it waits on a failed or cancelled task */
+        /** Says why when what it waits on failed, was cancelled or is out of reach */
         stuck?: string;
+        /** Those in projects that your token can read */
+        waits_for?: Array<{
+          project: string;
+          id: string;
+        }>;
         depends_on: Array<string>;
+        /** The part of waiting_on and stuck that is about other projects */
+        elsewhere?: {
+          waiting_on: Array<string>;
+          stuck?: string;
+        };
         paths?: Array<string>;
         /** Its creator, and all who changed its instructions or made it run again. Absent if the creator was not recorded */
         authors?: Array<{
@@ -1690,6 +1728,10 @@ export interface Operations {
         title: string;
         description?: string | null | undefined;
         depends_on?: ReadonlyArray<string> | null | undefined;
+        waits_for?: ReadonlyArray<{
+          project: string;
+          id: string;
+        }> | null | undefined;
         priority?: "urgent" | "high" | "normal" | "low" | null | undefined;
         /** Roles */
         requires?: ReadonlyArray<string> | null | undefined;
@@ -2180,10 +2222,10 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   claim_paths: { repeatable: true, args: "paths reason mode ttl_seconds wait_seconds request_id handle" },
   release_paths: { repeatable: false, args: "paths note force request_id handle" },
   check_paths: { repeatable: true, args: "paths limit cursor handle" },
-  add_tasks: { repeatable: false, args: "tasks id title description depends_on priority requires paths contexts request_id handle" },
+  add_tasks: { repeatable: false, args: "tasks id title description depends_on waits_for project priority requires paths contexts request_id handle" },
   list_tasks: { repeatable: true, args: "status id limit cursor handle" },
   claim_task: { repeatable: false, args: "id wait_seconds request_id handle" },
-  update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on priority requires paths contexts request_id handle" },
+  update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on waits_for project priority requires paths contexts request_id handle" },
   delete_task: { repeatable: false, args: "id request_id handle" },
   read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
   read_task_origins: { repeatable: true, args: "limit cursor handle" },
@@ -2207,7 +2249,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   leave_room: { repeatable: false, args: "room request_id handle" },
   read_room: { repeatable: true, args: "room limit cursor handle" },
   give_floor: { repeatable: false, args: "room session_id request_id handle" },
-  set_schedule: { repeatable: false, args: "name at every cron timezone message to body data options task id title description depends_on priority requires paths contexts request_id handle" },
+  set_schedule: { repeatable: false, args: "name at every cron timezone message to body data options task id title description depends_on waits_for project priority requires paths contexts request_id handle" },
   delete_schedule: { repeatable: false, args: "name request_id handle" },
   list_schedules: { repeatable: true, args: "limit cursor handle" },
   report_work: { repeatable: true, args: "work_id key remove work branch base commits omitted tree machine checked_out all files path renamed_to moved_to blob mode hunks binary summarised earlier removed digest previous conflicts kind lines session_id task their_path their_lines unknown reason others_at request_id handle" },

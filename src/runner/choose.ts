@@ -82,7 +82,9 @@ export function isWorkAhead(tasks: ReadonlyMap<string, TaskNode>, policy: Policy
     )
   )
     return true;
-  // No ready task is ours, so one of ours can start only if all that it still needs is in progress.
+  // No ready task is ours, so one of ours can start only if all that it still needs is in progress, or in another project.
   const isUnderWay = (id: string): boolean => ["done", "in_progress"].includes(tasks.get(id)?.status ?? "");
-  return all.some((task) => task.status === "waiting" && mayTake(task) && task.depends_on.every(isUnderWay));
+  return all.some(
+    (task) => task.status === "waiting" && mayTake(task) && !task.elsewhere?.stuck && task.depends_on.every(isUnderWay),
+  );
 }

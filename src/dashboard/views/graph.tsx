@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { listed } from "../../protocol/text.ts";
 import { here } from "../route.ts";
 import { layOut } from "./graph-layout.ts";
 import type { Task } from "./task-data.ts";
@@ -18,6 +19,12 @@ function curve(from: Placed, to: Placed): string {
   const lane = x1 < bend ? from.y + HEIGHT + (ROW - HEIGHT) / 2 : y1;
   const approach = x1 < bend ? `C${x1 + 20} ${y1} ${x1 + 20} ${lane} ${x1 + 44} ${lane}H${bend}` : "";
   return `M${x1} ${y1}${approach}C${bend + 38} ${lane} ${bend + 26} ${y2} ${x2} ${y2}`;
+}
+
+/** Another project's task has no node here, so the one that waits for it names it. */
+function caption({ id, status, holder, elsewhere }: Task): string {
+  if (elsewhere) return `${elsewhere.stuck ? "stuck behind" : "after"} ${listed(elsewhere.waiting_on, 1)}`;
+  return `${status.replace("_", " ")} · ${holder ?? id}`;
 }
 
 /** Draws only what is near the window, so that thousands of tasks scroll smoothly. */
@@ -87,13 +94,11 @@ export function Graph({ tasks }: { tasks: Task[] }): VNode {
               key={task.id}
               class={`node ${task.status}`}
               href={here({ task: task.id })}
-              title={task.title}
+              title={[task.title, task.elsewhere?.stuck].filter(Boolean).join("\n")}
               style={{ left: `${x}px`, top: `${y}px`, width: `${WIDTH}px`, height: `${HEIGHT}px` }}
             >
               <b>{task.title}</b>
-              <small>
-                {task.status.replace("_", " ")} · {task.holder ?? task.id}
-              </small>
+              <small class={task.elsewhere?.stuck ? "bad" : ""}>{caption(task)}</small>
             </a>
           ))}
       </div>

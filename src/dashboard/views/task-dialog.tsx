@@ -28,6 +28,13 @@ const close = (): void => go(here({ task: undefined }));
 function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
   const { api, canWrite, isAdmin } = useWorkspace();
   const cause = task.status === "failed" || task.status === "blocked" ? task.notes?.at(-1)?.note : undefined;
+  // Only waiting_on tells of a wait in a project that this token cannot read.
+  const awaited = [
+    ...new Set([
+      ...(task.waits_for ?? []).map(({ project, id }) => `${project}#${id}`),
+      ...(task.waiting_on ?? []).filter((id) => !task.depends_on?.includes(id)),
+    ]),
+  ];
   return (
     <div class="stack">
       <div class="row">
@@ -52,6 +59,14 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
             <a key={id} class="chip" href={here({ task: id })}>
               {id}
             </a>
+          ))}
+        </p>
+      )}
+      {awaited.length > 0 && (
+        <p class="row">
+          <small>Waits for</small>
+          {awaited.map((name) => (
+            <code key={name}>{name}</code>
           ))}
         </p>
       )}

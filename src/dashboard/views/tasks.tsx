@@ -32,6 +32,11 @@ const Card = ({ task, showStatus }: { task: Task; showStatus: boolean }): VNode 
           {task.deadEnds.length ? `stuck behind ${listed(task.deadEnds, 3)}` : `after ${listed(task.unmet, 3)}`}
         </small>
       )}
+      {task.elsewhere && (
+        <small class={task.elsewhere.stuck ? "bad" : ""}>
+          {task.elsewhere.stuck ?? `after ${listed(task.elsewhere.waiting_on, 3)}`}
+        </small>
+      )}
     </a>
   </li>
 );

@@ -4,6 +4,8 @@ import { SECOND } from "../../protocol/time.ts";
 import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
+import { markChanged, markTold, type Watcher } from "../kernel/watchers.ts";
+import { awaitProject, type ProjectAccess } from "./awaited-projects.ts";
 import { Changes } from "./changes.ts";
 import {
   type CodeRow,
@@ -23,8 +25,15 @@ import { allTokens, deleteFamily, type IssuedToken, insertToken } from "./tokens
 
 /** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
 interface DirectoryEnv {
-  PROJECT: { getByName(name: string): { tokenRevoked(tokenId: string): Promise<void> } };
+  PROJECT: {
+    getByName(name: string): {
+      tokenRevoked(tokenId: string): Promise<void>;
+      awaitedChanged(project: string): Promise<void>;
+    };
+  };
 }
+
+const RETRY_WATCHERS = 2 * SECOND;
 
 export interface DirectoryBinding {
   DIRECTORY: DurableObjectNamespace<Directory>;
@@ -156,7 +165,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
 
   override async alarm(): Promise<void> {
     await this.#changeCodes(() => undefined);
-    await this.#announceRevocations();
+    await Promise.all([this.#announceRevocations(), this.#tellWatchers()]);
   }
 
   /** Streams and schedules never recheck their token, so their projects are told. The alarm retries failures. */
@@ -165,7 +174,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
       "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",
     );
     if (open.length === 0) return;
-    await this.ctx.storage.setAlarm(Date.now() + 3 * SECOND);
+    await this.#wakeBy(Date.now() + 3 * SECOND);
     await Promise.allSettled(
       open.map(async ({ token_id, project }) => {
         await this.env.PROJECT.getByName(project).tokenRevoked(token_id);
@@ -194,11 +203,40 @@ export class Directory extends DurableObject<DirectoryEnv> {
     return this.#db.all("SELECT * FROM projects ORDER BY name");
   }
 
-  addProject(name: string): void {
+  /** A project also calls this after an import has replaced it. */
+  async addProject(name: string): Promise<void> {
     this.#db.run("INSERT OR IGNORE INTO projects VALUES (?, ?)", name, Date.now());
+    await this.projectChanged(name);
+  }
+
+  async awaitProject(waiter: string, project: string, tokenIds: string[]): Promise<ProjectAccess> {
+    const access = awaitProject(this.#db, waiter, project, tokenIds);
+    // Otherwise each mistyped name would leave a watch for good.
+    if (!access.exists && access.refused.length === tokenIds.length) await this.projectChanged(project, waiter);
+    return access;
+  }
+
+  /** Has the projects that wait for tasks of this one look at it again: all of them, or one. */
+  async projectChanged(name: string, waiter?: string): Promise<void> {
+    if (!markChanged(this.#db, name, waiter)) return;
+    await this.#wakeBy(Date.now() + RETRY_WATCHERS);
+    this.ctx.waitUntil(this.#tellWatchers());
+  }
+
+  /** The alarm is set first, to retry those that fail. */
+  async #tellWatchers(): Promise<void> {
+    const watchers = this.#db.all<Watcher>("SELECT * FROM watchers WHERE due IS NOT NULL");
+    if (watchers.length) await this.#wakeBy(Date.now() + RETRY_WATCHERS);
+    await Promise.allSettled(
+      watchers.map(async (watcher) => {
+        await this.env.PROJECT.getByName(watcher.project).awaitedChanged(watcher.subject);
+        markTold(this.#db, watcher);
+      }),
+    );
   }
 
   removeProject(name: string): void {
+    this.#db.run("DELETE FROM watchers WHERE project = ?", name);
     this.#db.run("DELETE FROM projects WHERE name = ?", name);
     this.#db.run("DELETE FROM chat_routes WHERE project = ?", name);
     this.chatsChanged();

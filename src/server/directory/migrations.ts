@@ -25,4 +25,8 @@ export const DIRECTORY_MIGRATIONS: readonly string[] = [
      grant_id TEXT NOT NULL REFERENCES grants ON DELETE CASCADE, key TEXT NOT NULL, value TEXT NOT NULL,
      expires_at INTEGER NOT NULL, PRIMARY KEY (grant_id, key)
    ) WITHOUT ROWID;`,
+  `CREATE TABLE watchers (
+     subject TEXT NOT NULL, project TEXT NOT NULL, due TEXT, renewals INTEGER NOT NULL, PRIMARY KEY (subject, project)
+   ) WITHOUT ROWID;
+   CREATE INDEX watchers_due ON watchers (project) WHERE due IS NOT NULL;`,
 ];

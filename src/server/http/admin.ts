@@ -38,7 +38,9 @@ export const admin = new Hono<App>()
       replace: c.req.query("replace") ?? null,
     });
     const body = c.req.raw.body ?? new Blob([]).stream();
-    const { rows, revision } = unwrap<Header>(await projectStub(c.env, project).import(body, replace, importer.id));
+    const { rows, revision } = unwrap<Header>(
+      await projectStub(c.env, project).import(body, replace, importer.id, importer.projects),
+    );
     return c.json({ project, rows, revision });
   });
 

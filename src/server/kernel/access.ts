@@ -26,7 +26,7 @@ export interface TokenStatus {
 export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: ["*"], expiresAt: null };
 
 /** Whether the token may open a project. `project` may also be a pattern: is all that it matches covered? */
-export const coversProject = (token: Token, project: string): boolean =>
+export const coversProject = (token: Pick<Token, "projects">, project: string): boolean =>
   token.projects.some((pattern) => matchesWildcard(pattern, project));
 
 /** The project of a request that names none. */

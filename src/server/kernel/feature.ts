@@ -1,3 +1,4 @@
+import type { Token } from "./access.ts";
 import type { Database } from "./database.ts";
 import type { Operation } from "./operation.ts";
 import type { SearchDocument } from "./search-index.ts";
@@ -10,6 +11,8 @@ export interface Feature extends SessionHooks {
   unexported?: readonly string[];
   /** Runs after the migrations, in their transaction, each time the project's data is opened. */
   onOpen?(db: Database, features: readonly Feature[]): void;
+  /** Runs in the transaction of an import, once the rows are in. */
+  onImport?(db: Database, importer: Pick<Token, "id" | "projects">): void;
   /** All that it has for `search`, so that the index can be rebuilt. */
   documents?(db: Database): Iterable<SearchDocument>;
   /** When `sweep` next has work. */

@@ -2,9 +2,11 @@ import { DurableObject } from "cloudflare:workers";
 import type { FailingLink } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
-import { MINUTE } from "../../protocol/time.ts";
-import { type DirectoryBinding, directoryStub } from "../directory/directory.ts";
+import { MINUTE, SECOND } from "../../protocol/time.ts";
+import { directoryStub } from "../directory/directory.ts";
 import { type Fitting, readPart } from "../features/long-results/index.ts";
+import { noteChange } from "../features/tasks/awaited.ts";
+import { hasWatchers, type ReportedState, watchTasks } from "../features/tasks/watched.ts";
 import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { failingLinks } from "../integrations/list.ts";
@@ -16,8 +18,9 @@ import { ROOT } from "../kernel/access.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
 import { fitOutcome } from "./brief.ts";
 import { Call, type CallRequest } from "./call.ts";
-import { findOperation } from "./catalog.ts";
+import { FEATURES, findOperation } from "./catalog.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
+import { Peers, type PeersEnv } from "./peers.ts";
 import { isBlank, ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
 import { TokenCheck } from "./token-check.ts";
@@ -25,11 +28,17 @@ import { whileTokenHolds } from "./token-watch.ts";
 import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
-export interface ProjectEnv extends DirectoryBinding {
+export interface ProjectEnv extends PeersEnv {
   COORD_RATE_LIMIT?: string;
   COORD_ALLOW_PRIVATE_URLS?: string;
   /** Made by `coord serve` at each start, for its listeners. */
   COORD_LISTEN_SECRET?: string;
+}
+
+interface Opened {
+  store: ProjectStore;
+  outbox: Outbox;
+  peers: Peers;
 }
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
@@ -39,7 +48,7 @@ export class Project extends DurableObject<ProjectEnv> {
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
   readonly #outbound = new Outbound(String(this.env.COORD_ALLOW_PRIVATE_URLS) === "1");
   readonly #tokenCheck = new TokenCheck(async () => directoryStub(this.env).tokenStatuses());
-  #opened: { store: ProjectStore; outbox: Outbox } | undefined;
+  #opened: Opened | undefined;
   #alarmAt = Infinity;
   #registered = false;
   /** Whether the storage was blank when it was opened, and nothing that may write has come since. */
@@ -56,13 +65,13 @@ export class Project extends DurableObject<ProjectEnv> {
   }
 
   /** Opened on first use, so that data newer than this code gives callers an error instead of a crash. */
-  get #state(): { store: ProjectStore; outbox: Outbox } {
+  get #state(): Opened {
     if (this.#opened) return this.#opened;
     this.#onlyRead ??= isBlank(this.ctx.storage);
     const store = new ProjectStore(this.ctx.storage, this.ctx.id.name ?? "");
     if (!this.env.COORD_LISTEN_SECRET) markUnheard(store);
     const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#afterCommit());
-    this.#opened = { store, outbox };
+    this.#opened = { store, outbox, peers: new Peers(store, this.env, () => this.#afterCommit()) };
     return this.#opened;
   }
 
@@ -85,8 +94,11 @@ export class Project extends DurableObject<ProjectEnv> {
       const { token, callId } = request;
       if (outcome instanceof Promise && callId)
         outcome = whileTokenHolds(this.env, token, outcome, () => this.cancel(callId));
+      const setWaits = this.store.unpublishedSignals.some(({ type }) => type === "awaited_due");
       this.#afterCommit();
       if (!this.#registered) await this.#registerInDirectory();
+      // A task whose waits are met already is then ready by the time its caller hears.
+      if (setWaits) await this.#opened?.peers.settled();
       return request.brief ? this.#fit(request.token.id, await outcome, request.brief) : await outcome;
     } catch (error) {
       return { error: errorBody(error) };
@@ -172,6 +184,29 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#eraseIfOnlyRead();
   }
 
+  /** Another project asks how tasks stand, and to be told when that changes. Null means that there is no such project. */
+  watchTasks(waiter: string, ids: string[], dropped: string[]): ReportedState[] | null {
+    if (this.#isAbsent()) return null;
+    this.#sweepOverdue();
+    const states = this.ctx.storage.transactionSync(() => watchTasks(this.store.db, waiter, ids, dropped));
+    this.#state.peers.markStale();
+    this.#afterCommit();
+    return states;
+  }
+
+  /** Word that tasks awaited in another project have changed, or with no ids that the project itself has. */
+  awaitedChanged(project: string, ids?: string[]): void {
+    if (this.#isAbsent()) return;
+    noteChange(this.store.db, project, ids);
+    this.#state.peers.markStale();
+    this.#afterCommit();
+  }
+
+  /** It opens no blank storage, which would create the tables. */
+  #isAbsent(): boolean {
+    return (!this.#opened && isBlank(this.ctx.storage)) || this.store.revision === 0;
+  }
+
   /** Answers with JSON text. */
   integration(request: IntegrationRequest): Promise<Outcome<string>> {
     const writes = request.action !== "list" && request.action !== "listening";
@@ -200,7 +235,12 @@ export class Project extends DurableObject<ProjectEnv> {
     });
   }
 
-  import(body: ReadableStream<Uint8Array>, overwrite: boolean, adminId = ROOT.id): Promise<Outcome<Header>> {
+  import(
+    body: ReadableStream<Uint8Array>,
+    overwrite: boolean,
+    adminId = ROOT.id,
+    projects = ROOT.projects,
+  ): Promise<Outcome<Header>> {
     this.#onlyRead = false;
     return toOutcome(async () => {
       const issued = await directoryStub(this.env).tokenStatuses();
@@ -209,8 +249,11 @@ export class Project extends DurableObject<ProjectEnv> {
           const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
           throw new CoordError("conflict", `${this.store.name} already holds data. ${advice}`);
         }
+        // Those who wait for its tasks are told by registering again, which the alarm does if this call dies first.
+        if (hasWatchers(this.store.db)) this.#setAlarm(Date.now() + SECOND);
         this.ctx.storage.transactionSync(() => {
           replace();
+          for (const feature of FEATURES) feature.onImport?.(this.store.db, { id: adminId, projects });
           adoptUnknownTokens(this.store.db, issued, adminId);
           // Opened once inside the transaction, so that contents which cannot be opened are never committed.
           const restored = new ProjectStore(this.ctx.storage, this.store.name);
@@ -227,6 +270,8 @@ export class Project extends DurableObject<ProjectEnv> {
 
   async destroy(): Promise<void> {
     await this.ctx.blockConcurrencyWhile(async () => {
+      // First, so that no crash leaves waiting projects untold. Their questions are held until this is over.
+      await directoryStub(this.env).projectChanged(this.ctx.id.name ?? "");
       this.#resetMemory("The project was removed.");
       this.#alarmAt = Infinity;
       await this.ctx.storage.deleteAlarm();
@@ -239,7 +284,10 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#alarmAt = Infinity;
     try {
       if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
-      const { store, outbox } = this.#state;
+      if (!this.#registered) await this.#registerInDirectory();
+      const { store, outbox, peers } = this.#state;
+      if (!this.#registered && store.revision > 0) this.#setAlarm(Date.now() + MINUTE);
+      peers.markStale();
       store.sweep(Date.now());
       outbox.markPending(store.unpublishedEvents);
       this.ctx.waitUntil(outbox.start());
@@ -272,6 +320,7 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#waits.cancel();
     this.#listeners.closeAll(reason);
     this.#opened?.outbox.stop();
+    this.#opened?.peers.stop();
     this.#opened = undefined;
     this.#registered = false;
   }
@@ -284,16 +333,19 @@ export class Project extends DurableObject<ProjectEnv> {
 
   /** Publishes new events and sets the alarm. It is synchronous, so no new call can jump ahead of a waiter. */
   #afterCommit(): void {
-    const { store, outbox } = this.#state;
+    const { store, outbox, peers } = this.#state;
     this.#listeners.closeExpired(Date.now());
-    while (store.unpublishedEvents.length || this.#waits.unsettled) {
+    while (store.unpublishedEvents.length || store.unpublishedSignals.length || this.#waits.unsettled) {
       const events = store.unpublishedEvents.splice(0);
-      this.#waits.wake([...events, ...store.unpublishedSignals.splice(0)]);
+      const signals = store.unpublishedSignals.splice(0);
+      if (signals.some(({ type }) => type === "awaited_due" || type === "watchers_due")) peers.markStale();
+      this.#waits.wake([...events, ...signals]);
       this.#listeners.push(events);
       outbox.markPending(events);
     }
     if (this.#waits.takeQueueChange()) this.#listeners.pushQueueChange(store.revision);
-    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline));
+    for (const exchange of peers.start()) this.ctx.waitUntil(exchange);
+    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline, peers.deadline));
   }
 
   /** Each setAlarm is a billed write, so the alarm is only ever moved earlier. One that fires early does no harm. */

@@ -43,6 +43,7 @@ export function obstacleTrigger(
       return [...few.keys()].some((key) => many.has(key) && isGone(key));
     }
     if (change.type === "queue_left") return waiters.has(change.entry);
+    if (change.type !== "queue_joined") return false;
     // A waiter ahead may now wait for the caller through the newcomer, but only if someone can wait for the newcomer.
     const { session } = change.entry;
     return session !== me && (change.keptPlace || entriesOf(session) > 1 || holdsAnything(session));

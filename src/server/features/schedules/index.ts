@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { checkBytes, encodeValue, LIMITS } from "../../../protocol/limits.ts";
+import { projectName } from "../../../protocol/project-name.ts";
 import { iso } from "../../../protocol/time.ts";
-import { ROOT, requireRole } from "../../kernel/access.ts";
+import { coversProject, ROOT, requireRole } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { jsonObject, nextCursor, pageArguments, singleLine, timestamp } from "../../kernel/fields.ts";
@@ -18,6 +19,7 @@ import { draft } from "../messages/send.ts";
 import { createTasks, newTask } from "../tasks/add.ts";
 import { columnsFor } from "../tasks/fields.ts";
 import { findTask } from "../tasks/store.ts";
+import { checkWaits, mayRead } from "../tasks/waits-for.ts";
 import { recordAuthor, tokenAuthorId } from "../tokens/authors.ts";
 import { watchToken } from "../tokens/store.ts";
 import { firstRun, nextRun, timing } from "./timing.ts";
@@ -57,6 +59,7 @@ function checkAction(tx: CallContext, { message, task }: Action, repeats: boolea
     checkBytes("The message", message.body, LIMITS.messageBytes);
   }
   if (task) columnsFor(tx, task);
+  if (task?.waits_for) checkWaits(tx, task.waits_for);
   const unknown = task?.depends_on?.find((id) => !findTask(tx.db, id));
   if (unknown)
     throw new CoordError("invalid_argument", `The task depends on ${unknown}, which is not a task. Fix the id.`);
@@ -114,6 +117,13 @@ const deleteSchedule = operation({
   },
 });
 
+/** Like a task, it names only the waits whose projects the caller can read. */
+function shownAction(call: CallContext, row: Row): Action {
+  const { message, task } = JSON.parse(row.action) as Action;
+  const waits_for = task?.waits_for?.filter(({ project }) => mayRead(call, projectName(project)));
+  return { message, task: task && { ...task, waits_for } };
+}
+
 const listSchedules = operation({
   name: "list_schedules",
   toolset: "schedules",
@@ -134,13 +144,14 @@ const listSchedules = operation({
     ),
     ...nextCursor,
   },
-  run(args, { db }) {
+  run(args, call) {
+    const { db } = call;
     const { items, more } = page(args, {
       rows: db.each<Row>("SELECT * FROM schedules WHERE name > ? ORDER BY name", args.cursor ?? ""),
       show: (row) => ({
         name: row.name,
         ...JSON.parse(row.timing),
-        ...JSON.parse(row.action),
+        ...shownAction(call, row),
         created_by: row.created_by,
         next_run: row.next_run && iso(row.next_run),
         last_run: row.last_run ? iso(row.last_run) : undefined,
@@ -182,6 +193,15 @@ export const schedules: Feature = {
   nextDeadline: (db) => db.value<number>(`SELECT min(next_run) FROM ${VOUCHED}`),
 
   tokensAtWork: (db) => db.column("SELECT DISTINCT token_id FROM schedules WHERE next_run IS NOT NULL"),
+
+  // A file can name any token, so a schedule that would wait beyond the importer's reach becomes the importer's own.
+  onImport(db, importer) {
+    for (const { name, action } of db.all<Row>("SELECT name, action FROM schedules")) {
+      const waits = (JSON.parse(action) as Action).task?.waits_for ?? [];
+      if (waits.some(({ project }) => !coversProject(importer, projectName(project))))
+        db.run("UPDATE schedules SET token_id = ? WHERE name = ?", importer.id, name);
+    }
+  },
 
   onTokenEnd(tx, tokenId, cause) {
     const error = `Stopped, because the token that set it ${cause}. Set it again to go on.`;

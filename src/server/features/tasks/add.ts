@@ -12,6 +12,8 @@ import { isIdUsed, lastNumber } from "./numbers.ts";
 import { addTitles, findSimilar } from "./similar/index.ts";
 import { addHistory, findTask, priority, recordTaskEvent, type TaskRow, taskDocument, updateCounts } from "./store.ts";
 import { isFinished } from "./transitions.ts";
+import { requireRoomForWaits, setWaits } from "./waits-for.ts";
+import { tellWatchers } from "./watched.ts";
 
 export const newTask = z.object({ id: taskId.optional(), title, ...editable.shape });
 
@@ -65,7 +67,7 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
   const find = dependencyFinder(db);
   const isDone = (id: string): boolean => find(id)?.status === "done";
   const added = tasks.map(({ id = freshId(), depends_on = [], ...task }, index) => {
-    const status = depends_on.every(isDone) ? "ready" : "waiting";
+    const status = depends_on.every(isDone) && !task.waits_for?.length ? "ready" : "waiting";
     const row: TaskRow = {
       ...DEFAULTS,
       n: last + index + 1,
@@ -78,6 +80,8 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
       ...task.columns,
     };
     db.put("tasks", row);
+    if (task.waits_for?.length) setWaits(tx, row.n, task.waits_for);
+    tellWatchers(tx, id);
     // A task with a slot shares an event that is already in the log.
     if (row.indexed_slot === null) recordTaskEvent(tx, row, "added");
     else addHistory(tx, row, row.indexed_at);
@@ -86,6 +90,7 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
   });
 
   for (const { row, depends_on } of added) if (depends_on.length) addDependencies(db, row.n, depends_on, row.id, find);
+  if (tasks.some((task) => task.waits_for?.length)) requireRoomForWaits(db);
   // Older tasks cannot depend on new ones, so a cycle lies wholly among the new.
   const needs = new Map(added.map(({ row, depends_on }) => [row.id, depends_on]));
   requireNoCycle(needs.keys(), (id) => needs.get(id) ?? [], String);

@@ -18,10 +18,9 @@ import { endGrants, grantSize, openGrant } from "../fences/grants.ts";
 import { notesOn, outlinesOf, relatedContexts, relatedNotes } from "../knowledge/related.ts";
 import { othersWorkOn, unmergedMentions } from "../unmerged/mentions.ts";
 import { taskId } from "./fields.ts";
-import { failedUpstreamOf } from "./graph.ts";
 import { missingRoles, readyTasksFor } from "./ready.ts";
 import { changeTask, countsOf, knownTask, parseList, type TaskRow, taskAt } from "./store.ts";
-import { describeFailedUpstream, fullTask, summaryView, workView } from "./views.ts";
+import { fullTask, summaryView, whyStuck, workView } from "./views.ts";
 
 export const claimResult = z.object({
   task: fullTask.nullable(),
@@ -140,10 +139,9 @@ export function taskHeldError({ id, holder }: TaskRow): CoordError {
   );
 }
 
-export function taskWaitingError(db: Database, task: TaskRow): CoordError {
-  const { waiting_on = [] } = summaryView(db, task);
-  const advice =
-    describeFailedUpstream(failedUpstreamOf(db, task.n)) ?? "Pass wait_seconds to claim_task, or take another.";
+export function taskWaitingError(tx: Transaction, task: TaskRow): CoordError {
+  const { waiting_on = [] } = summaryView(tx, task);
+  const advice = whyStuck(tx, task) ?? "Pass wait_seconds to claim_task, or take another.";
   return new CoordError(
     "blocked",
     `Task ${task.id} cannot start before ${listed(waiting_on.map(quotedName))}. ${advice}`,
@@ -157,7 +155,7 @@ export function taskWaitingError(db: Database, task: TaskRow): CoordError {
 function waitForTask(call: CallContext, task: TaskRow): Wait<never> {
   const { db } = call;
   const session = requireSession(call).name;
-  const refusal = task.holder ? taskHeldError(task) : taskWaitingError(db, task);
+  const refusal = task.holder ? taskHeldError(task) : taskWaitingError(call, task);
   const query = `SELECT holder FROM tasks WHERE holder IS NOT NULL
     AND (n = ?1 OR (?2 AND n IN (SELECT needs FROM dependencies WHERE task = ?1)))`;
   const waitsFor = (): string[] => db.column<string>(query, task.n, task.holder ? 0 : 1);

@@ -11,6 +11,8 @@ import { retireNumbers } from "./numbers.ts";
 import { removeTitle } from "./similar/index.ts";
 import { knownTask, type TaskRow, taskDocumentNumber, updateCounts } from "./store.ts";
 import { UNFINISHED } from "./transitions.ts";
+import { setWaits } from "./waits-for.ts";
+import { tellWatchers } from "./watched.ts";
 
 const NAMED_DEPENDENTS = 20;
 
@@ -59,6 +61,8 @@ export const deleteTask = operation({
     db.run("DELETE FROM task_history WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE needs = ?", task.n);
+    setWaits(call, task.n, []);
+    tellWatchers(call, id);
     removeDocument(db, taskDocumentNumber(task));
     removeTitle(db, task);
     updateCounts(db, [task.status], []);

@@ -14,6 +14,10 @@ export const title = singleLine(500);
 export const editable = z.object({
   description: text(LIMITS.messageBytes).optional(),
   depends_on: z.array(taskId).max(LIMITS.tasks).optional(),
+  waits_for: z
+    .array(z.object({ project: singleLine(300), id: taskId }))
+    .max(20)
+    .optional(),
   priority: priority.optional(),
   requires: z.array(simpleName).max(20).optional().describe("Roles"),
   paths: pathList.optional(),

@@ -18,6 +18,8 @@ export const isFailedOrCancelled = ({ status }: Dependency): boolean => status =
 
 const UNMET = "FROM dependencies CROSS JOIN tasks ON n = needs WHERE task = ? AND status <> 'done'";
 
+const UNMET_WAITS = "SELECT 1 FROM task_waits WHERE outcome IS NOT 'done'";
+
 export const unmetDependenciesOf = (db: Database, n: number): Dependency[] =>
   db.all(`SELECT n, id, status ${UNMET} ORDER BY needs`, n);
 
@@ -42,10 +44,11 @@ export const isInCycle = (db: Database, n: number): boolean =>
     n,
   ) !== undefined;
 
-/** The status of an open task that nobody holds, which its dependencies decide. */
+/** The status of an open task that nobody holds, which its dependencies and waits decide. */
 export function openStatus(db: Database, n: number): "ready" | "waiting" {
   // Tasks tend to finish oldest first, so the newest dependency is the likeliest to be unmet.
-  return db.get(`SELECT 1 ${UNMET} ORDER BY needs DESC LIMIT 1`, n) ? "waiting" : "ready";
+  const query = `SELECT 1 WHERE (SELECT 1 ${UNMET} ORDER BY needs DESC LIMIT 1) OR EXISTS (${UNMET_WAITS} AND task = ?)`;
+  return db.get(query, n, n) ? "waiting" : "ready";
 }
 
 /** Finds the tasks that ids name, reading each only once however many others depend on it. */
@@ -116,7 +119,8 @@ export function updateDependents(tx: Transaction, { n, status: now }: TaskRow): 
   const move = now === "done" ? DEPENDENCIES_MET : DEPENDENCY_UNMET;
   const [from, to] = [move.from[0], move.to];
   const nothingUnmet = `(SELECT 1 FROM dependencies CROSS JOIN tasks AS other ON other.n = needs
-    WHERE task = tasks.n AND other.status <> 'done' ORDER BY needs DESC LIMIT 1) IS NULL`;
+    WHERE task = tasks.n AND other.status <> 'done' ORDER BY needs DESC LIMIT 1) IS NULL
+    AND NOT EXISTS (${UNMET_WAITS} AND task = tasks.n)`;
   const moved = db
     .all<Pick<TaskRow, "n" | "id" | "title" | "status" | "holder">>(
       `UPDATE tasks SET status = ? WHERE n IN (SELECT task FROM dependencies WHERE needs = ?) AND +status = ?

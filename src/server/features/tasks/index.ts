@@ -7,6 +7,7 @@ import { operation } from "../../kernel/operation.ts";
 import { numericCursor, page } from "../../kernel/paging.ts";
 import type { Holdings } from "../../kernel/transaction.ts";
 import { addTasks } from "./add.ts";
+import { loseAccess, resumeImportedWaits, tokensWithWaits } from "./awaited.ts";
 import { claimTask, releaseTask } from "./claim.ts";
 import { deleteTask } from "./delete.ts";
 import { taskId } from "./fields.ts";
@@ -43,7 +44,7 @@ export const listTasks = operation({
       rows: args.status
         ? db.each<TaskRow>("SELECT * FROM tasks WHERE status = ? AND n > ? ORDER BY n", args.status, after)
         : tasksAfter(db, args.cursor),
-      show: (task) => summaryView(db, task),
+      show: (task) => summaryView(call, task),
       cursorOf: (task) => task.n,
       cost,
     });
@@ -82,7 +83,7 @@ const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =
 export const tasks: Feature = {
   operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph, readTaskOrigins, importTasks],
 
-  unexported: ["title_keys"],
+  unexported: ["title_keys", "awaited", "watchers"],
 
   /** The keys are missing after an import, and after the migration that made their table. */
   onOpen(db) {
@@ -91,6 +92,12 @@ export const tasks: Feature = {
     const open = db.all<Titled>(query, JSON.stringify(UNFINISHED));
     for (let at = 0; at < open.length; at += LIMITS.tasks) addTitles(db, open.slice(at, at + LIMITS.tasks));
   },
+
+  onImport: resumeImportedWaits,
+
+  tokensAtWork: tokensWithWaits,
+
+  onTokenEnd: loseAccess,
 
   *documents(db) {
     const query = "SELECT tasks.*, at FROM tasks JOIN task_history ON task = n AND seq = indexed_at";

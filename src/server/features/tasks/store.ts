@@ -8,6 +8,7 @@ import type { Transaction } from "../../kernel/transaction.ts";
 import { recordAuthor } from "../tokens/authors.ts";
 import { withAuthor } from "./authors.ts";
 import { addTitles, removeTitle } from "./similar/index.ts";
+import { reportedState, tellWatchers } from "./watched.ts";
 
 export const status = z.enum(["waiting", "ready", "in_progress", "blocked", "review", "done", "failed", "cancelled"]);
 export type Status = z.output<typeof status>;
@@ -145,6 +146,7 @@ export function changeTask(
     db.run(`UPDATE tasks SET ${assignments} WHERE n = ?`, ...columns.map((column) => next[column]), task.n);
   }
   if (next.status !== task.status) updateCounts(db, [task.status], [next.status]);
+  if (reportedState(next.status) !== reportedState(task.status)) tellWatchers(tx, task.id);
   Object.assign(task, next);
   return seq;
 }

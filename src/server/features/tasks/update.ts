@@ -27,6 +27,7 @@ import { dependenciesOf, isInCycle, openStatus, requireNoCycle, setDependencies,
 import { changeTask, knownTask, type Status, status, type TaskRow, taskAt } from "./store.ts";
 import { eventFor, isFinished, keepsHolder, statusAfter, transitionOf } from "./transitions.ts";
 import { summaryView, taskSummary } from "./views.ts";
+import { requireRoomForWaits, setWaits } from "./waits-for.ts";
 
 function checkTaskFence(call: CallContext, task: TaskRow, fence: number | undefined): void {
   // The task's latest fence is accepted even if its grant has ended, as it does when the task's paths are released or
@@ -59,11 +60,12 @@ export function changeDependencies(db: Database, task: TaskRow, ids: string[]): 
 }
 
 /** The status that a request leads to. One that asks for none may still have changed the dependencies. */
-function nextStatus(db: Database, task: TaskRow, wanted: Status | undefined): Status {
+function nextStatus(call: CallContext, task: TaskRow, wanted: Status | undefined): Status {
+  const { db } = call;
   const trigger = wanted ?? (openStatus(db, task.n) === "ready" ? "dependencies_met" : "dependency_unmet");
   const next = statusAfter(task.status, trigger, () => openStatus(db, task.n));
   const skipsAhead = transitionOf(task.status, trigger)?.afterDependencies && next !== task.status && !task.holder;
-  if (skipsAhead && openStatus(db, task.n) === "waiting") throw taskWaitingError(db, { ...task, status: "waiting" });
+  if (skipsAhead && openStatus(db, task.n) === "waiting") throw taskWaitingError(call, { ...task, status: "waiting" });
   return next;
 }
 
@@ -90,9 +92,9 @@ export const updateTask = operation({
     next: claimResult.optional().describe("With claim_next: what claim_task would give"),
     fence: nonNegativeInt.optional().describe("When status: in_progress claimed the task"),
   },
-  frees: ({ status, claim_next, paths, depends_on }) =>
-    status !== undefined && isFinished(status) && !claim_next && !paths && !depends_on,
-  run({ id, status: wanted, output, note, fence, claim_next, depends_on, ...fields }, call) {
+  frees: ({ status, claim_next, paths, depends_on, waits_for }) =>
+    status !== undefined && isFinished(status) && !claim_next && !paths && !depends_on && !waits_for,
+  run({ id, status: wanted, output, note, fence, claim_next, depends_on, waits_for, ...fields }, call) {
     const { db } = call;
     if (claim_next) requireSession(call);
     const task = knownTask(db, id);
@@ -104,8 +106,10 @@ export const updateTask = operation({
 
     const granted = wanted === "in_progress" && !task.holder ? withoutWaiting(claimById(call, task)).fence : undefined;
     if (depends_on && changeDependencies(db, task, depends_on)) changes.author_ids = withAuthor(call, task.author_ids);
+    if (waits_for && setWaits(call, task.n, waits_for)) changes.author_ids = withAuthor(call, task.author_ids);
+    if (waits_for?.length) requireRoomForWaits(db);
     const { status: before, holder } = task;
-    const status = nextStatus(db, task, wanted);
+    const status = nextStatus(call, task, wanted);
     if (holder && !keepsHolder(status)) {
       releaseTask(call, task, note);
       changes.holder = null;
@@ -115,7 +119,7 @@ export const updateTask = operation({
     const differs = Object.entries({ ...changes, status }).some(
       ([column, value]) => task[column as keyof TaskRow] !== value,
     );
-    if (differs || note || depends_on) {
+    if (differs || note || depends_on || waits_for) {
       changeTask(call, task, { ...changes, status }, eventFor(before, status), note);
     }
     if (task.holder && "paths" in changes) {
@@ -131,7 +135,7 @@ export const updateTask = operation({
 
     const unblocked = (before === "done") !== (status === "done") ? updateDependents(call, task) : [];
     return {
-      task: summaryView(db, task),
+      task: summaryView(call, task),
       unblocked,
       next: claim_next ? withoutWaiting(claimNext(call, task)) : undefined,
       fence: granted,

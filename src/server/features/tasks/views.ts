@@ -16,6 +16,7 @@ import {
   unmetDependenciesOf,
 } from "./graph.ts";
 import { parseList, priority, status, type TaskRow } from "./store.ts";
+import { waitsView } from "./waits-for.ts";
 
 const entry = z.object({
   at: timestamp,
@@ -39,8 +40,12 @@ export const taskSummary = z.object({
   priority,
   holder: z.string().optional(),
   requires: strings.optional(),
-  waiting_on: strings.optional().describe("Dependencies that are not done"),
-  stuck: z.string().optional().describe("Says so when it waits on a failed or cancelled task"),
+  waiting_on: strings.optional().describe("Dependencies that are not done, and unmet waits_for as project#id"),
+  stuck: z.string().optional().describe("Says why when what it waits on failed, was cancelled or is out of reach"),
+  waits_for: z
+    .array(z.object({ project: z.string(), id: z.string() }))
+    .optional()
+    .describe("Those in projects that your token can read"),
 });
 
 export const fullTask = taskSummary.extend({
@@ -59,13 +64,21 @@ export const fullTask = taskSummary.extend({
 
 const unlessEmpty = <Item>(items: Item[]): Item[] | undefined => (items.length ? items : undefined);
 
-export function describeFailedUpstream(tasks: Dependency[]): string | undefined {
+function describeFailedUpstream(tasks: Dependency[]): string | undefined {
   if (tasks.length === 0) return undefined;
   const named = tasks.slice(0, 10).map(({ id, status }) => `${quotedName(id)} (${status})`);
   return `Waits on ${named.join(", ")}. Retry that with status: ready, or remove the dependency.`;
 }
 
-export function summaryView(db: Database, task: TaskRow): z.output<typeof taskSummary> {
+const sentences = (...parts: (string | undefined)[]): string | undefined =>
+  parts.filter(Boolean).join(" ") || undefined;
+
+/** Unlike a summary, this looks at dependencies however far upstream. */
+export const whyStuck = (tx: Transaction, task: TaskRow): string | undefined =>
+  sentences(describeFailedUpstream(failedUpstreamOf(tx.db, task.n)), waitsView(tx, task).stuck);
+
+export function summaryView(tx: Transaction, task: TaskRow, waits = waitsView(tx, task)): z.output<typeof taskSummary> {
+  const { db } = tx;
   const unmet = task.status === "waiting" ? unmetDependenciesOf(db, task.n) : [];
   return {
     id: task.id,
@@ -74,8 +87,9 @@ export function summaryView(db: Database, task: TaskRow): z.output<typeof taskSu
     priority: priority.options[task.priority] ?? "normal",
     holder: task.holder ?? undefined,
     requires: unlessEmpty(parseList(task.requires)),
-    waiting_on: unlessEmpty(unmet.map(({ id }) => id)),
-    stuck: describeFailedUpstream(unmet.filter(isFailedOrCancelled)),
+    waiting_on: unlessEmpty([...unmet.map(({ id }) => id), ...waits.unmet]),
+    stuck: sentences(describeFailedUpstream(unmet.filter(isFailedOrCancelled)), waits.stuck),
+    waits_for: waits.waits_for,
   };
 }
 
@@ -122,7 +136,7 @@ function inputAuthorsOf(tx: Transaction, { n }: TaskRow): Record<string, Author>
 export function workView(tx: Transaction, task: TaskRow): z.output<typeof fullTask> {
   const { db } = tx;
   return {
-    ...summaryView(db, task),
+    ...summaryView(tx, task),
     description: task.description ?? undefined,
     depends_on: unlessEmpty(dependenciesOf(db, task.n).map(({ id }) => id)),
     paths: unlessEmpty(parseList(task.paths)),
@@ -137,16 +151,19 @@ export function workView(tx: Transaction, task: TaskRow): z.output<typeof fullTa
 }
 
 export function fullView(tx: Transaction, task: TaskRow): z.output<typeof fullTask> {
-  const { db } = tx;
   return {
     ...workView(tx, task),
-    stuck: task.status === "waiting" ? describeFailedUpstream(failedUpstreamOf(db, task.n)) : undefined,
+    stuck: task.status === "waiting" ? whyStuck(tx, task) : undefined,
     history: entriesOf(tx, task, "true", 100),
   };
 }
 
 export const graphNode = taskSummary.extend({
   depends_on: strings,
+  elsewhere: z
+    .object({ waiting_on: strings, stuck: z.string().optional() })
+    .optional()
+    .describe("The part of waiting_on and stuck that is about other projects"),
   paths: strings.optional(),
   authors,
   note: z.string().optional().describe("The latest, for a blocked or failed task"),
@@ -156,8 +173,10 @@ export function graphView(tx: Transaction, task: TaskRow): z.output<typeof graph
   const { db } = tx;
   const [latest] =
     task.status === "blocked" || task.status === "failed" ? entriesOf(tx, task, "note IS NOT NULL", 1) : [];
+  const waits = waitsView(tx, task);
   return {
-    ...summaryView(db, task),
+    ...summaryView(tx, task, waits),
+    elsewhere: waits.unmet.length ? { waiting_on: waits.unmet, stuck: waits.stuck } : undefined,
     depends_on: dependenciesOf(db, task.n).map(({ id }) => id),
     paths: unlessEmpty(parseList(task.paths)),
     authors: showAuthors(tx, task.author_ids),

@@ -18,6 +18,9 @@ const TOKEN = "token:";
 export const tokenAuthorId = (tokenId: string): string => TOKEN + tokenId;
 export const personAuthorId = (personId: string): string => `person:${personId}`;
 
+/** The id of the token that answers for a transaction which a caller or a schedule runs. */
+export const writerTokenId = ({ writer }: Transaction): string => writer?.id.slice(TOKEN.length) ?? "";
+
 /** Selects the token of every author that is one. */
 export const AUTHOR_TOKENS = `SELECT substr(id, ${TOKEN.length + 1}) FROM authors WHERE id GLOB '${TOKEN}*'`;
 

@@ -29,7 +29,7 @@ export function recordRevocation(tx: Transaction, id: string): void {
 export function adoptUnknownTokens(db: Database, issued: TokenStatus[], admin: string): void {
   const known = new Set([ROOT.id, ...issued.map(({ id }) => id)]);
   const ids = db.column<string>(
-    `SELECT token_id FROM schedules UNION SELECT token_id FROM sessions
+    `SELECT token_id FROM schedules UNION SELECT token_id FROM sessions UNION SELECT token_id FROM task_waits
      UNION SELECT token_id FROM messages WHERE token_id IS NOT NULL UNION ${AUTHOR_TOKENS}`,
   );
   for (const id of ids) {

@@ -48,13 +48,13 @@ export function recordToken(tx: Transaction, { id, expiresAt, revoked }: TokenSt
 }
 
 /** Refuses a token that has ended, which a Worker may take a few seconds to learn. */
-export function requireCurrentToken({ db, token }: CallContext): void {
+export function requireCurrentToken({ db, token }: Pick<CallContext, "db" | "token">): void {
   const end = findTokenEnd(db, token.id);
   if (end?.settled) throw new CoordError("unauthorized", `The token ${causeOf(end)}. Ask an admin for a new one.`);
 }
 
 /** Call it when the caller leaves work behind, so that the work ends with its token. */
-export function watchToken(call: CallContext): void {
+export function watchToken(call: Transaction & { token: Token }): void {
   const { id, expiresAt } = call.token;
   if (id === ROOT.id) return;
   requireCurrentToken(call);

@@ -14,6 +14,7 @@ import failingLinks from "./013-failing-links.ts";
 import listenCursors from "./014-listen-cursors.ts";
 import importedTasks from "./015-imported-tasks.ts";
 import titleKeys from "./016-title-keys.ts";
+import waitsFor from "./017-waits-for.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -33,4 +34,5 @@ export const MIGRATIONS: readonly string[] = [
   listenCursors,
   importedTasks,
   titleKeys,
+  waitsFor,
 ];
