@@ -27,6 +27,7 @@ test("task add takes every field, and names a near repeat", async () => {
     priority: "high",
     paths: ["docs/*.{md,txt}", "README.md"],
   });
+  expect((await add("Fix the login redirect loop.")).stdout).toContain("It nearly repeats t1.");
 });
 
 test("a person finishes, retries and cancels tasks, but leaves one in progress to its holder", async () => {

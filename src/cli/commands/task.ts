@@ -18,7 +18,8 @@ export async function addTask(words: string[], flags: AddFlags): Promise<void> {
   const description = flags.description && (await orStdin(flags.description));
   const tasks = [{ id, title: words.join(" "), description, depends_on, paths, priority }];
   const result = await (await projectFrom(flags, "person")).call("add_tasks", { tasks });
-  report(flags, result, () => `Added task ${result.ids[0]}.`);
+  const similar = (result.similar ?? []).map(({ to }) => `\nIt nearly repeats ${to}. See: coord tasks ${to}`);
+  report(flags, result, () => `Added task ${result.ids[0]}.${similar.join("")}`);
   passOnNotices(result);
 }
 
