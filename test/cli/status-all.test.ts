@@ -53,6 +53,22 @@ test("totals count what the lists leave out", async () => {
   expect((await statusOf("many/*")).stdout).toContain("and 55 more");
 });
 
+test("a broken wait is stuck, for those who can read the other project", async () => {
+  const [api, app] = [server.project("waits/api"), server.project("waits/app")];
+  await api.call("add_tasks", { tasks: ["a", "b"].map((id) => ({ id, title: id })) });
+  const tasks = ["a", "b"].map((id) => ({ id, title: id, waits_for: [{ project: "waits/api", id }] }));
+  await app.call("add_tasks", { tasks });
+  await (await api.signOn("ann")).call("update_task", { id: "a", status: "cancelled" });
+  const stuck = async () => (await app.call("get_summary")).stuck;
+  await expect.poll(stuck).toMatchObject([{ id: "a", why: expect.stringContaining("cancelled") }]);
+  expect(JSON.parse((await statusOf("waits/app", ["--json"])).stdout).projects[0].totals.stuck).toBe(0);
+
+  const issued = await server.http("POST", "/admin/tokens", { name: "bo", role: "member", projects: ["waits/*"] });
+  await server.project("waits/app", issued.token).call("add_tasks", { tasks: { ...tasks[1], id: "c" } });
+  await server.http("DELETE", `/admin/tokens/${issued.id}`);
+  await expect.poll(stuck).toMatchObject([{ id: "a" }, { id: "c", why: expect.stringContaining("lost access") }]);
+});
+
 /** Stands before the server, and fails the calls of one project. */
 async function failingFor(project) {
   const front = createServer((asked, answer) => {

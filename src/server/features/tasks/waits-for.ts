@@ -64,7 +64,7 @@ export function requireRoomForWaits(db: Database): void {
 export const mayRead = ({ writer }: Transaction, project: string): boolean =>
   writer?.token !== undefined && coversProject(writer.token, project);
 
-const PROBLEMS: Partial<Record<AwaitedState, string>> = {
+export const PROBLEMS: Partial<Record<AwaitedState, string>> = {
   failed: "which failed",
   cancelled: "which was cancelled",
   missing: "which does not exist",
