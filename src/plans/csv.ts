@@ -58,7 +58,7 @@ function formatOf(header: string[]): string {
 export function readCsv(text: string, header: Header, draft: Draft): string {
   const [top, ...rows] = readRows(text, header, draft);
   const names = top?.cells ?? [];
-  if (names.length * rows.length > PLAN_LIMITS.bytes) throw tooLarge(`${PLAN_LIMITS.bytes} cells`);
+  if (names.length * rows.length > PLAN_LIMITS.cells) throw tooLarge(`${PLAN_LIMITS.cells} cells`);
   const format = formatOf(names);
   const positions = positionsIn(names);
   if (!positions.has("title")) positions.set("title", positions.get("description")?.splice(0, 1) ?? []);

@@ -7,6 +7,7 @@ import { PLAN_LIMITS, type State } from "./plan.ts";
 export const CHECKBOX_LINE = /^[\s>]{0,400}(?:[-*+•]|\d{1,9}[.)])\s{0,9}\[.?\](?![([])/u;
 const CHECKBOX = /^\[(.?)\](?![([])\s*/u;
 const MOST_LEVELS = 100;
+const MOST_TOKENS = 7 * PLAN_LIMITS.markdownLines;
 
 export interface Heading {
   level: number;
@@ -29,6 +30,11 @@ export interface Item {
 
 const parser = new MarkdownIt("commonmark", { maxNesting: MOST_LEVELS });
 parser.core.ruler.enableOnly(["block"]);
+// One line can open dozens of lists, so the limit on lines does not bound the parser's memory.
+parser.block.ruler.before("code", "size", ({ tokens }) => {
+  if (tokens.length > MOST_TOKENS) throw tooLarge(`${PLAN_LIMITS.markdownLines} list items`);
+  return false;
+});
 
 function stateOf(mark: string, line: number, draft: Draft): State {
   if (/[x✓✔✅]/iu.test(mark)) return "done";

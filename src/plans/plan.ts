@@ -33,5 +33,6 @@ export const PLAN_LIMITS = {
   tasks: 50_000,
   lines: 1_000_000,
   markdownLines: 200_000,
+  cells: 10_000_000,
   dependencies: 500_000,
 } as const;

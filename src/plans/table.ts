@@ -7,6 +7,8 @@ import { PLAN_LIMITS } from "./plan.ts";
 
 const LINES_SEARCHED = 50;
 const MOST_COLUMNS = 5000;
+/** On one line, counting those inside quotes. */
+const MOST_DELIMITERS = 100_000;
 
 export interface Header {
   line: number;
@@ -38,10 +40,22 @@ export function findHeader(text: string): Header | undefined {
   return best;
 }
 
+/** Counts delimiters, so that a file with too many is refused before the slower parser sees it. */
+function checkSize(lines: string[], header: Header, findings: Findings): void {
+  let cells = 0;
+  for (const [index, line] of lines.entries()) {
+    const count = line.split(header.delimiter, MOST_DELIMITERS).length;
+    if (count === MOST_DELIMITERS) findings.stop(header.line + index, `A row may have ${MOST_COLUMNS} cells.`);
+    cells += count;
+    if (cells > PLAN_LIMITS.cells) throw tooLarge(`${PLAN_LIMITS.cells} cells`);
+  }
+}
+
 /** The header and the rows below it that are not empty. */
 export function readRows(text: string, header: Header, findings: Findings, relaxQuotes = false): Row[] {
   const above = header.line - 1;
   const lines = text.split("\n").slice(above);
+  checkSize(lines, header, findings);
   const rows: Row[] = [];
   let ended = 0;
   try {

@@ -77,6 +77,7 @@ test.each([
   ["an ambiguous title", "Title,Depends on\na,\na,\nb,a", /line 4: "a" could mean several/],
   ["a long row", 'Plan\nID,Title\n1,"a\nb"\n2,c,d', /line 5: The row has 3 cells and the header 2/],
   ["an open quote", 'ID,Title\n1,a\n\n2,"b\n3,"c"\n', /line 4: A quoted cell/],
+  ["an endless row", `ID,Title\n${",".repeat(200_000)}`, /line 2: A row may have 5000 cells/],
   ["a repeated column", "Title,Status,status\na,done,open", /line 1: Two columns/],
   ["every problem", `ID,Title,Paths\n${"x".repeat(129)},a,\n2,,\n3,c,../d`, /line 2: The id.*line 3.*line 4.*leaves/s],
   ["a control character in an id", jsonl({ id: "a\x07", title: "a", status: "open" }), /line 1: The id "a\?"/],
