@@ -77,6 +77,7 @@ const KNOWN = {
   sections: ["one", "*"],
   paths: ["src", "src/*.ts", "lock:x"],
   files: ["src/a.ts"],
+  turn: [0],
   every: [3600],
   cron: ["0 0 1 1 *"],
   ttl_seconds: [600, 900],
