@@ -136,7 +136,9 @@ test("waiters cost an unrelated change nothing, and are served one after another
   const waits = [];
   for (const worker of workers.slice(1)) waits.push(...(await p.queue(worker, {}, "claim_task")));
   expect(await p.rows(edit)).toEqual(alone);
-  expect((await p.rows(() => p.call("add_tasks", { tasks: tasks(1) }))).read).toBeLessThan(50);
+  // Under a title of its own, since looking for near repeats would read some of the others.
+  const another = [{ ...tasks(1)[0], title: "Another" }];
+  expect((await p.rows(() => p.call("add_tasks", { tasks: another }))).read).toBeLessThan(50);
   for (const [index, wait] of waits.entries()) {
     const { read } = await p.rows(() => holding.worker.call("update_task", { id: holding.task.id, status: "done" }));
     expect(read).toBeLessThan(200);
