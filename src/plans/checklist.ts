@@ -17,12 +17,14 @@ export function readChecklist(text: string, draft: Draft): string {
   const specKit = isSpecKit(checklist.items);
   if (specKit) addSpecKit(entries, checklist.prose, draft);
   const parentOf = (item: Item | undefined): string | undefined => item?.parent && entries.get(item.parent)?.id;
-  generateIds(draft, (entry) => {
+  const placeBy = (key: "id" | "place") => (entry: Entry) => {
     const item = items.get(entry);
-    const place = [parentOf(item), item?.group];
+    const parent = item?.parent && entries.get(item.parent);
+    const place = [parent?.[key] ?? parent?.id, item?.group];
     for (let heading = item?.heading; heading && !item?.parent; heading = heading.above) place.push(heading.text);
     return place.map((text) => text?.slice(0, 500)).join(" ");
-  });
+  };
+  generateIds(draft, placeBy("id"), placeBy("place"));
   for (const [item, entry] of entries) entry.parent = parentOf(item);
   return specKit ? "Spec Kit" : "Markdown checklist";
 }

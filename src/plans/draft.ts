@@ -11,6 +11,8 @@ export interface Entry {
   priority?: Priority | undefined;
   paths?: string[] | undefined;
   generatedId?: boolean;
+  titleId?: string;
+  place?: string;
   /** Other names by which the file may refer to it. */
   aliases?: string[];
   needs: string[];

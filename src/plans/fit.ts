@@ -68,6 +68,6 @@ export function fit(entry: Entry, depends_on: string[], findings: Findings): Pla
     ...(priority && { priority }),
     state,
     line,
-    ...(entry.generatedId && { generatedId: true }),
+    ...(entry.generatedId && { generatedId: true, titleId: entry.titleId, place: entry.place }),
   };
 }

@@ -15,6 +15,10 @@ export interface PlannedTask {
   line: number;
   /** The file gave no id, so this one comes from the title. */
   generatedId?: true;
+  /** With a generated id: the one that it has while its title is not repeated. */
+  titleId?: string | undefined;
+  /** With a generated id: a hash of its title and where it stands, unique in the plan. */
+  place?: string | undefined;
 }
 
 export interface Plan {

@@ -10,6 +10,8 @@ export interface Origin {
   description: string;
   /** Of all that the plan said about this task. */
   version: string;
+  /** Of where an item with no id of its own stood in the plan. */
+  place?: string | undefined;
 }
 
 export interface ImportedState {

@@ -1166,6 +1166,7 @@ export interface Operations {
           title: string;
           description: string;
           version: string;
+          place?: string;
         };
         untouched: boolean;
       }>;
@@ -1192,6 +1193,7 @@ export interface Operations {
           title: string;
           description: string;
           version: string;
+          place?: string | null | undefined;
         };
       }>;
       /** The same in each call of one import */
@@ -2229,7 +2231,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   delete_task: { repeatable: false, args: "id request_id handle" },
   read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
   read_task_origins: { repeatable: true, args: "limit cursor handle" },
-  import_tasks: { repeatable: false, args: "tasks id title description depends_on priority paths state origin plan heading version file turn last request_id handle" },
+  import_tasks: { repeatable: false, args: "tasks id title description depends_on priority paths state origin plan heading version place file turn last request_id handle" },
   send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
   read_messages: { repeatable: true, args: "ack wait_seconds thread limit cursor request_id handle" },
   list_messages: { repeatable: true, args: "inbox limit cursor handle" },

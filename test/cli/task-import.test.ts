@@ -174,3 +174,17 @@ test("the server turns away an import whose view of the project is out of date",
   await expect(write("b", halfway, true, "b1")).rejects.toMatchObject({ outdated: true });
   expect((await write("b", await turn(), true, "b1")).added).toEqual(["b1"]);
 });
+
+test("a checklist item keeps its task when one with the same title comes or goes", async () => {
+  const p = project("import-namesakes");
+  const section = (name) => `## ${name}\n- [ ] Release\n  - [ ] Test\n`;
+  const load = (...names) => p.load(`# Walrus\n${names.map(section).join("")}`, "--prefix", "w-");
+  const skipped = (outcome) => outcome.skipped.map(({ id }) => id).toSorted();
+  const first = await load("Web");
+  const second = await load("Phone", "Web");
+  expect([second.added.length, second.updated, skipped(second)]).toEqual([2, [], first.added.toSorted()]);
+  for (const [name, { added }] of Object.entries({ Web: first, Phone: second })) {
+    const alone = await load(name);
+    expect([alone.added, alone.updated, skipped(alone)]).toEqual([[], [], added.toSorted()]);
+  }
+});

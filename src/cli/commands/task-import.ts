@@ -6,7 +6,7 @@ import { MiB } from "../../protocol/limits.ts";
 import { brief, listed, plural } from "../../protocol/text.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { report, table, warn } from "../../system/output.ts";
-import type { Outcome } from "../import/compare.ts";
+import type { Outcome, Write } from "../import/compare.ts";
 import { previewImport, runImport } from "../import/send.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
@@ -29,12 +29,11 @@ async function readBytes(file: string): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-function changesTable(plan: Plan, prefix: string, { added, updated }: Outcome): string {
-  const items = new Map(plan.tasks.map((item) => [prefix + item.id, item]));
-  const own = (id: string): string => (items.has(prefix + id) ? prefix + id : id);
+function changesTable(writes: Write[], { added, updated }: Outcome): string {
+  const items = new Map(writes.map((item) => [item.id, item]));
   const row = (action: string) => (id: string) => {
     const item = items.get(id);
-    return [action, id, item?.state, item?.title, listed(item?.depends_on.map(own) ?? [], 5)];
+    return [action, id, item?.state, item?.title, listed(item?.depends_on ?? [], 5)];
   };
   return table(
     ["would", "id", "state", "title", "after"],
@@ -62,9 +61,10 @@ export async function importPlan(file: string, flags: Flags & { dryRun?: boolean
   const plan = readPlan(await readBytes(file));
   // A session's notices would be lost among the batches, and the author is the token in any case.
   const project = (await projectFrom(flags, "person")).as(undefined);
-  const outcome = await (dryRun ? previewImport : runImport)(project, plan, prefix);
+  const preview = dryRun ? await previewImport(project, plan, prefix) : undefined;
+  const outcome = preview?.outcome ?? (await runImport(project, plan, prefix));
   for (const note of plan.notes) warn(`Note: ${brief(note, 2000)}`);
   report(flags, outcome, () =>
-    [dryRun && changesTable(plan, prefix, outcome), summary(plan, outcome, dryRun)].filter(Boolean).join("\n\n"),
+    [preview && changesTable(preview.writes, outcome), summary(plan, outcome, dryRun)].filter(Boolean).join("\n\n"),
   );
 }

@@ -5,6 +5,7 @@ import { UNCHANGED, whyLeftAlone } from "../../protocol/imports.ts";
 import { parseTarget } from "../../protocol/paths/targets.ts";
 import { brief, listed, plural } from "../../protocol/text.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
+import { keepGeneratedIds, storedPlace } from "./generated-ids.ts";
 import { hashOf, hashOfWords, headingOf, isSamePlan, type KnownTask } from "./identity.ts";
 import { dependenciesFirst } from "./order.ts";
 
@@ -87,15 +88,22 @@ function recognise(plan: Plan, known: Map<string, KnownTask>): string | undefine
   throw refusal(problems, "conflict", [advice]);
 }
 
-function toWrite(item: PlannedTask, plan: string, heading: string): Write {
+function toWrite(item: PlannedTask, plan: string, heading: string, prefix: string): Write {
   const { id, title, description, depends_on, paths, state, priority = "normal" } = item;
   const version = hashOf([title, description ?? "", [...depends_on].sort(), paths ?? [], priority, state]);
-  const origin = { plan, heading, title: hashOfWords(title), description: hashOfWords(description), version };
+  const origin = {
+    plan,
+    heading,
+    title: hashOfWords(title),
+    description: hashOfWords(description),
+    version,
+    place: storedPlace(item, prefix),
+  };
   return { id, title, description, depends_on, paths, priority, state, origin };
 }
 
 export function compare(given: Plan, prefix: string, known: Map<string, KnownTask>): Comparison {
-  const plan = withProjectIds(given, prefix, known);
+  const plan = withProjectIds(keepGeneratedIds(given, prefix, known), prefix, known);
   const heading = headingOf(plan);
   const file = hashOf([heading, plan.tasks]);
   const identity = recognise(plan, known) ?? file;
@@ -105,7 +113,7 @@ export function compare(given: Plan, prefix: string, known: Map<string, KnownTas
   const skipped = plan.skipped.map(({ id, reason }) => ({ id: prefix + id, reason }));
   for (const item of plan.tasks) {
     const task = known.get(item.id);
-    const write = toWrite(item, task?.origin?.plan ?? identity, heading);
+    const write = toWrite(item, task?.origin?.plan ?? identity, heading, prefix);
     const reason = task && whyLeftAlone(task, write.origin.version);
     if (reason) {
       const differs = reason !== UNCHANGED && task.origin?.title !== write.origin.title && task.title !== item.title;

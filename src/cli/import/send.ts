@@ -76,11 +76,16 @@ async function send(
   }
 }
 
-export async function previewImport(project: ProjectClient, plan: Plan, prefix: string): Promise<Outcome> {
+export async function previewImport(
+  project: ProjectClient,
+  plan: Plan,
+  prefix: string,
+): Promise<{ outcome: Outcome; writes: Write[] }> {
   const { known } = await readProject(project);
   const { writes, skipped } = compare(plan, prefix, known);
   const ids = writes.map(({ id }) => id);
-  return { added: ids.filter((id) => !known.has(id)), updated: ids.filter((id) => known.has(id)), skipped };
+  const outcome = { added: ids.filter((id) => !known.has(id)), updated: ids.filter((id) => known.has(id)), skipped };
+  return { outcome, writes };
 }
 
 /** Whenever the project turns out to have changed since it was read, the whole plan is checked against it again. */

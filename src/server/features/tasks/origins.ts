@@ -10,7 +10,14 @@ import type { Transaction } from "../../kernel/transaction.ts";
 import { status, type TaskRow } from "./store.ts";
 
 export const hash = text(32);
-export const origin = z.object({ plan: hash, heading: hash, title: hash, description: hash, version: hash });
+export const origin = z.object({
+  plan: hash,
+  heading: hash,
+  title: hash,
+  description: hash,
+  version: hash,
+  place: hash.optional(),
+});
 
 type Row = Pick<TaskRow, "status" | "holder" | "origin" | "untouched">;
 
