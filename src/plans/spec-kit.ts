@@ -66,7 +66,7 @@ export function addSpecKit(entries: Map<Item, Entry>, prose: Map<number, string>
     const parallel = readLead(entry);
     const files = item.body.filter((line) => /^\W{0,20}(files?|paths?)\b/i.test(line));
     entry.paths = pathsIn([entry.title, ...files].join(" "));
-    entry.priority = priorityNamed(/priority\W{1,4}(P\d)/i.exec(phaseOf(item)?.text ?? "")?.[1] ?? "");
+    entry.priority = priorityNamed(/(?:priority\W{1,4}|\((?=P\d\)))(P\d)/i.exec(phaseOf(item)?.text ?? "")?.[1] ?? "");
     if (!item.parent) steps.push({ entry, parallel, section: item.heading });
   }
   orderSteps(steps, draft);

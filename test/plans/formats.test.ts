@@ -58,6 +58,11 @@ describe("Spec Kit", () => {
     ]);
   });
 
+  test("a phase may give its priority alone in brackets", () => {
+    const plan = read("## Phase 1: Sign in (P1)\n- [ ] T001 a\n## Phase 2: Sync (P2P)\n- [ ] T002 b");
+    expect(outline(plan)).toEqual(["T001 open high", "T002 open < T001"]);
+  });
+
   test("a task ticked early does not free those after it", () => {
     expect(needs(read("- [ ] T001 a\n- [x] T002 b\n- [ ] T003 c")).T003).toEqual(["T001", "T002"]);
   });
