@@ -5,34 +5,44 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { PROJECT, Story } from "./story.ts";
+import { createInterface } from "node:readline";
+import { COORD, Runner } from "./runner.ts";
+import { Story } from "./story.ts";
 
-const data = mkdtempSync(join(tmpdir(), "coord-demo-"));
-const adminToken = randomBytes(12).toString("hex");
-const coord = fileURLToPath(new URL("../../dist/coord.js", import.meta.url));
-const server = spawn(process.execPath, [coord, "serve", "--port", "0", "--data", data, "--json"], {
-  env: { ...process.env, COORD_ADMIN_TOKEN: adminToken },
+const folder = mkdtempSync(join(tmpdir(), "coord-demo-"));
+const runner = new Runner(join(folder, "home"));
+const server = spawn(process.execPath, [COORD, "serve", "--port", "0", "--data", join(folder, "data"), "--json"], {
+  env: { ...process.env, COORD_ADMIN_TOKEN: randomBytes(32).toString("hex") },
   stdio: ["ignore", "pipe", "inherit"],
 });
-server.once("exit", (code) => {
-  rmSync(data, { recursive: true, force: true });
+server.once("exit", async (code) => {
+  await runner.stop();
+  rmSync(folder, { recursive: true, force: true, maxRetries: 10 });
   process.exit(code ?? 0);
 });
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => server.kill());
 
-const { url, connect } = JSON.parse(String((await once(server.stdout, "data"))[0])) as { url: string; connect: string };
-console.log(
-  `Open ${url}/#/${PROJECT} and sign in with this token:\n\n  ${adminToken}\n\nFour scripted sessions are starting work. Ctrl-C stops the demo and deletes its data.`,
-);
-
-const story = new Story(url, /Bearer (\w+)/.exec(connect)?.[1] ?? "", Number(process.env.COORD_DEMO_BEAT_MS ?? 1200));
 try {
+  const [line] = await once(createInterface(server.stdout), "line");
+  const { url, dashboard, connect } = JSON.parse(line) as { url: string; dashboard: string; connect?: string };
+  const token = /Bearer (\w+)/.exec(connect ?? "")?.[1];
+  if (!token) throw new Error("The server did not start.");
+
+  const story = new Story(url, token, Number(process.env.COORD_DEMO_BEAT_MS ?? 800));
+  // The dashboard opens on the only project, so that has to exist before the address is shown.
+  await story.open();
+  console.log(`Open ${dashboard}
+
+It signs you in once, within ten minutes. Ctrl-C stops the demo and deletes its data.
+
+Four scripted sessions are building a checkout page.`);
   await story.begin();
-  console.log("claude_1 has a question for you. Answer it on the dashboard, and the sessions will finish the job.");
+  console.log("\nclaude_1 has a question for you. Answer it on the dashboard.");
   await story.finish();
-  console.log("The work is finished. Look around for as long as you like.");
+  console.log("\nThe sessions have finished their tasks. coord run takes the rest, with a script as its agent:");
+  await runner.run(url, token);
+  await story.close();
+  console.log("\nThe work is finished. Look around for as long as you like.");
 } catch (error) {
-  if (!server.killed)
-    console.log(`The script cannot go on, but the server is still yours to look around. ${(error as Error).message}`);
+  if (!server.killed) console.log(`The script cannot go on. ${(error as Error).message}`);
 }

@@ -58,13 +58,19 @@ export class Story {
     };
   }
 
-  /** Runs up to the point where a session needs a person. */
-  async begin(): Promise<void> {
+  /** Signs the first session on, which creates the project. */
+  async open(): Promise<void> {
     const lead = await this.#join({
       machine: "laptop",
       branch: "checkout",
       summary: "Planning the checkout, then payments",
     });
+    this.#cast = [lead];
+  }
+
+  /** Runs up to the point where a session needs a person. */
+  async begin(): Promise<void> {
+    const [lead] = this.#cast as [Call];
     await lead("add_tasks", { tasks: TASKS });
     await lead("save_issue_state", { issue: 54, state: { todos: TODOS, status: "in_progress", current_batch: 1 } });
     const sections = {
@@ -111,10 +117,14 @@ export class Story {
     await lead("complete_batch", { issue: 54, batch: 1, commit_hash: "4f2a9c1" });
     await tax("claim_task", { id: "tax" });
     await lead("claim_paths", { paths: ["package.json", "lock:test-database"], reason: "adding the payments SDK" });
+    await web("claim_paths", { paths: ["package.json"] }).catch((error: Error) =>
+      console.log(`\nclaude_2 wants package.json too, and is refused:\n  ${error.message}`),
+    );
     await lead("report_work", BRANCHES.payments);
     await web("report_work", BRANCHES.form);
     await api("report_work", BRANCHES.cart);
     await tax("report_work", BRANCHES.tax);
+    console.log("\nThe branches tax and cart-api change the same lines of api/order.ts. The Branches view shows it.");
     await tax("send_message", {
       to: "codex_1",
       body: "We both change the total in api/order.ts. I will build on cart-api.",
@@ -136,7 +146,7 @@ export class Story {
     }));
   }
 
-  /** Waits for the person's answer, and then finishes the work. */
+  /** Waits for the person's answer, and then finishes the tasks in hand. */
   async finish(): Promise<void> {
     const [lead, , , tax] = this.#cast as [Call, Call, Call, Call];
     let ack: string | null = null;
@@ -148,18 +158,23 @@ export class Story {
     }
     await lead("send_message", { to: "*", body: `On a declined card: ${answer}` });
     await tax("heartbeat", { summary: "Using the published rate tables instead" });
-    await Promise.all(this.#cast.map((worker) => this.#drain(worker)));
+    await lead("release_paths", { paths: ["package.json", "lock:test-database"] });
+    await Promise.all(this.#cast.map((worker) => this.#finishTask(worker)));
+  }
+
+  async close(): Promise<void> {
+    const [lead] = this.#cast as [Call];
     for (const batch of [2, 3])
       await lead("complete_batch", { issue: 54, batch, status: batch === 3 ? "complete" : undefined });
     await lead("sign_off", { note: "Checkout is done." });
   }
 
   /** A person may be editing tasks meanwhile, so a refusal just means looking again. */
-  async #drain(worker: Call): Promise<void> {
+  async #finishTask(worker: Call): Promise<void> {
     for (;;) {
       const held = (await worker("get_context")).current_session?.tasks?.[0];
-      if (held) await worker("update_task", { id: held.id, status: "done", claim_next: true }).catch(() => {});
-      else if (!(await worker("claim_task")).task) return;
+      if (!held) return;
+      await worker("update_task", { id: held.id, status: "done" }).catch(() => {});
     }
   }
 }

@@ -2,10 +2,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { launch, signIn } from "../support/browser.ts";
+import { launch } from "../support/browser.ts";
 import { cleanEnv, REPO, tempFolder } from "../support/server.ts";
 
-test("the demo asks its question, finishes once answered, and leaves nothing behind", async () => {
+test("the demo signs a browser in, asks its question, lands the rest with a runner, and leaves nothing behind", async () => {
   const TMPDIR = tempFolder();
   const demo = spawn(process.execPath, ["scripts/demo/main.ts"], {
     cwd: REPO,
@@ -16,11 +16,17 @@ test("the demo asks its question, finishes once answered, and leaves nothing beh
     demo.kill();
     await (await browser).close();
   });
-  const [, url, token] = /Open (\S+) .*\s+(\w+)/.exec(String((await once(demo.stdout, "data"))[0]));
+  let printed = "";
+  demo.stdout.on("data", (chunk) => {
+    printed += chunk;
+  });
+  await expect.poll(() => printed, { timeout: 60_000 }).toMatch(/^Open \S+#sign-in=\S+\n/);
   const page = await (await browser).newPage();
-  await signIn(page, url, token);
+  await page.goto(/^Open (\S+)/.exec(printed)[1]);
   await page.getByRole("link", { name: "Branches 1" }).waitFor();
   await page.getByRole("button", { name: "Keep the cart" }).click();
+  await expect.poll(() => printed, { timeout: 90_000 }).toMatch(/The work is finished|cannot go on/);
+  expect(printed).toMatch(/package\.json is held by claude_1.*Landed on main.*4 done, 0 in review, 0 failed/s);
   await page.getByText("10 done").waitFor();
   demo.kill("SIGINT");
   await once(demo, "close");
