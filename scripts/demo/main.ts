@@ -28,7 +28,7 @@ try {
   const token = /Bearer (\w+)/.exec(connect ?? "")?.[1];
   if (!token) throw new Error("The server did not start.");
 
-  const story = new Story(url, token, Number(process.env.COORD_DEMO_BEAT_MS ?? 800));
+  const story = new Story(url, token, Number(process.env.COORD_DEMO_BEAT_MS ?? 700));
   // The dashboard opens on the only project, so that has to exist before the address is shown.
   await story.open();
   console.log(`Open ${dashboard}

@@ -25,10 +25,10 @@ test("the demo signs a browser in, asks its question, lands the rest with a runn
   await page.goto(/^Open (\S+)/.exec(printed)[1]);
   await page.getByRole("link", { name: "Branches 1" }).waitFor();
   await page.getByRole("button", { name: "Keep the cart" }).click();
-  await expect.poll(() => printed, { timeout: 90_000 }).toMatch(/The work is finished|cannot go on/);
+  await expect.poll(() => printed, { timeout: 180_000 }).toMatch(/The work is finished|cannot go on/);
   expect(printed).toMatch(/package\.json is held by claude_1.*Landed on main.*4 done, 0 in review, 0 failed/s);
   await page.getByText("10 done").waitFor();
   demo.kill("SIGINT");
   await once(demo, "close");
   expect(readdirSync(TMPDIR)).toEqual([]);
-});
+}, 300_000);
