@@ -30,7 +30,11 @@ export function parseServerUrl(given: string): { url: string; project?: string |
     );
   }
   const [, base = "", project] = /^(.*?)(?:\/mcp(?:\/(.*))?)?\/*$/.exec(url.pathname) ?? [];
-  return { url: url.origin + base, project: project ? decodeURIComponent(project) : undefined };
+  try {
+    return { url: url.origin + base, project: project ? decodeURIComponent(project) : undefined };
+  } catch {
+    throw new CoordError("unreachable", "The server's URL must name its project after /mcp/ with no stray % in it.");
+  }
 }
 
 /** Decodes a stream of UTF-8, whose characters may be split between chunks. */

@@ -4,6 +4,7 @@ import { type MatrixUpdate, ROOMS_QUERY, type Sync, syncFilter } from "../protoc
 import { byteLength } from "../protocol/text.ts";
 import { type Link, ListenError, type Listener } from "./listener.ts";
 import { call, ignoreRefusal } from "./matrix/api.ts";
+import { readSync } from "./matrix/read-sync.ts";
 import { Rooms } from "./matrix/rooms.ts";
 import { EVENT_TYPES, newEvents } from "./matrix/timeline.ts";
 
@@ -13,7 +14,7 @@ const DELIVERY_BYTES = 64 * 1024;
 async function sync(link: Link, query: Record<string, string>): Promise<Sync> {
   const answer = await call<Sync>(link, ["sync"], { query });
   if (typeof answer.next_batch !== "string") throw new ListenError("The homeserver's answer is not in Matrix's format");
-  return answer;
+  return readSync(answer);
 }
 
 async function eventsOf(link: Link, { rooms }: Sync, since: string): Promise<MatrixUpdate["events"]> {

@@ -1,5 +1,7 @@
 // What the Matrix adapter and its listener share, from the client-server specification.
 
+import { isRecord } from "./text.ts";
+
 export interface RoomEvent {
   type: string;
   event_id: string;
@@ -35,6 +37,11 @@ export const MESSAGE = "m.room.message";
 export const MEMBER = "m.room.member";
 export const ENCRYPTION = "m.room.encryption";
 export const TOMBSTONE = "m.room.tombstone";
+
+export const isRoomEvent = (event: unknown): event is RoomEvent =>
+  isRecord(event) &&
+  isRecord(event.content) &&
+  [event.type, event.event_id, event.sender].every((field) => typeof field === "string");
 
 /** Only a state event needs a moderator's rights. Anyone can send a plain event of the same type. */
 export const isRoomState = (event: RoomEvent, type: string): boolean => event.type === type && event.state_key === "";

@@ -13,7 +13,7 @@ function normalize(input: string, isSegment: (segment: string) => boolean): stri
     .toLowerCase()
     .replace(REMOTE_PREFIX, "")
     .replace(/(?<!\/)\/+$/, "")
-    .replace(/(?:\.git)+$/, "");
+    .replace(/(?<!\.git)(?:\.git)+$/, "");
   const valid = name.length <= 200 && name.split("/").every((part) => isSegment(part) && !/^\.+$/.test(part));
   // The input is not echoed: a git remote can carry a password.
   if (valid) return name;

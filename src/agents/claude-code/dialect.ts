@@ -41,7 +41,7 @@ function decision({ deny, allow, args, context }: Reply, kind: EventKind): objec
 }
 
 /** A shell left running in the background, such as a development server, is not work. */
-const isSubagent = (task: unknown): boolean => isRecord(task) && /agent|workflow/i.test(String(task.type));
+const isSubagent = (task: unknown): boolean => isRecord(task) && /agent|workflow/i.test(text(task.type) ?? "");
 
 export const claudeDialect: Dialect = {
   name: "claude",

@@ -34,7 +34,7 @@ export const cursorDialect: Dialect = {
   contextAt: ["session_start", "after_tool", "turn_end"],
 
   read({ payload, cwd }) {
-    const kind = CURSOR_EVENTS.get(String(payload.hook_event_name));
+    const kind = CURSOR_EVENTS.get(textIn(payload.hook_event_name) ?? "");
     const conversation = textIn(payload.conversation_id ?? payload.session_id);
     if (!kind || !conversation) return undefined;
     const tool = toolIn(payload);

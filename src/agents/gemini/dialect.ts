@@ -19,8 +19,8 @@ function toolIn({ tool_name, tool_input, tool_response, mcp_context }: Record<st
   if (name === "run_shell_command") return { ...use, command: textIn(use.args.command) };
   if (!isRecord(mcp_context)) return { ...use, operation: /^mcp_coord_(.+)/.exec(name)?.[1] };
   // The name alone does not show where the server's part ends: mcp_coord_fs_write may be from a server coord_fs.
-  const { server_name: server, tool_name: tool } = mcp_context;
-  return { ...use, name: `${server}__${tool}`, operation: server === "coord" ? textIn(tool) : undefined };
+  const [server, tool] = [mcp_context.server_name, mcp_context.tool_name].map(textIn);
+  return { ...use, name: `${server}__${tool ?? name}`, operation: server === "coord" ? tool : undefined };
 }
 
 export const geminiDialect: Dialect = {
@@ -29,7 +29,7 @@ export const geminiDialect: Dialect = {
   contextAt: ["session_start", "prompt", "after_tool", "turn_end"],
 
   read({ payload, cwd }) {
-    const kind = GEMINI_EVENTS.get(String(payload.hook_event_name));
+    const kind = GEMINI_EVENTS.get(textIn(payload.hook_event_name) ?? "");
     const conversation = textIn(payload.session_id);
     if (!kind || !conversation) return undefined;
     const tool = toolIn(payload);

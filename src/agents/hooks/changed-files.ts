@@ -68,7 +68,7 @@ function asLocalPath(text: string): string[] {
   if (!text || text.length > 4096 || /[\0\n]/.test(text)) return [];
   if (!/^[a-z][a-z+.-]+:\/\//i.test(text)) return [text];
   try {
-    return [fileURLToPath(text)];
+    return text.includes("%00") ? [] : [fileURLToPath(text)];
   } catch {
     return [];
   }

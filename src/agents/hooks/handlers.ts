@@ -70,7 +70,7 @@ async function beforeTool(hook: Hook, tool: ToolUse): Promise<Reply> {
 
 /** The result reaches a hook as an object, as JSON text, or as text inside content blocks. */
 const handleIn = (result: unknown): string | undefined =>
-  /\\*"handle\\*":\s*\\*"([^"\\]+)/.exec(JSON.stringify(result) ?? "")?.[1];
+  /"handle\\*":\s*\\*"([^"\\]+)/.exec(JSON.stringify(result) ?? "")?.[1];
 
 async function releaseEditClaims(hook: Hook, mail: boolean): Promise<Reply> {
   const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);

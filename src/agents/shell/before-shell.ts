@@ -29,7 +29,7 @@ async function judgeCommand(hook: Hook, command: string): Promise<Reply> {
 /** Judges a shell command before it runs. */
 export async function beforeShell(hook: Hook, command: string): Promise<Reply> {
   // A manager of git hooks may have replaced ours since the session started.
-  if (/\bgit\b.*\b(?:commit|worktree)\b/.test(command)) {
+  if (/\bgit\b/.test(command) && /\b(?:commit|worktree)\b/.test(command)) {
     const trouble = await repairSetUp(hook.link.home, hook.event.cwd, hook.input.env).catch(messageOf);
     hook.warning ??= trouble;
   }

@@ -32,7 +32,7 @@ function toolIn({ tool_name, tool_input, tool_response, tool_use_id }: Record<st
 }
 
 const eventName = (payload: Record<string, unknown>): string =>
-  String(payload.hook_event_name ?? payload.hookEventName);
+  textIn(payload.hook_event_name ?? payload.hookEventName) ?? "";
 
 export const vscodeDialect: Dialect = {
   name: "vscode",

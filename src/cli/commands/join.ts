@@ -24,7 +24,7 @@ const describe = ({ name, role, projects }: Grant): string => `${name}, ${role} 
  * Errors do not repeat the link, since its code is a secret. A chat may wrap it in brackets, and cmd.exe passes on the
  * single quotes that `coord invite` prints.
  */
-function parseLink(given: string): { url: string; code: string } {
+export function parseLink(given: string): { url: string; code: string } {
   const [, base, code] =
     /^[<'"`‘“\s]*(https?:\/\/[^#?]+?)\/join\/?(?:\?[^#]*)?#([\w-]+)[>'"`’”.\s]*$/i.exec(given) ?? [];
   if (base && code) return { url: parseServerUrl(base).url, code };

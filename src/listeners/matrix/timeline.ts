@@ -12,13 +12,16 @@ import {
 } from "../../protocol/matrix.ts";
 import type { Link } from "../listener.ts";
 import { call, ignoreRefusal } from "./api.ts";
+import { eventsIn } from "./read-sync.ts";
 
 export const EVENT_TYPES = [MESSAGE, MEMBER, ENCRYPTION, TOMBSTONE];
 
 /** What a limited timeline left out, oldest first. */
 async function fillGap(link: Link, room: string, since: string, to: string): Promise<RoomEvent[]> {
   const events: RoomEvent[] = [];
-  for (let from: string | undefined = since; from !== undefined; ) {
+  const asked = new Set<string>();
+  for (let from: unknown = since; typeof from === "string" && !asked.has(from); ) {
+    asked.add(from);
     const query: Record<string, string> = {
       from,
       to,
@@ -26,11 +29,11 @@ async function fillGap(link: Link, room: string, since: string, to: string): Pro
       limit: "100",
       filter: JSON.stringify({ types: EVENT_TYPES }),
     };
-    type Page = { chunk?: RoomEvent[]; end?: string };
+    type Page = { chunk?: unknown; end?: unknown };
     const page: Page | undefined = await call<Page>(link, ["rooms", room, "messages"], { query }).catch(ignoreRefusal);
-    events.push(...(page?.chunk ?? []));
+    events.push(...eventsIn(page?.chunk));
     // An empty page need not be the last, since the filter applies after paging.
-    from = page?.end === from ? undefined : page?.end;
+    from = page?.end;
   }
   return events;
 }

@@ -24,7 +24,7 @@ const SSE_ALLOWANCE = 256 * KiB;
 const METERED_SSE_ALLOWANCE = 16 * KiB;
 
 export const events = new Hono<App>().get("/:project{.+}", async (c) => {
-  const offered = (c.req.header("sec-websocket-protocol") ?? "").split(/\s*,\s*/);
+  const offered = (c.req.header("sec-websocket-protocol") ?? "").split(/[\s,]+/);
   const encoded = offered.find((name) => name.startsWith(BEARER_SUBPROTOCOL))?.slice(BEARER_SUBPROTOCOL.length);
   const token = await authenticate(
     c.env,

@@ -1,10 +1,11 @@
 import { CoordError } from "../../protocol/errors.ts";
 import { randomHex } from "../kernel/secrets.ts";
-import type { ChatAdapter, Inbound, InboundRequest, Settings, Signal } from "./adapter.ts";
+import type { ChatAdapter, Inbound, InboundRequest, Settings } from "./adapter.ts";
 import { handleInbound } from "./converse.ts";
 import type { Outbound } from "./outbound.ts";
 import { messageOfPost } from "./posts.ts";
 import { nudge } from "./quiet.ts";
+import { readUpdates } from "./read-updates.ts";
 import { CHATS } from "./services.ts";
 import { handleSignal } from "./signals.ts";
 import { findDestination, findIntegration, type IntegrationHost } from "./store.ts";
@@ -42,14 +43,9 @@ export async function handleRequest(
   request: InboundRequest,
 ): Promise<unknown> {
   const { adapter, settings } = linkOf(host, id);
-  let parsed: ReturnType<ChatAdapter["parse"]>;
-  try {
-    parsed = adapter.parse(request, settings);
-  } catch {
-    throw new CoordError("invalid_argument", "The request's body is not in the service's format.");
-  }
+  const parsed = readUpdates(adapter, request, settings);
   if ("response" in parsed) return parsed.response;
-  const updates: (Inbound | Signal)[] = "updates" in parsed ? parsed.updates : [parsed];
+  const { updates } = parsed;
   const hints: { chat: string; text: string }[] = [];
   let response: unknown;
   for (const update of updates) {

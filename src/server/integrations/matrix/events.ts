@@ -72,6 +72,7 @@ export function readEvent(event: Event, bot: string): Inbound | Signal | undefin
     error: new DeliveryError(why, { remedy }),
   });
   if (isRoomState(event, ENCRYPTION)) return broken("The Matrix room is now encrypted", UNENCRYPTED_ROOM);
-  const isRemoved = type === MEMBER && state_key === bot && ["leave", "ban"].includes(String(content.membership));
+  const isRemoved =
+    type === MEMBER && state_key === bot && (content.membership === "leave" || content.membership === "ban");
   return isRemoved && sender !== bot ? broken("The bot was removed from the Matrix room", INVITE_AGAIN) : undefined;
 }

@@ -2,6 +2,7 @@ import {
   describeFailure,
   ENCRYPTION,
   INVITE_AGAIN,
+  isRoomEvent,
   linkRemedy,
   type MatrixFailure,
   type MatrixUpdate,
@@ -96,7 +97,9 @@ export const matrix: ChatAdapter = {
   verify: () => false,
 
   parse: ({ body }, { user_id = "" }) => ({
-    updates: (JSON.parse(body) as MatrixUpdate).events.flatMap((event) => readEvent(event, user_id) ?? []),
+    updates: (JSON.parse(body) as MatrixUpdate).events
+      .filter(isRoomEvent)
+      .flatMap((event) => readEvent(event, user_id) ?? []),
   }),
 
   post: (bot, { chat, text, nonce }) => send(bot, chat, nonce, plain(text)),

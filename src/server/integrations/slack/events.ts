@@ -23,7 +23,7 @@ const WRITTEN_BY_A_PERSON = [undefined, "thread_broadcast", "file_share"];
 
 const unescaped = (text: string): string =>
   text
-    .replace(/<(?:mailto:)?([^@#!|>][^|>]*)(?:\|([^>]*))?>/g, (_, link: string, label?: string) =>
+    .replace(/<(?:mailto:)?([^@#!|<>][^|<>]*)(?:\|([^<>]*))?>/g, (_, link: string, label?: string) =>
       label && link.endsWith(label) ? label : link,
     )
     .replaceAll("&lt;", "<")
@@ -43,7 +43,7 @@ function parsePress({ trigger_id, user, channel, actions }: BlockActions): Inbou
 function parseMessage(event: Message, { bot_user }: Settings): Inbound | undefined {
   if (event.bot_id || event.user === bot_user || !event.text || !WRITTEN_BY_A_PERSON.includes(event.subtype))
     return undefined;
-  const mention = [...event.text.matchAll(/<@(\w+)(?:\|[^>]*)?>[:,]?/g)].find(([, user]) => user === bot_user);
+  const mention = [...event.text.matchAll(/<@(\w+)(?:\|[^<>]*)?>[:,]?/g)].find(([, user]) => user === bot_user);
   return {
     // A mention comes as both `message` and `app_mention`, each with an event id of its own.
     id: `${event.channel} ${event.ts}`,
@@ -51,7 +51,7 @@ function parseMessage(event: Message, { bot_user }: Settings): Inbound | undefin
     user: { id: event.user, name: event.user },
     text: unescaped(event.text.replace(mention?.[0] ?? "", "").trim()),
     ref: event.ts,
-    replyTo: event.thread_ts,
+    replyTo: event.thread_ts ?? undefined,
     addressed: event.channel_type === "im" || mention?.index === 0,
     mentioned: mention?.index === 0,
   };

@@ -14,7 +14,7 @@ function formatted(source: string): {
   const entities: MessageEntity[] = [];
   let removed = 0;
   const text = source.replace(
-    /^```([\w+#.-]*)\n([\s\S]*?\S[\s\S]*?)\n```$/gm,
+    /^```([\w+#.-]*)\n(\s*\S[\s\S]*?)\n```$/gm,
     (block: string, language: string, code: string, at: number) => {
       entities.push({ type: "pre", offset: at - removed, length: code.length, language: language || undefined });
       removed += block.length - code.length;
