@@ -90,7 +90,7 @@ test("a damaged or very long shell line gives only paths that could exist", () =
   const samples = [
     `patch -p1 -d . <<'E'\n${DIFF}E`,
     `apply_patch <<'E'\n${ENVELOPE}E`,
-    'for f in {a,b}{1..3} [ab]*; do echo "${f}" | tee -a "$f" > $\'x\\101\'; done',
+    'for f in {a,b}{1..3} [ab]*; do echo "$f" | tee -a "$f" > $\'x\\101\'; done',
     "git -C . -c a=b commit -am 'x' && git checkout HEAD~1 -- a; env A=1 dd if=a of=b; cp -t . a b; touch c",
   ];
   const lines = Array.from({ length: 1000 }, () => mutate.text(mutate.pick(samples)));
