@@ -104,8 +104,9 @@ test.for([
   ["supergroup", "restricted", { is_member: true, can_send_messages: false }, "allow the bot"],
 ])("a bot in a %s chat that is %s shows as failing until that is undone", async ([type, status, more, remedy]) => {
   const { chat, listed } = await paired();
-  await chat.update(membership(type, status, more));
-  expect(await listed()).toMatchObject([{ failing: true, remedy: expect.stringContaining(remedy) }]);
+  // The greeting may still be under way, and its success would show the chat as working again.
+  const reported = () => chat.update(membership(type, status, more)).then(listed);
+  await expect.poll(reported).toMatchObject([{ failing: true, remedy: expect.stringContaining(remedy) }]);
   await chat.update(membership(type, "member"));
   await expect.poll(listed).toMatchObject([{ failing: false }]);
 });
