@@ -198,7 +198,7 @@ export class Outbox {
   async #try({ id, kind, secrets }: Integration, destination: Destination, { job }: Queued): Promise<Attempt> {
     const bot = { settings: JSON.parse(secrets), outbound: this.#outbound };
     const adapter = CHATS.get(kind);
-    const attempt: Attempt = {};
+    const attempt: Attempt = { earlierFailures: destination.attempts };
     try {
       if (adapter) attempt.remember = await sendToChat(this.#host.db, adapter, bot, destination, job);
       else if (job.kind === "event") await sendWebhook(bot, `msg_${id}_${job.event.seq}`, this.#host.name, job.event);

@@ -19,6 +19,8 @@ const longestChatWait = (failingFor: number): number => Math.min(Math.max(failin
 
 export interface Attempt {
   failure?: DeliveryError;
+  /** How many failures the destination had when the try began. */
+  earlierFailures?: number;
   /** Stores what was posted. */
   remember?: (() => void) | undefined;
 }
@@ -68,8 +70,9 @@ export function settle(
     remember?.();
     dequeue(tx.db, destination.id, queued);
     if (!wasSent(queued, attempt)) return 0;
-    // An earlier post was reported as failed while this one was under way, so being accepted proves nothing.
+    // A failure was reported while this post was under way, so being accepted proves nothing.
     if (destination.retry_at > tx.now) return destination.retry_at;
+    if (destination.attempts > (attempt.earlierFailures ?? Infinity)) return 0;
     markWorking(tx, destination);
     if (adapter) setLinkFailure(tx, destination.integration, "service", undefined);
     return 0;
