@@ -8,32 +8,46 @@ process.env.WRANGLER_HIDE_BANNER = "true";
 
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 15_000, interval: 25 } } };
 
+const inWorkerd = (name: string, include: string, exclude: string[] = []) => ({
+  plugins: [
+    cloudflareTest({
+      main: "src/server/worker.ts",
+      wrangler: { configPath: "wrangler.toml" },
+      miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
+    }),
+  ],
+  test: { name, include: [include], exclude, ...timeouts },
+});
+
+const DAY = "test/server/cost-of-a-day.test.ts";
+
+/** The folders that start many processes. Each group has a script of its own, so that `npm test` stays short. */
+const SLOW = {
+  checkouts: ["agents", "checkout", "runner", "cli"],
+  chat: ["chat"],
+  browser: ["dashboard"],
+  faults: ["faults"],
+  clients: ["real-clients"],
+};
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
     globalSetup: "test/support/scratch.ts",
     projects: [
-      {
-        plugins: [
-          cloudflareTest({
-            main: "src/server/worker.ts",
-            wrangler: { configPath: "wrangler.toml" },
-            miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
-          }),
-        ],
-        test: { name: "worker", include: ["test/server/**/*.test.ts"], ...timeouts },
-      },
+      inWorkerd("worker", "test/server/**/*.test.ts", [DAY]),
+      inWorkerd("day", DAY),
       {
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{server,dashboard,faults,real-clients}/**"],
+          exclude: ["server", ...Object.values(SLOW).flat()].map((folder) => `test/${folder}/**`),
           ...timeouts,
         },
       },
-      { test: { name: "browser", include: ["test/dashboard/**/*.test.ts"], ...timeouts } },
-      { test: { name: "faults", include: ["test/faults/**/*.test.ts"], ...timeouts } },
-      { test: { name: "clients", include: ["test/real-clients/**/*.test.ts"], ...timeouts } },
+      ...Object.entries(SLOW).map(([name, folders]) => ({
+        test: { name, include: folders.map((folder) => `test/${folder}/**/*.test.ts`), ...timeouts },
+      })),
     ],
   },
 });

@@ -17,7 +17,7 @@ import { unmerged } from "./unmerged.ts";
 
 /** Rows can only be counted inside the runtime, so this part is a test that prints its tables. */
 function cost() {
-  execFileSync("vitest", ["run", "--project", "worker", "cost"], { stdio: "inherit" });
+  execFileSync("vitest", ["run", "--project", "worker", "--project", "day", "cost"], { stdio: "inherit" });
 }
 
 const PARTS = {
