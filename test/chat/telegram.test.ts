@@ -104,10 +104,27 @@ test.for([
   ["supergroup", "restricted", { is_member: true, can_send_messages: false }, "allow the bot"],
 ])("a bot in a %s chat that is %s shows as failing until that is undone", async ([type, status, more, remedy]) => {
   const { chat, listed } = await paired();
-  // The greeting may still be under way, and its success would show the chat as working again.
-  const reported = () => chat.update(membership(type, status, more)).then(listed);
-  await expect.poll(reported).toMatchObject([{ failing: true, remedy: expect.stringContaining(remedy) }]);
+  await chat.update(membership(type, status, more));
+  expect(await listed()).toMatchObject([{ failing: true, remedy: expect.stringContaining(remedy) }]);
   await chat.update(membership(type, "member"));
+  await expect.poll(listed).toMatchObject([{ failing: false }]);
+});
+
+test("a post that was under way when the bot was removed does not show the chat as working again", async () => {
+  const { chat, me, listed } = await paired();
+  const [gate, before] = [Promise.withResolvers(), chat.attempts.length];
+  chat.gate = gate.promise;
+  await me.call("send_message", { to: "human", body: "first" });
+  await expect.poll(() => chat.attempts.length).toBeGreaterThan(before);
+  await chat.update(membership("supergroup", "left"));
+  // The next post is tried only once the first has been settled.
+  await me.call("send_message", { to: "human", body: "second" });
+  const next = Promise.withResolvers();
+  chat.gate = next.promise;
+  gate.resolve();
+  await expect.poll(() => chat.attempts.length).toBeGreaterThan(before + 1);
+  expect(await listed()).toMatchObject([{ failing: true }]);
+  next.resolve();
   await expect.poll(listed).toMatchObject([{ failing: false }]);
 });
 

@@ -24,6 +24,8 @@ export interface StandIn {
   /** `faults` meet the next posts or edits, and `attempts` has the time of each. Neither counts a listener's requests. */
   faults: (Fault | "hang" | undefined)[];
   attempts: number[];
+  /** Posts are not answered until this resolves. */
+  gate?: Promise<void>;
   /** A rate limit that names a wait of `tooManyMs`, by default 2000. */
   tooMany: Fault;
   tooManyMs?: number;
@@ -55,13 +57,14 @@ export interface StandIn {
  * `answer` gives [status, body, headers]. A request that breaks a documented rule is also listed in `violations`.
  */
 export async function standIn(answer, isListeners = (_request) => false) {
-  const state = { messages: [], violations: [], faults: [], attempts: [], hung: 0 };
+  const state = { messages: [], violations: [], faults: [], attempts: [], hung: 0, gate: undefined };
   const server = createServer(async (request, response) => {
     const text = Buffer.concat(await request.toArray()).toString();
     const isCounted = !isListeners({ method: request.method, path: request.url });
     const fault = isCounted ? state.faults.shift() : undefined;
     if (isCounted) state.attempts.push(Date.now());
     if (fault === "hang") return state.hung++;
+    if (isCounted) await state.gate;
     const [status, body, headers] =
       fault ??
       (await answer({
