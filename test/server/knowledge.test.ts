@@ -189,6 +189,21 @@ describe("search", () => {
     expect((await found(p, "review")).slice(0, 2)).toEqual(["note 1", expect.stringContaining("message")]);
   });
 
+  test("a very common word ranks by mentions, titles and length, and then by age", async () => {
+    const p = await newProject();
+    const filler = "Other words go here. ".repeat(100);
+    await p.call("add_note", { text: `${filler}One review.` });
+    await p.call("add_note", { text: `${filler}${"Reviewed again. ".repeat(40)}` });
+    await p.call("add_tasks", { tasks: { id: "t", title: "Review the plan" } });
+    const steps = times(100, () => ({ op: "send_message", args: { to: "human", body: "please review this one" } }));
+    for (let n = 0; n < 11; n++) await p.call("transact", { steps });
+    const { id } = await p.call("send_message", { to: "human", body: "please review that one" });
+    for (const query of ["reviews", "REVI*"])
+      expect(await found(p, query, { limit: 3 })).toEqual(["task t", "note 2", `message ${id}`]);
+    expect(await found(p, "review plan")).toEqual(["task t"]);
+    expect((await found(p, "please plan"))[0]).toBe("task t");
+  });
+
   test("whatever is typed is a valid query", async () => {
     const p = await newProject();
     await p.call("add_note", { text: "not this and that or c++" });

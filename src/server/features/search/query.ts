@@ -1,6 +1,7 @@
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 import { searchable } from "../../kernel/search-index.ts";
+import { stemOf } from "./snippet.ts";
 
 /** Ranking reads every match, and mail piles up, so old messages are left out when a query matches more than this. */
 const RANKED = 1000;
@@ -41,6 +42,16 @@ const MATCHING =
   "FROM search WHERE search MATCH ? AND rowid BETWEEN CAST(? AS INTEGER) AND CAST(? AS INTEGER) AND at >= ?";
 const NEWEST = Number.MAX_SAFE_INTEGER;
 
+const OPENING = "substr(body, 1, 4000)";
+const mentionsIn = (text: string): string => `(length(${text}) - length(replace(lower(${text}), ?1, ''))) / length(?1)`;
+/**
+ * bm25 visits every document that holds a term, to weigh it against the other terms. One term needs no weight, so this
+ * gives the rest of bm25's order: mentions of the stem for the length of the text, taking 300 characters as usual.
+ */
+const BY_DENSITY = `SELECT ${COLUMNS},
+  (100.0 + length(${OPENING})) / max(1, 3 * ${mentionsIn("title")} + ${mentionsIn(OPENING)}) AS rank
+  ${MATCHING} ORDER BY 5, rowid DESC`;
+
 /** The first `count` hits: best first, or newest first when there are no terms. */
 export function findHits(db: Database, { terms, kinds, fromNumber, fromTime }: Query, count: number): HitRow[] {
   const ofKinds = kinds.length ? `kind: (${[...new Set(kinds)].join(" OR ")})` : "";
@@ -62,6 +73,11 @@ export function findHits(db: Database, { terms, kinds, fromNumber, fromTime }: Q
 
   const [edge] = select<{ rowid: number }>("rowid", match, `ORDER BY rowid DESC LIMIT 1 OFFSET ${RANKED}`);
   if (!edge) return best(match);
-  const older = best(`${match} AND kind: (note OR context OR task)`, fromNumber, edge.rowid);
-  return [...best(match, edge.rowid + 1), ...older].sort((a, b) => a.rank - b.rank).slice(0, count);
+
+  const stem = stemOf((terms[0] as string).replace(/["*]/g, "").toLowerCase());
+  const densest = (match: string, from: number, to = NEWEST): HitRow[] =>
+    db.all(`${BY_DENSITY} LIMIT ${count}`, stem, match, from, to, fromTime);
+  const rank = terms.length === 1 ? densest : best;
+  const older = rank(`${match} AND kind: (note OR context OR task)`, fromNumber, edge.rowid);
+  return [...rank(match, edge.rowid + 1), ...older].sort((a, b) => a.rank - b.rank).slice(0, count);
 }

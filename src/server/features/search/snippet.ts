@@ -9,7 +9,7 @@ const STRIDE = 120;
 const fold = (text: string): string => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
 /** Close enough to the index's stemmer to choose a passage. Which documents match does not depend on it. */
-const stemOf = (word: string): string =>
+export const stemOf = (word: string): string =>
   word
     .replace(/(?<=[a-z]{3})(ations?|ions?|ments?|ness|ing|ated?|ates|ie[sd]|ed|es|ly|al|[esy])$/, "")
     .replace(/(?<=[a-z]{2})([a-z])\1$/, "$1");
