@@ -3,7 +3,7 @@ import { iso } from "../../protocol/time.ts";
 import { tokenCache } from "../directory/caches.ts";
 import type { Env } from "../env.ts";
 import { ROOT, type Token } from "../kernel/access.ts";
-import { sameDigest, sha256 } from "../kernel/secrets.ts";
+import { cachedSha256, sameDigest, sha256 } from "../kernel/secrets.ts";
 
 const ISSUED = /^coord_([0-9a-f]{12})_[0-9a-f]{48}$/;
 
@@ -40,7 +40,7 @@ export const NO_TOKEN =
 export async function authenticate(env: Env, secret: string | undefined): Promise<Token> {
   const expected = rootHash(env);
   if (!secret) throw new CoordError("unauthorized", NO_TOKEN);
-  const hash = sha256(secret);
+  const hash = cachedSha256(secret);
   if (sameDigest(hash, expected)) return ROOT;
 
   const id = ISSUED.exec(secret)?.[1];

@@ -2,7 +2,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { byLikeness, foldCase, listed } from "../../../protocol/text.ts";
 import type { Token } from "../../kernel/access.ts";
 import type { Database } from "../../kernel/database.ts";
-import { sha256 } from "../../kernel/secrets.ts";
+import { cachedSha256 } from "../../kernel/secrets.ts";
 import type { Holdings, Session, Transaction } from "../../kernel/transaction.ts";
 import type { Belonging } from "../tokens/store.ts";
 
@@ -43,7 +43,7 @@ export interface HandleRow extends Identity {
 }
 
 /** Handles are stored only as this hash, which also ties each to its token. */
-export const handleKey = (token: Token, handle: string): string => sha256(`${token.id}\n${handle}`).slice(0, 24);
+export const handleKey = (token: Token, handle: string): string => cachedSha256(`${token.id}\n${handle}`).slice(0, 24);
 
 export const findHandle = (db: Database, key: string): HandleRow | undefined =>
   db.get<HandleRow>("SELECT * FROM handles WHERE key = ?", key);

@@ -68,6 +68,8 @@ const UNTOLD = `SELECT c.* FROM session_trees s CROSS JOIN works w ON w.tree = s
 export function takeWarnings({ db, cost }: Transaction, { name }: Session): string[] {
   // They ride on some other call, which must not be refused for their sake.
   return cost.exempt(() => {
+    // Every call of every session asks, and this is far cheaper than the join.
+    if (!db.get("SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE told = 0 LIMIT 1")) return [];
     const workOf = workFinder(db);
     const rows = db.all<ConflictRow>(UNTOLD, name).filter(({ work, path }) => {
       const writer = writerOf(db, workOf(work), path);
