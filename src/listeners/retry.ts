@@ -1,4 +1,3 @@
-import { setTimeout } from "node:timers/promises";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { brief } from "../protocol/text.ts";
 import { HOUR, SECOND } from "../protocol/time.ts";
@@ -13,10 +12,6 @@ export function backOff(failures: number, error?: unknown, random = Math.random)
   const wait = Math.min(SECOND * 2 ** (failures - 1), retryWithinMs) * (0.5 + random() / 2);
   return Math.max(wait, Math.min(retryAfterMs || 0, HOUR));
 }
-
-/** Ends early, without an error, when the signal is aborted. */
-export const pause = (ms: number, signal: AbortSignal): Promise<void> =>
-  setTimeout(ms, undefined, { signal }).catch(() => {});
 
 /** What to show of an error. A library's message can quote a URL or a header, so the link's secrets are taken out. */
 export function failureOf(error: unknown, { settings }: Pick<ListeningLink, "settings">): ListenFailure {

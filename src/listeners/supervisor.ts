@@ -1,9 +1,10 @@
 // Keeps one thread running for each listening link. In a thread, a listener can neither crash the server nor outlive it.
 import { Worker } from "node:worker_threads";
+import { pause } from "../client/retry.ts";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
 import { askProject, type Home, linksAfter } from "./home.ts";
-import { backOff, failureOf, pause } from "./retry.ts";
+import { backOff, failureOf } from "./retry.ts";
 import type { ThreadData } from "./thread.ts";
 
 /** How long a listener whose link is gone has to close its connection. */

@@ -1,13 +1,13 @@
 // Long polling with getUpdates. Telegram keeps an update until a later call's offset confirms it.
 import { json } from "node:stream/consumers";
 import type { ApiError, Update } from "@grammyjs/types";
+import { pause } from "../client/retry.ts";
 import { NEW_TOKEN, telegramUrl, UPDATE_TYPES } from "../protocol/telegram.ts";
 import { isRecord } from "../protocol/text.ts";
 import { SECOND } from "../protocol/time.ts";
 import { messageOf } from "../system/failure.ts";
 import { httpTransport } from "../system/http-transport.ts";
 import { type Link, ListenError, type Listener } from "./listener.ts";
-import { pause } from "./retry.ts";
 
 const POLL_SECONDS = 25;
 /** After a conflict, a poll has to last this long before the other poller is taken to have gone. */

@@ -1,11 +1,12 @@
 // What runs in a link's own thread. The build joins it with one service's listener, as dist/listen-<kind>.js.
 import { parentPort, workerData } from "node:worker_threads";
+import { pause } from "../client/retry.ts";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { SECOND } from "../protocol/time.ts";
 import { codeOf } from "../system/failure.ts";
 import { askProject, type Home } from "./home.ts";
 import { type Link, ListenError, type Listener } from "./listener.ts";
-import { backOff, failureOf, pause } from "./retry.ts";
+import { backOff, failureOf } from "./retry.ts";
 
 /** A failure without a remedy is shown only after this many in a row, since connections drop all the time. */
 const PATIENCE = 3;
