@@ -8,6 +8,7 @@ import { brief, plural } from "../protocol/text.ts";
 import { ChooseProject, OpenByName } from "./entrance.tsx";
 import { feed } from "./live.ts";
 import { Empty, Problem, Time } from "./parts/layout.tsx";
+import { Account, OfflineBanner } from "./parts/visit-state.tsx";
 import { link } from "./route.ts";
 import type { SignedIn } from "./visit.ts";
 
@@ -88,17 +89,10 @@ function AllProjects({ server, identity, signOut }: Props): VNode {
           </span>
         </div>
         <div class="row">
-          <span>
-            {identity.name} <small>{identity.role}</small>
-          </span>
-          <button type="button" class="small quiet" onClick={signOut}>
-            Sign out
-          </button>
+          <Account identity={identity} signOut={signOut} />
         </div>
       </header>
-      {offline && (
-        <p class="banner">The server cannot be reached. This may be out of date, and will catch up by itself.</p>
-      )}
+      {offline && <OfflineBanner />}
       <p class="muted">{[plural(rows.length, "project"), ...totalsInWords(rows)].map(unbroken).join(" · ")}</p>
       <div class="cards">
         {rows.map((row) => (

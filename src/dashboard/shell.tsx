@@ -6,6 +6,7 @@ import type { Identity } from "../protocol/admin.ts";
 import { type Connection, Live } from "./live.ts";
 import { FailingLinks } from "./parts/failing-links.tsx";
 import { Icon } from "./parts/icon.tsx";
+import { Account, OfflineBanner } from "./parts/visit-state.tsx";
 import { link, type Route } from "./route.ts";
 import { Access, Admin } from "./views/admin.tsx";
 import { collisionsOf, useWorks } from "./views/branch-data.ts";
@@ -72,18 +73,11 @@ function Frame({ params, signOut }: { params: Route["params"]; signOut(): void }
           ))}
         </nav>
         <div class="account">
-          <span>
-            {identity.name} <small>{identity.role}</small>
-          </span>
-          <button type="button" class="small quiet" onClick={signOut}>
-            Sign out
-          </button>
+          <Account identity={identity} signOut={signOut} />
         </div>
       </header>
       <main>
-        {connection === "offline" && (
-          <p class="banner">The server cannot be reached. This may be out of date, and will catch up by itself.</p>
-        )}
+        {connection === "offline" && <OfflineBanner />}
         <FailingLinks />
         {view === "overview" && <Overview questions={questions} tasks={tasks} />}
         {view === "tasks" && <Tasks tasks={tasks} layout={params.layout} />}
