@@ -91,6 +91,26 @@ test("a killed terminal is signed off by the companion or, with that killed too,
 });
 
 test.each([
+  ["before", "Stop"],
+  ["before", "UserPromptSubmit"],
+  ["after", "UserPromptSubmit"],
+])("a hook that outlives its terminal keeps nothing alive: %s the death is noticed, %s", async (when, event) => {
+  const { repo, state, terminal } = await wired();
+  await terminal.hook("SessionStart");
+  const companion = await companionOf(repo);
+  if (when === "before") process.kill(companion, "SIGKILL");
+  await terminal.kill();
+  if (when === "after") await expect.poll(state).toBe("signed_off");
+  await terminal.hook(event);
+  await expect.poll(state).toBe("signed_off");
+  await expect.poll(() => companionsOf(repo)).toEqual([]);
+
+  const resumed = Object.assign(openTerminal(repo), { id: terminal.id });
+  expect((await resumed.edit("src/held.ts")).deny).toContain("held by mate");
+  expect(await state()).toBe("live");
+});
+
+test.each([
   ["a long command", "PreToolUse", { tool_name: "Bash", tool_input: { command: "make" } }],
   ["a background subagent", "Stop", { background_tasks: [{ type: "subagent" }] }],
 ])("%s keeps the session past its time to live, and idleness does not", async (_, event, input) => {

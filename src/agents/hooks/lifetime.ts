@@ -1,13 +1,12 @@
 // A session lasts as long as its work: through /clear and long commands, and not past its terminal.
 import { readSaved } from "../../checkout/saved.ts";
 import { HOUR } from "../../protocol/time.ts";
-import { isRunning } from "../../system/process-tree.ts";
 import { inheritWork } from "../ownership.ts";
 import type { AgentEvent } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
 import type { Hook } from "./hook.ts";
 import { directLink, HOOK_TIMEOUT_MS, type Link } from "./link.ts";
-import { agentProcess, markClosed, openSessions } from "./open-sessions.ts";
+import { agentProcess, deadAgentOf, markClosed, markKilled, openSessions } from "./open-sessions.ts";
 
 /** A tool that is refused at a prompt, or interrupted, may never report its end. */
 const LONGEST_TOOL = 4 * HOUR;
@@ -63,10 +62,16 @@ export async function endConversation(link: Link, conversation: Conversation): P
   await Promise.all(projects.map((project) => signOff(project.link, project.conversation.ownHandles())));
 }
 
-/** Signs off for terminals that were killed, and so never said that they had ended. */
+/** Signs off for a terminal that was killed, and so never said that it had ended. */
+export async function endIfDead(link: Link, conversation: Conversation): Promise<void> {
+  if (!deadAgentOf(conversation)) return;
+  markKilled(conversation);
+  await endConversation(link, conversation);
+}
+
 export async function endDeadSessions(link: Link, except?: string): Promise<void> {
-  const dead = openSessions(link.home).filter(({ id, agent }) => id !== except && agent && !isRunning(agent));
-  await Promise.all(dead.map(({ conversation }) => endConversation(link, conversation)));
+  const others = openSessions(link.home).filter(({ id }) => id !== except);
+  await Promise.all(others.map(({ conversation }) => endIfDead(link, conversation)));
 }
 
 /** After /clear, moves the terminal's session to its new conversation, with its tasks, claims and mail. */

@@ -2,6 +2,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { scopeOf } from "../../checkout/scope.ts";
+import { SECOND } from "../../protocol/time.ts";
 import { readText, writeAtomically } from "../../system/files.ts";
 import { ancestry, isRunning, type ProcessId, processInfo } from "../../system/process-tree.ts";
 import { dialectNamed } from "../dialects.ts";
@@ -28,15 +29,32 @@ export interface OpenSession extends Entry {
 /** These only pass a hook's command on, and end with it. */
 const WRAPPERS = /^(?:(?:ba|da|z|k|a|fi|tc|c)?sh|busybox|env|timeout|nice|nohup|setsid|stdbuf|pwsh|bwrap)$/;
 
+/** How long after an agent's death its last hooks may still arrive. */
+const LATE_HOOKS = 10 * SECOND;
+
 const fileOf = ({ home, id }: Conversation): string => join(home, "open", fileName(id));
 
-function read(file: string): Entry | undefined {
+function parse(text: string | undefined): Entry | undefined {
   try {
-    return JSON.parse(readText(file) ?? "") as Entry;
+    return text ? (JSON.parse(text) as Entry) : undefined;
   } catch {
     return undefined;
   }
 }
+
+const read = (file: string): Entry | undefined => parse(readText(file));
+
+/** The conversation's process, if it has died and no other has taken the conversation up. */
+export function deadAgentOf(conversation: Conversation): ProcessId | undefined {
+  const open = read(fileOf(conversation));
+  const last = open ?? parse(conversation.get("killed"));
+  if (last?.scope !== scopeOf(conversation.home) || (!open && Date.now() - last.since > LATE_HOOKS)) return undefined;
+  return last.agent && !isRunning(last.agent) ? last.agent : undefined;
+}
+
+/** A hook that has outlived its agent finds no process above it, or the older one that adopts orphans. */
+const isSuccessor = (found: ProcessId | undefined, dead: ProcessId): boolean =>
+  found !== undefined && Number(found.started ?? 0) >= Number(dead.started ?? 0);
 
 export function agentProcess({ dialect }: Conversation, input: HookInput): ProcessId | undefined {
   const named = dialect.agentPid?.(input);
@@ -52,6 +70,9 @@ export function markOpen(conversation: Conversation, event: AgentEvent, input: H
   const before = event.kind === "session_start" ? undefined : read(fileOf(conversation));
   const scope = scopeOf(home);
   if (before?.scope === scope && (!before.agent || isRunning(before.agent))) return;
+  const agent = agentProcess(conversation, input);
+  const dead = event.kind === "session_start" ? undefined : deadAgentOf(conversation);
+  if (dead && !isSuccessor(agent, dead)) return;
   const wake = runnerHandle(input.env) ? undefined : dialect.wakeCommand?.(event, input, WAKE_PROMPT);
   const entry: Entry = {
     vendor: dialect.name,
@@ -59,7 +80,7 @@ export function markOpen(conversation: Conversation, event: AgentEvent, input: H
     scope,
     cwd: event.cwd,
     since: Date.now(),
-    agent: agentProcess(conversation, input),
+    agent,
     wake,
   };
   writeAtomically(fileOf(conversation), JSON.stringify(entry), 0o600);
@@ -68,6 +89,12 @@ export function markOpen(conversation: Conversation, event: AgentEvent, input: H
 export function markCleared(conversation: Conversation): void {
   const entry = read(fileOf(conversation));
   if (entry) writeAtomically(fileOf(conversation), JSON.stringify({ ...entry, cleared: true }), 0o600);
+}
+
+/** Remembers the process for a while after the conversation is closed, so that a late hook does not open it again. */
+export function markKilled(conversation: Conversation): void {
+  const entry = read(fileOf(conversation));
+  if (entry) conversation.set("killed", JSON.stringify({ ...entry, since: Date.now() }));
 }
 
 export function markClosed(conversation: Conversation): void {

@@ -7,7 +7,7 @@ import { takeOverwriteNotices } from "../overwrites/notices.ts";
 import { type AgentEvent, type Dialect, type HookInput, type Reply, runnerHandle } from "./agent-event.ts";
 import { HANDLERS } from "./handlers.ts";
 import { Hook } from "./hook.ts";
-import { endDeadSessions } from "./lifetime.ts";
+import { endDeadSessions, endIfDead } from "./lifetime.ts";
 import type { Link } from "./link.ts";
 import { markOpen } from "./open-sessions.ts";
 import { joinTexts, unguardedText } from "./wording.ts";
@@ -67,6 +67,8 @@ export async function runHook(link: Link, call: HookCall): Promise<HookResponse>
     if (event.kind !== "session_end") markOpen(hook.conversation, event, input);
     if (event.kind !== "after_tool") await endDeadSessions(link, event.conversation);
     const reply = await HANDLERS[event.kind](hook);
+    // The agent may have been killed since it started this hook, which has then renewed a session that nobody will end.
+    await endIfDead(link, hook.conversation);
     const { warning } = hook;
     const context = routeContext(
       hook,
