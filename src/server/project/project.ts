@@ -1,13 +1,12 @@
 import { DurableObject } from "cloudflare:workers";
 import type { FailingLink } from "../../protocol/admin.ts";
-import { CoordError } from "../../protocol/errors.ts";
 import type { Header } from "../../protocol/export-format.ts";
 import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { directoryStub } from "../directory/directory.ts";
 import { type Fitting, readPart } from "../features/long-results/index.ts";
 import { noteChange } from "../features/tasks/awaited.ts";
 import { hasWatchers, type ReportedState, watchTasks } from "../features/tasks/watched.ts";
-import { adoptUnknownTokens, recordRevocation } from "../features/tokens/index.ts";
+import { recordRevocation } from "../features/tokens/index.ts";
 import { type IntegrationRequest, serveIntegration } from "../integrations/index.ts";
 import { failingLinks } from "../integrations/list.ts";
 import { markUnheard } from "../integrations/listen.ts";
@@ -16,16 +15,19 @@ import { Outbox } from "../integrations/outbox.ts";
 import { pairedPeople } from "../integrations/pairing.ts";
 import { ROOT } from "../kernel/access.ts";
 import { errorBody, type Outcome, toOutcome } from "../kernel/outcome.ts";
+import { Alarm } from "./alarm.ts";
 import { fitOutcome } from "./brief.ts";
 import { Call, type CallRequest } from "./call.ts";
-import { FEATURES, findOperation } from "./catalog.ts";
+import { findOperation } from "./catalog.ts";
+import { exportProject } from "./export.ts";
+import { adoptImport, importProject, requireEmpty } from "./import.ts";
 import { Listeners, type ListenRequest } from "./listeners.ts";
 import { Peers, type PeersEnv } from "./peers.ts";
 import { isBlank, ProjectStore } from "./project-store.ts";
 import { RateLimit } from "./rate-limit.ts";
+import { Registration } from "./registration.ts";
 import { TokenCheck } from "./token-check.ts";
 import { whileTokenHolds } from "./token-watch.ts";
-import { exportProject, importProject, markReplaced } from "./transfer.ts";
 import { Waits } from "./waits.ts";
 
 export interface ProjectEnv extends PeersEnv {
@@ -39,6 +41,7 @@ interface Opened {
   store: ProjectStore;
   outbox: Outbox;
   peers: Peers;
+  registration: Registration;
 }
 
 /** One project. It owns the transaction, the waiters, the listeners and the one alarm; features own the tables. */
@@ -48,9 +51,8 @@ export class Project extends DurableObject<ProjectEnv> {
   readonly #rateLimit = new RateLimit(this.env.COORD_RATE_LIMIT);
   readonly #outbound = new Outbound(String(this.env.COORD_ALLOW_PRIVATE_URLS) === "1");
   readonly #tokenCheck = new TokenCheck(async () => directoryStub(this.env).tokenStatuses());
+  readonly #alarm = new Alarm(this.ctx.storage);
   #opened: Opened | undefined;
-  #alarmAt = Infinity;
-  #registered = false;
   /** Whether the storage was blank when it was opened, and nothing that may write has come since. */
   #onlyRead: boolean | undefined;
 
@@ -59,9 +61,7 @@ export class Project extends DurableObject<ProjectEnv> {
     // Lets a client test its connection without waking the object.
     ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));
     // Only read here: the constructor also runs before an alarm, and setting one would displace it.
-    ctx.blockConcurrencyWhile(async () => {
-      this.#alarmAt = (await ctx.storage.getAlarm()) ?? Infinity;
-    });
+    ctx.blockConcurrencyWhile(() => this.#alarm.load());
   }
 
   /** Opened on first use, so that data newer than this code gives callers an error instead of a crash. */
@@ -71,7 +71,8 @@ export class Project extends DurableObject<ProjectEnv> {
     const store = new ProjectStore(this.ctx.storage, this.ctx.id.name ?? "");
     if (!this.env.COORD_LISTEN_SECRET) markUnheard(store);
     const outbox = new Outbox(store, this.#outbound, () => this.#opened?.store === store && this.#afterCommit());
-    this.#opened = { store, outbox, peers: new Peers(store, this.env, () => this.#afterCommit()) };
+    const peers = new Peers(store, this.env, () => this.#afterCommit());
+    this.#opened = { store, outbox, peers, registration: new Registration(store, this.env) };
     return this.#opened;
   }
 
@@ -96,7 +97,7 @@ export class Project extends DurableObject<ProjectEnv> {
         outcome = whileTokenHolds(this.env, token, outcome, () => this.cancel(callId));
       const setWaits = this.store.unpublishedSignals.some(({ type }) => type === "awaited_due");
       this.#afterCommit();
-      if (!this.#registered) await this.#registerInDirectory();
+      if (this.#state.registration.isDue) await this.#state.registration.run();
       // A task whose waits are met already is then ready by the time its caller hears.
       if (setWaits) await this.#opened?.peers.settled();
       return request.brief ? this.#fit(request.token.id, await outcome, request.brief) : await outcome;
@@ -114,24 +115,25 @@ export class Project extends DurableObject<ProjectEnv> {
 
   /** Reads on in a result that was too long for `?results=brief`. */
   readPart(tokenId: string, cursor: string): Promise<Outcome<string>> {
-    return toOutcome(() => {
-      this.#rateLimit.count(tokenId, Date.now());
+    return this.#read(tokenId, () => {
       this.#sweepOverdue();
       return readPart(this.store.db, tokenId, cursor);
-    }).finally(() => this.#eraseIfOnlyRead());
+    });
   }
 
   pairedPeople(tokenId: string): Promise<Outcome<{ id: string; name: string }[]>> {
-    return toOutcome(() => {
-      this.#rateLimit.count(tokenId, Date.now());
-      return pairedPeople(this.store.db);
-    }).finally(() => this.#eraseIfOnlyRead());
+    return this.#read(tokenId, () => pairedPeople(this.store.db));
   }
 
   failingLinks(tokenId: string): Promise<Outcome<FailingLink[]>> {
+    return this.#read(tokenId, () => failingLinks(this.store.db));
+  }
+
+  /** A read that is no operation of the catalog, but counts against the token's rate limit like one. */
+  #read<Value>(tokenId: string, read: () => Value): Promise<Outcome<Value>> {
     return toOutcome(() => {
       this.#rateLimit.count(tokenId, Date.now());
-      return failingLinks(this.store.db);
+      return read();
     }).finally(() => this.#eraseIfOnlyRead());
   }
 
@@ -218,7 +220,7 @@ export class Project extends DurableObject<ProjectEnv> {
       const answer = await serveIntegration(store, this.#outbound, route, request);
       if (writes) outbox.reload();
       this.#afterCommit();
-      await this.#registerInDirectory();
+      await this.#state.registration.run();
       return JSON.stringify(answer);
     }).finally(async () => {
       this.#eraseIfOnlyRead();
@@ -245,24 +247,17 @@ export class Project extends DurableObject<ProjectEnv> {
     return toOutcome(async () => {
       const issued = await directoryStub(this.env).tokenStatuses();
       const header = await importProject(this.store.db, body, (replace) => {
-        if (this.store.revision > 0 && !overwrite) {
-          const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
-          throw new CoordError("conflict", `${this.store.name} already holds data. ${advice}`);
-        }
+        if (!overwrite) requireEmpty(this.store);
         // Those who wait for its tasks are told by registering again, which the alarm does if this call dies first.
-        if (hasWatchers(this.store.db)) this.#setAlarm(Date.now() + SECOND);
+        if (hasWatchers(this.store.db)) this.#alarm.wakeBy(Date.now() + SECOND);
         this.ctx.storage.transactionSync(() => {
           replace();
-          for (const feature of FEATURES) feature.onImport?.(this.store.db, { id: adminId, projects });
-          adoptUnknownTokens(this.store.db, issued, adminId);
-          // Opened once inside the transaction, so that contents which cannot be opened are never committed.
-          const restored = new ProjectStore(this.ctx.storage, this.store.name);
-          if (this.store.revision > 0) markReplaced(restored, this.store.revision);
+          adoptImport(this.ctx.storage, this.store, { id: adminId, projects }, issued);
         });
         this.#resetMemory("The project was replaced.");
         this.#afterCommit();
       });
-      await this.#registerInDirectory();
+      await this.#state.registration.run();
       if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
       return header;
     });
@@ -273,20 +268,19 @@ export class Project extends DurableObject<ProjectEnv> {
       // First, so that no crash leaves waiting projects untold. Their questions are held until this is over.
       await directoryStub(this.env).projectChanged(this.ctx.id.name ?? "");
       this.#resetMemory("The project was removed.");
-      this.#alarmAt = Infinity;
-      await this.ctx.storage.deleteAlarm();
+      await this.#alarm.cancel();
       await this.ctx.storage.deleteAll();
       await directoryStub(this.env).removeProject(this.ctx.id.name ?? "");
     });
   }
 
   override async alarm(): Promise<void> {
-    this.#alarmAt = Infinity;
+    this.#alarm.markFired();
     try {
       if (this.#tokenCheck.isDue(this.store)) await this.#checkTokens();
-      if (!this.#registered) await this.#registerInDirectory();
-      const { store, outbox, peers } = this.#state;
-      if (!this.#registered && store.revision > 0) this.#setAlarm(Date.now() + MINUTE);
+      if (this.#state.registration.isDue) await this.#state.registration.run();
+      const { store, outbox, peers, registration } = this.#state;
+      if (registration.isDue) this.#alarm.wakeBy(Date.now() + MINUTE);
       peers.markStale();
       store.sweep(Date.now());
       outbox.markPending(store.unpublishedEvents);
@@ -296,7 +290,7 @@ export class Project extends DurableObject<ProjectEnv> {
     } catch (error) {
       // The runtime gives up on an alarm after six throws, which would leave expiry to the next caller.
       console.error(error);
-      this.#setAlarm(Date.now() + MINUTE);
+      this.#alarm.wakeBy(Date.now() + MINUTE);
     }
   }
 
@@ -305,14 +299,13 @@ export class Project extends DurableObject<ProjectEnv> {
     if (!this.#onlyRead || this.#opened?.store.revision !== 0 || this.#waits.size || this.#listeners.size) return;
     this.#resetMemory("");
     this.#onlyRead = undefined;
-    if (this.#alarmAt < Infinity) void this.ctx.storage.deleteAlarm();
-    this.#alarmAt = Infinity;
+    if (this.#alarm.isSet) void this.#alarm.cancel();
     void this.ctx.storage.deleteAll();
   }
 
   async #checkTokens(): Promise<void> {
     await this.#tokenCheck.run(this.store);
-    this.#setAlarm(this.#tokenCheck.isDue(this.store) ? Date.now() + MINUTE : this.store.deadline);
+    this.#alarm.wakeBy(this.#tokenCheck.isDue(this.store) ? Date.now() + MINUTE : this.store.deadline);
   }
 
   /** Drops the waiters, listeners and cached state, when the project's data is replaced or removed. */
@@ -322,7 +315,6 @@ export class Project extends DurableObject<ProjectEnv> {
     this.#opened?.outbox.stop();
     this.#opened?.peers.stop();
     this.#opened = undefined;
-    this.#registered = false;
   }
 
   /** Expires what is overdue if the alarm is late, so that waiters get what that frees before a new call does. */
@@ -345,28 +337,6 @@ export class Project extends DurableObject<ProjectEnv> {
     }
     if (this.#waits.takeQueueChange()) this.#listeners.pushQueueChange(store.revision);
     for (const exchange of peers.start()) this.ctx.waitUntil(exchange);
-    this.#setAlarm(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline, peers.deadline));
-  }
-
-  /** Each setAlarm is a billed write, so the alarm is only ever moved earlier. One that fires early does no harm. */
-  #setAlarm(time: number): void {
-    if (!(time < this.#alarmAt)) return;
-    this.#alarmAt = time;
-    void this.ctx.storage.setAlarm(time);
-  }
-
-  /** Adds the project to the Directory once it has changed. If that fails, the next call tries again. */
-  async #registerInDirectory(): Promise<void> {
-    const { db, name, revision } = this.store;
-    if (revision === 0) return;
-    this.#registered = true;
-    if (db.meta("listed")) return;
-    try {
-      await directoryStub(this.env).addProject(name);
-      db.setMeta("listed", true);
-    } catch (error) {
-      this.#registered = false;
-      console.error(error);
-    }
+    this.#alarm.wakeBy(Math.min(store.deadline, this.#listeners.deadline, outbox.deadline, peers.deadline));
   }
 }

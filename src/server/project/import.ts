@@ -1,133 +1,18 @@
 import { createHash } from "node:crypto";
 import { linesOf } from "../../protocol/encoding.ts";
 import { CoordError } from "../../protocol/errors.ts";
-import {
-  Checksum,
-  damaged,
-  ExportReader,
-  FORMAT,
-  type Header,
-  MAX_LINE,
-  type RowLine,
-} from "../../protocol/export-format.ts";
-import { KiB } from "../../protocol/limits.ts";
-import { brief, cut } from "../../protocol/text.ts";
+import { damaged, ExportReader, type Header, MAX_LINE, type RowLine } from "../../protocol/export-format.ts";
+import { brief } from "../../protocol/text.ts";
 import { addNotice, liveSessions } from "../features/sessions/store.ts";
+import { adoptUnknownTokens } from "../features/tokens/index.ts";
+import type { Token, TokenStatus } from "../kernel/access.ts";
 import { type Database, migrate } from "../kernel/database.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { FEATURES } from "./catalog.ts";
+import { exportedTables, tablesIn } from "./export.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
-import type { ProjectStore } from "./project-store.ts";
-
-const CHUNK_CHARS = 512 * KiB;
-
-/** A text buffer in SQLite, so that a transfer of any size needs little memory. It writes a row each half megabyte. */
-class Spool {
-  static readonly #inUse = new Set<string>();
-  readonly #db: Database;
-  readonly #id = crypto.randomUUID();
-  #buffer = "";
-  #chunks = 0;
-
-  constructor(db: Database) {
-    this.#db = db;
-    db.run(
-      "CREATE TABLE IF NOT EXISTS spool (id TEXT NOT NULL, n INTEGER NOT NULL, text TEXT NOT NULL, UNIQUE (id, n))",
-    );
-    // Remove the chunks of transfers that a crash interrupted.
-    db.run("DELETE FROM spool WHERE id NOT IN (SELECT value FROM json_each(?))", JSON.stringify([...Spool.#inUse]));
-    Spool.#inUse.add(this.#id);
-  }
-
-  write(text: string): void {
-    this.#buffer += text;
-    while (this.#buffer.length >= CHUNK_CHARS) {
-      const chunk = cut(this.#buffer, CHUNK_CHARS);
-      this.#db.put("spool", { id: this.#id, n: this.#chunks++, text: chunk });
-      this.#buffer = this.#buffer.slice(chunk.length);
-    }
-  }
-
-  *chunks(): Generator<string> {
-    for (let n = 0; n < this.#chunks; n++) {
-      const text = this.#db.value<string>("SELECT text FROM spool WHERE id = ? AND n = ?", this.#id, n);
-      if (text === undefined) throw new CoordError("unavailable", "The project was removed during the transfer.");
-      yield text;
-    }
-    if (this.#buffer) yield this.#buffer;
-  }
-
-  *lines(): Generator<string> {
-    let rest = "";
-    for (const chunk of this.chunks()) {
-      const lines = (rest + chunk).split("\n");
-      rest = lines.pop() ?? "";
-      yield* lines;
-    }
-  }
-
-  discard(): void {
-    Spool.#inUse.delete(this.#id);
-    try {
-      this.#db.run("DELETE FROM spool WHERE id = ?", this.#id);
-    } catch (error) {
-      // The transfer's own outcome matters more, and the next transfer removes what is left.
-      console.error(error);
-    }
-  }
-}
-
-/** Virtual tables first: dropping one also drops the tables that hold its data. */
-const tablesIn = (db: Database): string[] =>
-  db.column<string>(
-    `SELECT name FROM sqlite_master WHERE type = 'table' AND name <> 'spool' AND name NOT GLOB '_*' AND name NOT GLOB 'sqlite_*'
-     ORDER BY rootpage <> 0, name`,
-  );
-
-const UNEXPORTED = FEATURES.flatMap((feature) => feature.unexported ?? []);
-
-const exportedTables = (db: Database): string[] =>
-  tablesIn(db).filter((table) => !UNEXPORTED.some((name) => table === name || table.startsWith(`${name}_`)));
-
-const rowsOf = (table: string): string => (table === "meta" ? "meta WHERE key NOT IN ('schema', 'listed')" : table);
-
-function copyProject({ db, name, revision }: ProjectStore, spool: Spool): void {
-  const checksum = new Checksum(createHash("sha256"));
-  const tables = exportedTables(db);
-  const rows = tables.reduce((sum, table) => sum + (db.value<number>(`SELECT count(*) FROM ${rowsOf(table)}`) ?? 0), 0);
-  const header: Header = { format: FORMAT, version: MIGRATIONS.length, project: name, revision, rows };
-  spool.write(checksum.add(header));
-  for (const table of tables) {
-    for (const row of db.each(`SELECT * FROM ${rowsOf(table)}`)) spool.write(checksum.add({ table, row }));
-  }
-  spool.write(`${JSON.stringify(checksum.trailer())}\n`);
-}
-
-/**
- * Copies the project in one synchronous step, so the export is consistent however slowly it is read. It does not pause
- * between chunks under blockConcurrencyWhile, because on a busy machine workerd can time that out and reset the object.
- */
-export function exportProject(store: ProjectStore): ReadableStream<Uint8Array> {
-  const spool = new Spool(store.db);
-  try {
-    copyProject(store, spool);
-  } catch (error) {
-    spool.discard();
-    throw error;
-  }
-  const chunks = spool.chunks();
-  const encoder = new TextEncoder();
-  return new ReadableStream({
-    type: "bytes",
-    pull(controller) {
-      const { done, value } = chunks.next();
-      if (!done) return controller.enqueue(encoder.encode(value));
-      spool.discard();
-      controller.close();
-    },
-    cancel: () => spool.discard(),
-  });
-}
+import { ProjectStore } from "./project-store.ts";
+import { Spool } from "./spool.ts";
 
 interface Column {
   name: string;
@@ -216,7 +101,7 @@ export async function importProject(
 }
 
 /** Goes on from above the old revision, so that no fence, version or cursor given out before means something new. */
-export function markReplaced(restored: ProjectStore, oldRevision: number): void {
+function markReplaced(restored: ProjectStore, oldRevision: number): void {
   restored.revision = Math.max(restored.revision, oldRevision);
   restored.transact("server", (tx) => {
     tx.emit("project.replaced", {});
@@ -226,4 +111,24 @@ export function markReplaced(restored: ProjectStore, oldRevision: number): void 
       for (const { name } of [...liveSessions(tx.db)]) addNotice(tx, name, notice);
     });
   });
+}
+
+export function requireEmpty({ name, revision }: ProjectStore): void {
+  if (revision === 0) return;
+  const advice = "Import into another project, or replace all of this one with --replace (?replace=true).";
+  throw new CoordError("conflict", `${name} already holds data. ${advice}`);
+}
+
+/** Settles freshly restored rows under the admin who imported them. Call it in the transaction that restored them. */
+export function adoptImport(
+  storage: DurableObjectStorage,
+  old: ProjectStore,
+  admin: Pick<Token, "id" | "projects">,
+  issued: TokenStatus[],
+): void {
+  for (const feature of FEATURES) feature.onImport?.(old.db, admin);
+  adoptUnknownTokens(old.db, issued, admin.id);
+  // Opened once inside the transaction, so that contents which cannot be opened are never committed.
+  const restored = new ProjectStore(storage, old.name);
+  if (old.revision > 0) markReplaced(restored, old.revision);
 }
