@@ -79,8 +79,8 @@ const APART = ["run", "channel", "task-import", "top"];
 const commandsApart = {
   name: "commands-apart",
   setup(build) {
-    build.onResolve({ filter: /^\.\/commands\// }, ({ path }) => {
-      const name = APART.find((name) => path === `./commands/${name}.ts`);
+    build.onResolve({ filter: /^\.\.\/commands\// }, ({ path }) => {
+      const name = APART.find((name) => path === `../commands/${name}.ts`);
       return name ? { path: `./coord-${name}.js`, external: true } : undefined;
     });
   },

@@ -1,0 +1,54 @@
+import { type Command, Option } from "commander";
+import { PERMISSIONS } from "../../runner/agent.ts";
+import { LAND_MODES } from "../../runner/context.ts";
+import { commaList, minutes, wholeNumber } from "../parsers.ts";
+import { subcommand } from "./subcommand.ts";
+
+export function declareRun(program: Command): void {
+  subcommand(program, "run", "work through the task graph with agents, each in its own worktree, and land what passes")
+    .addOption(
+      new Option("--agent <agent>", "driven over ACP (default: the first one installed)").choices([
+        "claude",
+        "codex",
+        "gemini",
+        "copilot",
+        "opencode",
+      ]),
+    )
+    .addOption(
+      new Option("--command <command>", "any program instead; the prompt is on its standard input").conflicts("agent"),
+    )
+    .option("--model <name>", "passed to the agent, where it offers a choice")
+    .option("--workers <n>", "how many tasks at once", wholeNumber(1, 100), 1)
+    .option("--roles <list>", "the roles that tasks may require", commaList)
+    .option("--task <id>", "only this task, then exit")
+    .option("--setup <command>", "run in each new worktree")
+    .option("--check <command>", "must pass before work counts")
+    .addOption(
+      new Option("--land <mode>", "leave a branch, push onto the base branch, or open a pull request")
+        .choices(LAND_MODES)
+        .default("none"),
+    )
+    .option("--attempts <n>", "for a task", wholeNumber(1, 100), 2)
+    .option("--max-minutes <n>", "for an attempt", minutes, 60)
+    .option("--max-tasks <n>", "for the run", wholeNumber(1))
+    .addOption(
+      new Option("--permissions <mode>", "what the agent may do without asking a person")
+        .choices(PERMISSIONS)
+        .default("edits"),
+    )
+    .option(
+      "--allow <list>",
+      "tokens or paired people whose tasks and mail it acts on, beside its own token, its owner and admins",
+      commaList,
+    )
+    .option("--until-empty", "exit once no task that it may take is ready or can become so")
+    .addOption(
+      new Option("--chat", "let an allowed person talk with the agent by mail or chat").conflicts([
+        "task",
+        "untilEmpty",
+      ]),
+    )
+    .option("--as <name>", "its name in the chat")
+    .action(async (flags) => (await import("../commands/run.ts")).run(flags));
+}

@@ -1,0 +1,28 @@
+import { type Command, Option } from "commander";
+import { addTask, deleteTask, moveTask } from "../commands/task.ts";
+import { commaList, pathList } from "../parsers.ts";
+import { subcommand } from "./subcommand.ts";
+
+export function declareTaskCommands(task: Command): void {
+  subcommand(task, "add <title...>", "add a task")
+    .option("--id <id>", "its id (default: the next of t1, t2...)")
+    .option("--description <text>", "what to do, or - to read it from standard input")
+    .option("--depends-on <ids>", "tasks that must be done first, such as t1,t2", commaList)
+    .option("--paths <paths>", "files or globs, from the repository's root, that are claimed with it", pathList)
+    .addOption(new Option("--priority <priority>", "(default: normal)").choices(["urgent", "high", "normal", "low"]))
+    .action(addTask);
+
+  subcommand(task, "done <id>", "mark a task done, or accept one that is in review").action(moveTask("done"));
+  subcommand(task, "retry <id>", "put a task back in the queue").action(moveTask("ready"));
+  subcommand(task, "cancel <id>", "give a task up, and keep its history").action(moveTask("cancelled"));
+  subcommand(task, "delete <id>", "remove a task and its history").action(deleteTask);
+
+  subcommand(
+    task,
+    "import <file>",
+    "bring in a checklist, Spec Kit, Beads, Task Master, CSV or gh issues; - is standard input",
+  )
+    .option("--dry-run", "show what would happen")
+    .option("--prefix <prefix>", "put this before each id, such as auth-")
+    .action(async (file, flags) => (await import("../commands/task-import.ts")).importPlan(file, flags));
+}
