@@ -57,7 +57,7 @@ export async function readBytes(
   { req: { raw } }: HttpContext,
   limit: number = LIMITS.requestBytes,
 ): Promise<ArrayBuffer | Uint8Array> {
-  if (!raw.body || Number(raw.headers.get("content-length") ?? Infinity) <= limit) return raw.arrayBuffer();
+  if (Number(raw.headers.get("content-length") ?? Infinity) <= limit || !raw.body) return raw.arrayBuffer();
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of raw.body.values({ preventCancel: true })) {

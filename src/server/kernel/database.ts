@@ -1,5 +1,6 @@
 import { CoordError } from "../../protocol/errors.ts";
 import type { Cost } from "./cost.ts";
+import { ReadCache } from "./read-cache.ts";
 
 type Param = string | number | null;
 
@@ -20,6 +21,7 @@ export class Database {
   /** The budget of the transaction in progress, which pays for every statement. */
   cost: Cost | undefined;
   readonly #sql: Sql;
+  readonly #cache = new ReadCache();
   /** The unfinished cursors of the innermost `closingCursors`. */
   #open = new Set<Cursor>();
 
@@ -28,16 +30,36 @@ export class Database {
   }
 
   all<Row>(query: string, ...params: Param[]): Row[] {
-    const cursor = this.#sql.exec(query, ...params);
+    const cursor = this.#exec(query, params);
     const rows = cursor.toArray();
     this.#meter(cursor, params);
     for (const row of rows) this.#payFor(row);
     return rows as Row[];
   }
 
+  /** Like `all`, for the small reads of one table that every call makes. SQLite is asked again once it has changed. */
+  cached<Row>(table: string, query: string, param?: string): Row[] {
+    const [key, params] = param === undefined ? [query, []] : [`${query}\n${param}`, [param]];
+    let rows = this.#cache.get(table, key);
+    if (rows) {
+      // The budget pays all the same, so that what it allows does not depend on earlier calls.
+      this.#meter({ rowsRead: 0, rowsWritten: 0 }, params);
+      for (const row of rows) this.#payFor(row);
+    } else {
+      rows = this.all<object>(query, ...params);
+      this.#cache.set(table, key, rows);
+    }
+    return rows.map((row) => ({ ...row }) as Row);
+  }
+
+  /** Must be called when a transaction is undone, since `cached` may have read what it wrote. */
+  clearCache(): void {
+    this.#cache.clear();
+  }
+
   /** Reads rows only as they are asked for. Do not write to the table while iterating. */
   *each<Row>(query: string, ...params: Param[]): Generator<Row> {
-    const cursor = this.#sql.exec(query, ...params);
+    const cursor = this.#exec(query, params);
     const open = this.#open.add(cursor);
     try {
       for (const row of cursor) {
@@ -99,7 +121,12 @@ export class Database {
     this.put("meta", { key, value: JSON.stringify(value) });
   }
 
-  #meter({ rowsRead, rowsWritten }: Cursor, params: Param[]): void {
+  #exec(query: string, params: Param[]): Cursor {
+    this.#cache.beforeRunning(query);
+    return this.#sql.exec(query, ...params);
+  }
+
+  #meter({ rowsRead, rowsWritten }: Pick<Cursor, "rowsRead" | "rowsWritten">, params: Param[]): void {
     this.usage.read += rowsRead;
     this.usage.written += rowsWritten;
     this.cost?.spend("statements", 1);

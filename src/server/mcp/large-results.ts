@@ -32,7 +32,7 @@ export class LargeResults {
   /** An event stream and the reply to a wait begin before the result is known, so they are always passed through. */
   fillIn(response: Response, waits = false): Response {
     const streams = waits || response.headers.get("content-type")?.includes("text/event-stream");
-    if (!response.body || !(streams || this.#texts.size)) return response;
+    if (!(streams || this.#texts.size) || !response.body) return response;
     const reader = response.body.getReader();
     const pieces = this.#pieces(reader);
     const encoder = new TextEncoder();

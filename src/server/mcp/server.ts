@@ -1,4 +1,4 @@
-import { type CallToolResult, ProtocolError, ProtocolErrorCode, Server } from "@modelcontextprotocol/server";
+import { type CallToolResult, ProtocolError, ProtocolErrorCode, type Server } from "@modelcontextprotocol/server";
 import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { VERSION } from "../../protocol/version.ts";
@@ -11,6 +11,7 @@ import { fitJson, fitPrompt, fittingFor, partCursorOf, readPartOf, withCursor } 
 import { INSTRUCTIONS } from "./instructions.ts";
 import type { LargeResults } from "./large-results.ts";
 import { getPrompt, PROMPTS } from "./prompts.ts";
+import { RequestServer } from "./request-server.ts";
 import { RESOURCE_TEMPLATES, RESOURCES, readResource } from "./resources.ts";
 import { listTools } from "./tools.ts";
 
@@ -89,7 +90,7 @@ function onePage<List>(list: () => List): (request: { params?: { cursor?: string
 /** The SDK wants a new server for each request, so this does no work beyond attaching handlers. */
 export function createServer(connection: Connection, mcpSession: string | null): Server {
   const { caller, toolsets, brief } = connection;
-  const server = new Server(INFO, OPTIONS);
+  const server = new RequestServer(INFO, OPTIONS);
   server.setRequestHandler("tools/call", ({ params: { name, arguments: args = {} } }, { mcpReq }) => {
     const callId = mcpSession && asksToWait(args) ? legacyCallId(caller, mcpSession, mcpReq.id) : undefined;
     requireOperation(name);

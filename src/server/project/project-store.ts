@@ -28,7 +28,7 @@ export class ProjectStore {
     this.#storage = storage;
     this.name = name;
     this.db = new Database(storage.sql);
-    storage.transactionSync(() => {
+    this.atomically(() => {
       migrate(this.db, MIGRATIONS);
       for (const feature of FEATURES) feature.onOpen?.(this.db, FEATURES);
     });
@@ -39,6 +39,16 @@ export class ProjectStore {
   reload(): void {
     this.revision = revision(this.db);
     this.deadline = earliest(...FEATURES.map((feature) => feature.nextDeadline?.(this.db)));
+  }
+
+  /** Runs `work` in SQLite as a whole or not at all. Whatever may log an event needs `transact`. */
+  atomically<Result>(work: () => Result): Result {
+    try {
+      return this.#storage.transactionSync(work);
+    } catch (error) {
+      this.db.clearCache();
+      throw error;
+    }
   }
 
   transact<Result>(actor: string, work: (tx: Transaction) => Result, now = Date.now()): Result {
@@ -68,7 +78,7 @@ export class ProjectStore {
         tx.actor = partActor;
         tx.writer = partWriter ?? writer;
         try {
-          return this.#storage.transactionSync(part);
+          return this.atomically(part);
         } catch (error) {
           events.length = count;
           throw error;
@@ -84,7 +94,7 @@ export class ProjectStore {
     let result: Result;
     this.db.cost = tx.cost;
     try {
-      result = this.#storage.transactionSync(() => this.db.closingCursors(() => work(tx)));
+      result = this.atomically(() => this.db.closingCursors(() => work(tx)));
     } finally {
       this.db.cost = undefined;
     }

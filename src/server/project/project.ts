@@ -190,7 +190,7 @@ export class Project extends DurableObject<ProjectEnv> {
   watchTasks(waiter: string, ids: string[], dropped: string[]): ReportedState[] | null {
     if (this.#isAbsent()) return null;
     this.#sweepOverdue();
-    const states = this.ctx.storage.transactionSync(() => watchTasks(this.store.db, waiter, ids, dropped));
+    const states = this.store.atomically(() => watchTasks(this.store.db, waiter, ids, dropped));
     this.#state.peers.markStale();
     this.#afterCommit();
     return states;
@@ -250,7 +250,7 @@ export class Project extends DurableObject<ProjectEnv> {
         if (!overwrite) requireEmpty(this.store);
         // Those who wait for its tasks are told by registering again, which the alarm does if this call dies first.
         if (hasWatchers(this.store.db)) this.#alarm.wakeBy(Date.now() + SECOND);
-        this.ctx.storage.transactionSync(() => {
+        this.store.atomically(() => {
           replace();
           adoptImport(this.ctx.storage, this.store, { id: adminId, projects }, issued);
         });

@@ -64,10 +64,14 @@ export class Scope {
     return db.value<number>(query, this.name, key, now) ?? 0;
   }
 
-  *entries(afterKey = ""): Generator<[string, Entry]> {
+  rows(afterKey = ""): Generator<Row> {
     const { db, now } = this.#tx;
     const query = `SELECT * FROM data WHERE scope = ? AND key > ? AND ${UNEXPIRED} ORDER BY key`;
-    for (const row of db.each<Row>(query, this.name, afterKey, now)) yield [row.key, toEntry(row)];
+    return db.each<Row>(query, this.name, afterKey, now);
+  }
+
+  *entries(afterKey = ""): Generator<[string, Entry]> {
+    for (const row of this.rows(afterKey)) yield [row.key, toEntry(row)];
   }
 
   /** The size of all values, and the revision of the last write or deletion. */

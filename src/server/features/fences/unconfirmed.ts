@@ -13,10 +13,10 @@ export function rememberUnconfirmed(db: Database, session: string, fence: number
 
 /** Notices for the grants that still hold, other than the `known` fences. */
 export function takeUnconfirmed(db: Database, session: string, known: readonly unknown[] = []): string[] {
-  const grants = db.meta<Unconfirmed>(keyOf(session));
-  if (!grants) return [];
+  const [row] = db.cached<{ value: string }>("meta", "SELECT value FROM meta WHERE key = ?", keyOf(session));
+  if (!row) return [];
   db.run("DELETE FROM meta WHERE key = ?", keyOf(session));
-  return grants
+  return (JSON.parse(row.value) as Unconfirmed)
     .filter(({ fence }) => !known.includes(fence) && grantSize(db, fence) !== undefined)
     .map(({ fence, text }) => `Your earlier wait was granted. ${text} Its fence is ${fence}.`);
 }

@@ -117,7 +117,7 @@ const loadIssueState = operation({
     if (bytes > LIMITS.resultBytes) {
       throw new CoordError("too_large", `${data.name} holds over 16 MiB. Read it with list_keys and retrieve_data.`);
     }
-    const entries = Array.from(data.entries(), ([key, { value }]) => [key, deferredJson(JSON.stringify(value))]);
+    const entries = Array.from(data.rows(), ({ key, value }) => [key, deferredJson(value)]);
     return { state: Object.fromEntries(entries), version };
   },
 });

@@ -49,7 +49,7 @@ export const nameOfInbox = (inbox: string): string => (isAwayInbox(inbox) ? inbo
 export type PendingRow = MessageRow & { position: number; for_token: string | null };
 
 export const findInbox = (db: Database, name: string): Inbox | undefined =>
-  db.get<Inbox>("SELECT * FROM inboxes WHERE name = ?", name);
+  db.cached<Inbox>("inboxes", "SELECT * FROM inboxes WHERE name = ?", name)[0];
 
 export const inboxOf = (db: Database, name: string): Inbox =>
   findInbox(db, name) ?? { name, last: 0, fetched: 0, shown: 0, pending: 0 };

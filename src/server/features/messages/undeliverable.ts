@@ -38,7 +38,8 @@ export function markTold(db: Database, message: number): void {
 
 /** Tells a session, once, of each of its open questions that turned out to be undeliverable. */
 export function undeliverableNotices({ db }: Transaction, name: string, isOpen: (id: number) => boolean): string[] {
-  const ids = db.column<number>("SELECT message FROM integrations_undelivered WHERE untold = ?", name);
+  const query = "SELECT message FROM integrations_undelivered WHERE untold = ?";
+  const ids = db.cached<{ message: number }>("integrations_undelivered", query, name).map(({ message }) => message);
   for (const id of ids) markTold(db, id);
   const stuck = ids.filter((id) => isOpen(id) && whyUndeliverable(db, id));
   if (stuck[0] === undefined) return [];

@@ -46,10 +46,10 @@ export interface HandleRow extends Identity {
 export const handleKey = (token: Token, handle: string): string => cachedSha256(`${token.id}\n${handle}`).slice(0, 24);
 
 export const findHandle = (db: Database, key: string): HandleRow | undefined =>
-  db.get<HandleRow>("SELECT * FROM handles WHERE key = ?", key);
+  db.cached<HandleRow>("handles", "SELECT * FROM handles WHERE key = ?", key)[0];
 
 export const findSession = (db: Database, name: string): SessionRow | undefined =>
-  db.get<SessionRow>("SELECT * FROM sessions WHERE key = ?", foldCase(name));
+  db.cached<SessionRow>("sessions", "SELECT * FROM sessions WHERE key = ?", foldCase(name))[0];
 
 /** A session under the name that it had last, unless that has gone to another. */
 export const findByIdentity = (db: Database, identity: string): SessionRow | undefined =>
@@ -92,9 +92,8 @@ export function addNotice({ db }: Transaction, name: string, notice: string): vo
 }
 
 export function takeNotices({ db }: Transaction, { name }: Session): string[] {
-  const key = foldCase(name);
-  const notices = db.value<string>("SELECT notices FROM sessions WHERE key = ?", key);
-  if (notices === undefined) return [];
-  db.run("UPDATE sessions SET notices = NULL WHERE key = ?", key);
-  return JSON.parse(notices) as string[];
+  const row = findSession(db, name);
+  if (!row?.notices) return [];
+  db.run("UPDATE sessions SET notices = NULL WHERE key = ?", row.key);
+  return JSON.parse(row.notices) as string[];
 }

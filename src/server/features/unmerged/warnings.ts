@@ -69,7 +69,8 @@ export function takeWarnings({ db, cost }: Transaction, { name }: Session): stri
   // They ride on some other call, which must not be refused for their sake.
   return cost.exempt(() => {
     // Every call of every session asks, and this is far cheaper than the join.
-    if (!db.get("SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE told = 0 LIMIT 1")) return [];
+    const anyUntold = "SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE told = 0 LIMIT 1";
+    if (db.cached("work_conflicts", anyUntold).length === 0) return [];
     const workOf = workFinder(db);
     const rows = db.all<ConflictRow>(UNTOLD, name).filter(({ work, path }) => {
       const writer = writerOf(db, workOf(work), path);
