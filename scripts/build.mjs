@@ -1,5 +1,6 @@
 // Builds dist/: the Worker that every way of hosting runs, the `coord` command, the hook and the client.
 import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { isBuiltin } from "node:module";
 import { dirname } from "node:path";
 import { build } from "esbuild";
 
@@ -86,6 +87,23 @@ const commandsApart = {
   },
 };
 
+/**
+ * A bundle's imports all run at its start, even those of code that is loaded later, and importing one of Node's
+ * modules also loads its optional parts. `require` does neither.
+ * @type {import("esbuild").Plugin}
+ */
+const builtinsOnDemand = {
+  name: "builtins-on-demand",
+  setup(build) {
+    build.onResolve({ filter: /^[a-z]/ }, ({ path, kind }) =>
+      isBuiltin(path) && kind !== "require-call" ? { path, namespace: "builtin" } : undefined,
+    );
+    build.onLoad({ filter: /^/, namespace: "builtin" }, ({ path }) => ({
+      contents: `module.exports = require("${path}");`,
+    }));
+  },
+};
+
 await bundle({
   ...FOR_NODE,
   entryPoints: Object.fromEntries(APART.map((name) => [`coord-${name}`, `src/cli/commands/${name}.ts`])),
@@ -96,7 +114,7 @@ await bundle({
   ...FOR_NODE,
   entryPoints: ["src/cli/main.ts"],
   outfile: "dist/coord.js",
-  plugins: [commandsApart],
+  plugins: [commandsApart, builtinsOnDemand],
   banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
 });
 
