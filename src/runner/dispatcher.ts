@@ -7,7 +7,7 @@ import { chooseTask, isWorkAhead, objectionTo } from "./choose.ts";
 import type { RunContext } from "./context.ts";
 import type { Assignment } from "./prompts.ts";
 import { Reviews } from "./reviews.ts";
-import type { Ending } from "./task-run.ts";
+import type { Ending } from "./task-work.ts";
 import { workOn } from "./work-on.ts";
 import type { Worker } from "./worker.ts";
 

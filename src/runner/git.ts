@@ -49,7 +49,7 @@ export async function mustGit(cwd: string, args: string[], input?: string): Prom
   throw new Failure(`git ${args.find((arg) => /^[a-z][a-z-]+$/.test(arg))} failed: ${errors || output}`);
 }
 
-export const namesIn = (output: string): string[] => output.split("\0").filter(Boolean);
+export const splitNames = (output: string): string[] => output.split("\0").filter(Boolean);
 
 export const isCommitId = (value: unknown): value is string =>
   typeof value === "string" && /^[0-9a-f]{40,64}$/.test(value);

@@ -2,7 +2,7 @@ import type { Checkout } from "../checkout/checkout.ts";
 import { findBase } from "../checkout/unmerged/history.ts";
 import { backOff, pause } from "../client/retry.ts";
 import { Failure } from "../system/failure.ts";
-import { mustGit, namesIn, tryGit } from "./git.ts";
+import { mustGit, splitNames, tryGit } from "./git.ts";
 
 const FETCH_TRIES = 5;
 /** How many of the base's commits are tried as the squash of a branch. */
@@ -86,7 +86,7 @@ export class Repository {
   async landingOf(head: string, tip: string): Promise<string | undefined> {
     const { root } = this.checkout;
     if (await this.isAncestor(head, tip)) return head;
-    const changed = namesIn(
+    const changed = splitNames(
       (await tryGit(root, ["diff", "--name-only", "--no-renames", "-z", `${tip}...${head}`])).output,
     );
     if (changed.length === 0) return undefined;

@@ -25,7 +25,7 @@ read group
 while read signal; do send "$signal"; done
 for round in 1 2 3 4 5; do send KILL || break; done`;
 
-export interface Exit {
+interface Exit {
   code: number | null;
   /** Completes a sentence about the program, such as "exited with 1". */
   how: string;

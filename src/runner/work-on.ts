@@ -6,7 +6,8 @@ import type { RunContext } from "./context.ts";
 import { HeldTask } from "./held-task.ts";
 import { branchFor, safeName } from "./names.ts";
 import type { Assignment } from "./prompts.ts";
-import { type Ending, TaskRun } from "./task-run.ts";
+import { runTask } from "./task-run.ts";
+import { type Ending, TaskWork } from "./task-work.ts";
 import type { Worker } from "./worker.ts";
 import { worktreePath } from "./workplace.ts";
 import { Worktree } from "./worktree.ts";
@@ -59,8 +60,8 @@ export async function workOn(run: RunContext, worker: Worker, assignment: Assign
   run.journal.worktrees.add(worktree.record);
   run.journal.save();
 
-  const taskRun = new TaskRun(run, held, worktree);
-  let ending = await taskRun.toTheEnd().catch((error: unknown) => endingFor(run, error));
+  const work = new TaskWork(run, held, worktree);
+  let ending = await runTask(work).catch((error: unknown) => endingFor(run, error));
   held.release();
   const where = await putAway(run, worktree, ending);
   run.journal.worktrees.delete(worktree.record);
@@ -77,7 +78,7 @@ export async function workOn(run: RunContext, worker: Worker, assignment: Assign
     run.say(`${worker.name} ${id}: could not be set to ${status}. ${messageOf(error)}`);
     await run.project.call("update_task", { id, note }, { retries: 0 }).catch(() => {});
   }
-  const log = ending.status === "failed" ? `\nIts log: ${taskRun.log.file}` : "";
+  const log = ending.status === "failed" ? `\nIts log: ${work.log.file}` : "";
   run.say(`${worker.name} ${id}: ${ending.status === "ready" ? "stopped" : ending.status}. ${note}${log}`);
   run.board.touch(id);
   worker.task = undefined;

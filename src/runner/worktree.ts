@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Failure } from "../system/failure.ts";
-import { mustGit, namesIn, tryGit } from "./git.ts";
+import { mustGit, splitNames, tryGit } from "./git.ts";
 import type { Repository } from "./repository.ts";
 
 /** All that is needed to save a worktree's work, also by a later run. */
@@ -58,7 +58,7 @@ export class Worktree {
 
   /** Call it when all of the agent's work is committed, so that whatever else differs is not. */
   async noteByproducts(except: readonly string[] = []): Promise<void> {
-    const listed = namesIn(
+    const listed = splitNames(
       await mustGit(this.path, ["ls-files", "-z", "--modified", "--others", "--exclude-standard"]),
     );
     const paths = listed.filter((path) => !except.includes(path));
@@ -102,13 +102,13 @@ export class Worktree {
     if (!result.ok && /would be overwritten/.test(result.errors)) {
       // Only byproducts can be in the way.
       await mustGit(this.path, ["reset", "-q", "--hard"]);
-      const incoming = new Set(namesIn(await mustGit(this.path, ["ls-tree", "-r", "-z", "--name-only", commit])));
+      const incoming = new Set(splitNames(await mustGit(this.path, ["ls-tree", "-r", "-z", "--name-only", commit])));
       const inTheWay = Object.keys(this.record.byproducts).filter((file) => incoming.has(file));
       if (inTheWay.length) await mustGit(this.path, ["--literal-pathspecs", "clean", "-qf", "--", ...inTheWay]);
       result = await tryGit(this.path, merge);
     }
     if (result.ok) return [];
-    const conflicted = namesIn(await mustGit(this.path, ["diff", "--name-only", "-z", "--diff-filter=U"]));
+    const conflicted = splitNames(await mustGit(this.path, ["diff", "--name-only", "-z", "--diff-filter=U"]));
     if (conflicted.length === 0) throw new Failure(`git merge failed: ${result.errors || result.output}`);
     return conflicted;
   }
@@ -118,8 +118,8 @@ export class Worktree {
     const [marked, before] = await Promise.all(
       [[], [base]].map((tree) => tryGit(this.path, ["grep", "-lzIE", MARKERS, ...tree, "--"])),
     );
-    const old = namesIn(before?.output ?? "").map((name) => name.slice(base.length + 1));
-    return [...new Set(namesIn(marked?.output ?? ""))].filter((file) => !old.includes(file));
+    const old = splitNames(before?.output ?? "").map((name) => name.slice(base.length + 1));
+    return [...new Set(splitNames(marked?.output ?? ""))].filter((file) => !old.includes(file));
   }
 
   /** Commits everything and removes the folder. If that could lose work, it throws and the folder stays. */
@@ -127,7 +127,7 @@ export class Worktree {
     const repository = this.#repository;
     if (existsSync(join(this.path, ".git"))) {
       await this.commit("Save unfinished work\n");
-      const links = namesIn(await mustGit(this.path, ["ls-files", "-z", "--stage"])).filter((entry) =>
+      const links = splitNames(await mustGit(this.path, ["ls-files", "-z", "--stage"])).filter((entry) =>
         entry.startsWith("160000"),
       );
       const nested = links
