@@ -34,9 +34,9 @@ class TableCache<Row extends { id: string }> {
   async find(env: DirectoryBinding, id: string): Promise<Row | undefined> {
     const arrival = this.#loadsStarted;
     // Requests poll rather than share a promise, which would hang if the request that made it were cancelled.
-    while (!within(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
-      if (within(this.#failedAt, REST) && this.#canStandIn(id)) break;
-      if (within(this.#attemptedAt, MISS_INTERVAL)) await scheduler.wait(this.#rows.has(id) ? 2 : 50);
+    while (!isRecent(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
+      if (isRecent(this.#failedAt, REST) && this.#canStandIn(id)) break;
+      if (isRecent(this.#attemptedAt, MISS_INTERVAL)) await scheduler.wait(this.#rows.has(id) ? 2 : 50);
       else {
         await this.reload(env).catch((error: unknown) => {
           if (!this.#canStandIn(id)) throw error;
@@ -49,7 +49,7 @@ class TableCache<Row extends { id: string }> {
   }
 
   #canStandIn(id: string): boolean {
-    return this.#rows.has(id) && within(this.#loadedAt, MAX_AGE_IN_OUTAGE);
+    return this.#rows.has(id) && isRecent(this.#loadedAt, MAX_AGE_IN_OUTAGE);
   }
 
   /** Drops rows that were just deleted. The reload outranks any older one in flight, and may fail without harm. */
@@ -74,7 +74,7 @@ class TableCache<Row extends { id: string }> {
 }
 
 /** Whether `time` is within `span` of now, in either direction, so that a clock set back does not freeze the cache. */
-const within = (time: number, span: number): boolean => Math.abs(Date.now() - time) < span;
+const isRecent = (time: number, span: number): boolean => Math.abs(Date.now() - time) < span;
 
 export const tokenCache = new TableCache(async (env) =>
   unwrap<IssuedToken[]>(await askDirectory(env, async (directory) => directory.tokens())),

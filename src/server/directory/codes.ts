@@ -81,9 +81,23 @@ export function insertCode(db: Database, code: CodeRow, rootMark: string): void 
 }
 
 /** Closes a code that is open. A sealed token is erased, since its code may live on in a browser's history. */
-export function closeCode(db: Database, { hash, kind, content }: CodeRow, state: "used" | "withdrawn"): void {
+function closeCode(db: Database, { hash, kind, content }: CodeRow, state: "used" | "withdrawn"): void {
   const query = "UPDATE codes SET state = ?, content = ?, purge_at = ? WHERE hash = ?";
   db.run(query, state, kind === "sign-in" ? "" : content, Date.now() + KEPT[kind], hash);
+}
+
+/** Uses a code up, and returns it as it was. */
+export function spendCode(db: Database, presented: Presented): CodeRow {
+  const code = openCode(db, presented);
+  closeCode(db, code, "used");
+  return code;
+}
+
+/** Returns the state that it found the code in. */
+export function withdrawCode(db: Database, hash: string): CodeRow["state"] | undefined {
+  const code = db.get<CodeRow>("SELECT * FROM codes WHERE hash = ?", hash);
+  if (code?.state === "open") closeCode(db, code, "withdrawn");
+  return code?.state;
 }
 
 export function withdrawCodesOf(db: Database, makers: string[]): void {

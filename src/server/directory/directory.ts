@@ -1,5 +1,4 @@
 import { DurableObject } from "cloudflare:workers";
-import { matchesWildcard } from "../../protocol/text.ts";
 import { SECOND } from "../../protocol/time.ts";
 import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
@@ -10,18 +9,20 @@ import { Changes } from "./changes.ts";
 import {
   type CodeRow,
   type CodeStatus,
-  closeCode,
   codeStatuses,
   insertCode,
   openCode,
   type Presented,
   purgeCodes,
+  spendCode,
+  withdrawCode,
   withdrawCodesOf,
 } from "./codes.ts";
-import { type Redeemed, redeem } from "./invitations.ts";
+import { allInvitations, type Redeemed, redeem } from "./invitations.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
 import { type Consent, type Exchange, type ExchangeAnswer, type GrantKey, Grants } from "./oauth/grants.ts";
-import { allTokens, deleteFamily, type IssuedToken, insertToken } from "./tokens.ts";
+import { markAnnounced, noteListener, revokeFamily, tokenStatuses, unannouncedRevocations } from "./revocations.ts";
+import { allTokens, type IssuedToken, insertToken } from "./tokens.ts";
 
 /** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
 interface DirectoryEnv {
@@ -34,6 +35,7 @@ interface DirectoryEnv {
 }
 
 const RETRY_WATCHERS = 2 * SECOND;
+const RETRY_REVOCATIONS = 3 * SECOND;
 
 export interface DirectoryBinding {
   DIRECTORY: DurableObjectNamespace<Directory>;
@@ -74,19 +76,8 @@ export class Directory extends DurableObject<DirectoryEnv> {
 
   /** Revokes a token and all that belong to it, and returns their ids. */
   async revokeToken(id: string): Promise<string[]> {
-    const db = this.#db;
-    const projects = this.projects();
-    const family = deleteFamily(db, id);
-    for (const token of family) {
-      db.put("revoked_tokens", { id: token.id });
-      // Any project that the token could open may hold work of its own, so each is told like one with a stream.
-      for (const { name } of projects) {
-        if (token.projects.some((pattern) => matchesWildcard(pattern, name)))
-          db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", token.id, name);
-      }
-    }
-    const ids = family.map((token) => token.id);
-    await this.#changeCodes(() => withdrawCodesOf(db, ids));
+    const ids = revokeFamily(this.#db, id);
+    await this.#changeCodes((db) => withdrawCodesOf(db, ids));
     await this.#announceRevocations();
     return ids;
   }
@@ -105,16 +96,11 @@ export class Directory extends DurableObject<DirectoryEnv> {
   }
 
   invitations(): CodeRow[] {
-    return this.#db.all("SELECT * FROM codes WHERE kind = 'invitation' ORDER BY created_at");
+    return allInvitations(this.#db);
   }
 
-  /** Returns the state that it found the invitation in. */
   withdrawInvitation(hash: string): Promise<CodeRow["state"] | undefined> {
-    return this.#changeCodes((db) => {
-      const code = db.get<CodeRow>("SELECT * FROM codes WHERE hash = ?", hash);
-      if (code?.state === "open") closeCode(db, code, "withdrawn");
-      return code?.state;
-    });
+    return this.#changeCodes((db) => withdrawCode(db, hash));
   }
 
   redeemInvitation(presented: Presented): Promise<Outcome<Redeemed>> {
@@ -123,13 +109,7 @@ export class Directory extends DurableObject<DirectoryEnv> {
 
   /** Uses a sign-in code up, and returns the token that it sealed. */
   redeemSignIn(presented: Presented): Promise<Outcome<string>> {
-    return toOutcome(() =>
-      this.#changeCodes((db) => {
-        const code = openCode(db, presented);
-        closeCode(db, code, "used");
-        return code.content;
-      }),
-    );
+    return toOutcome(() => this.#changeCodes((db) => spendCode(db, presented).content));
   }
 
   /** Runs a transaction on the codes, and then purges old ones and sets the alarm for the next. */
@@ -147,20 +127,12 @@ export class Directory extends DurableObject<DirectoryEnv> {
     if (time < ((await this.ctx.storage.getAlarm()) ?? Infinity)) await this.ctx.storage.setAlarm(time);
   }
 
-  /** Every token that this server has issued, revoked ones included. */
   tokenStatuses(): TokenStatus[] {
-    const issued = this.#db.all<Omit<TokenStatus, "revoked">>("SELECT id, expires_at AS expiresAt FROM tokens");
-    return [
-      ...issued.map((token) => ({ ...token, revoked: false })),
-      ...this.#db.column<string>("SELECT id FROM revoked_tokens").map((id) => ({ id, expiresAt: null, revoked: true })),
-    ];
+    return tokenStatuses(this.#db);
   }
 
-  /** Remembers where a token has had a stream, for its revocation. False if it has been revoked already. */
   noteListener(tokenId: string, project: string): boolean {
-    if (!this.#db.get("SELECT 1 FROM tokens WHERE id = ?", tokenId)) return false;
-    this.#db.run("INSERT OR IGNORE INTO listeners VALUES (?, ?)", tokenId, project);
-    return true;
+    return noteListener(this.#db, tokenId, project);
   }
 
   override async alarm(): Promise<void> {
@@ -170,15 +142,13 @@ export class Directory extends DurableObject<DirectoryEnv> {
 
   /** Streams and schedules never recheck their token, so their projects are told. The alarm retries failures. */
   async #announceRevocations(): Promise<void> {
-    const open = this.#db.all<{ token_id: string; project: string }>(
-      "SELECT * FROM listeners WHERE token_id NOT IN (SELECT id FROM tokens)",
-    );
-    if (open.length === 0) return;
-    await this.#wakeBy(Date.now() + 3 * SECOND);
+    const unannounced = unannouncedRevocations(this.#db);
+    if (unannounced.length === 0) return;
+    await this.#wakeBy(Date.now() + RETRY_REVOCATIONS);
     await Promise.allSettled(
-      open.map(async ({ token_id, project }) => {
-        await this.env.PROJECT.getByName(project).tokenRevoked(token_id);
-        this.#db.run("DELETE FROM listeners WHERE token_id = ? AND project = ?", token_id, project);
+      unannounced.map(async (revocation) => {
+        await this.env.PROJECT.getByName(revocation.project).tokenRevoked(revocation.token_id);
+        markAnnounced(this.#db, revocation);
       }),
     );
   }

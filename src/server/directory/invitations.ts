@@ -3,7 +3,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import type { Role } from "../../protocol/roles.ts";
 import { iso } from "../../protocol/time.ts";
 import type { Database } from "../kernel/database.ts";
-import { type CodeRow, closeCode, openCode, type Presented } from "./codes.ts";
+import { type CodeRow, type Presented, spendCode } from "./codes.ts";
 import { agentOf, endWithin, type IssuedToken, insertToken, mintToken } from "./tokens.ts";
 
 /** What an invitation gives. It was checked against its maker's rights, which never change. */
@@ -31,6 +31,9 @@ const TOKENS_PER_PERSON = 1000;
 
 export const offerOf = ({ content }: CodeRow): Offer => JSON.parse(content);
 
+export const allInvitations = (db: Database): CodeRow[] =>
+  db.all("SELECT * FROM codes WHERE kind = 'invitation' ORDER BY created_at");
+
 function requireRoomFor(db: Database, { id, name }: Person): void {
   const count = db.value<number>("SELECT count(*) FROM tokens WHERE person ->> 'id' = ?", id) ?? 0;
   if (count < TOKENS_PER_PERSON) return;
@@ -39,7 +42,7 @@ function requireRoomFor(db: Database, { id, name }: Person): void {
 
 /** Uses an invitation up and issues its two tokens. Call it inside a transaction. */
 export function redeem(db: Database, presented: Presented): Redeemed {
-  const code = openCode(db, presented);
+  const code = spendCode(db, presented);
   const { name, role, projects, accessLimit, accessSeconds, person } = offerOf(code);
   if (person) requireRoomFor(db, person);
   const expiresAt = endWithin(accessLimit, accessSeconds);
@@ -48,7 +51,6 @@ export function redeem(db: Database, presented: Presented): Redeemed {
   const agent = mintToken({ ...agentOf(own.token), name: `${name}'s agent` });
   insertToken(db, own.token);
   insertToken(db, agent.token);
-  closeCode(db, code, "used");
   const expires_at = expiresAt === null ? null : iso(expiresAt);
   return {
     token: own.token,

@@ -5,7 +5,8 @@ import type { Feature } from "../../kernel/feature.ts";
 import { pathsOf } from "../../kernel/path-index.ts";
 import { takeUnconfirmed } from "../fences/unconfirmed.ts";
 import { addNotice } from "../sessions/store.ts";
-import { checkPaths, claimPaths, releasePaths } from "./operations.ts";
+import { checkPaths } from "./check.ts";
+import { claimPaths, releasePaths } from "./operations.ts";
 import { type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
 
 const ownPaths = (db: Database, name: string): string[] => [

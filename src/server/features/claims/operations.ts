@@ -2,50 +2,20 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
 import { listed } from "../../../protocol/text.ts";
-import { iso, SECOND } from "../../../protocol/time.ts";
+import { SECOND } from "../../../protocol/time.ts";
 import { requireRole } from "../../kernel/access.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
-import type { Database } from "../../kernel/database.ts";
-import {
-  nextCursor,
-  nonNegativeInt,
-  note,
-  pageArguments,
-  pathList,
-  strings,
-  text,
-  timestamp,
-  waitArguments,
-} from "../../kernel/fields.ts";
+import { nonNegativeInt, note, pathList, strings, text, waitArguments } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
-import { type PageArguments, page } from "../../kernel/paging.ts";
-import { overlappingHints, parseTargets, pathsOf } from "../../kernel/path-index.ts";
-import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
+import { parseTargets, pathsOf } from "../../kernel/path-index.ts";
 import { notesOn, relatedNotes } from "../knowledge/related.ts";
 import { addNotice } from "../sessions/store.ts";
 import { othersWorkOn, unmergedMentions } from "../unmerged/mentions.ts";
 import { acquire } from "./acquire.ts";
-import { ConflictFinder, claimExpiry, conflict, heldError, mode } from "./conflicts.ts";
-import { boundTrees, type ClaimRow, claimsOf, claimsOn, dropClaims, targetOf } from "./store.ts";
+import { ConflictFinder, heldError, mode } from "./conflicts.ts";
+import { claimsOf, claimsOn, dropClaims } from "./store.ts";
+import { claim, showClaim } from "./view.ts";
 import { waitForPaths } from "./waiting.ts";
-
-const claim = z.object({
-  path: z.string(),
-  session_id: z.string(),
-  mode,
-  reason: z.string().optional(),
-  expires_at: timestamp,
-  trees: strings.optional().describe("It binds only sessions in these working trees"),
-});
-
-const show = (call: CallContext, row: ClaimRow): z.output<typeof claim> => ({
-  path: row.path,
-  session_id: row.session,
-  mode: row.mode,
-  reason: row.reason ?? undefined,
-  expires_at: claimExpiry(call, row.session, row.expires_at),
-  trees: boundTrees(row),
-});
 
 export const claimPaths = operation({
   name: "claim_paths",
@@ -73,7 +43,7 @@ export const claimPaths = operation({
     const { fence, rows } = acquire(call, targets, { session, via: "call", mode, reason, ttl });
     return {
       fence,
-      claims: rows.map((row) => show(call, row)),
+      claims: rows.map((row) => showClaim(call, row)),
       notes: notesOn(call, targets),
       ...othersWorkOn(call, targets),
     };
@@ -148,81 +118,5 @@ export const releasePaths = operation({
       : claimsOf(call.db, name);
     dropClaims(call, rows, { cause: "finished", note });
     return { released: pathsOf(rows) };
-  },
-});
-
-const finishedClaim = z.object({
-  path: z.string(),
-  session_id: z.string(),
-  note: z.string().optional(),
-  at: timestamp,
-});
-
-function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof finishedClaim>[] {
-  type Row = { path: string; via: string; session: string; note: string | null; at: number };
-  const found = new Map(overlappingHints<Row>(db, "releases", targets, targetOf).map((row) => [row.path, row]));
-  return [...found.values()]
-    .sort((a, b) => b.at - a.at)
-    .slice(0, 5)
-    .map(({ path, session, note, at }) => ({ path, session_id: session, note: note ?? undefined, at: iso(at) }));
-}
-
-function listClaims(
-  call: CallContext,
-  args: PageArguments,
-): { claims: z.output<typeof claim>[]; next_cursor?: string } {
-  // No path holds a control character, so a newline can part the columns of the key.
-  const [prefix = "", key = "", session = "", via = ""] = args.cursor?.split("\n") ?? [];
-  const query =
-    "SELECT * FROM claims WHERE (prefix, key, session, via) > (?, ?, ?, ?) ORDER BY prefix, key, session, via";
-  const { items, more } = page(args, {
-    rows: call.db.each<ClaimRow>(query, prefix, key, session, via),
-    show: (row) => show(call, row),
-    cursorOf: (row) => [row.prefix, row.key, row.session, row.via].join("\n"),
-  });
-  return { claims: items, ...more };
-}
-
-function showQueue(
-  entries: readonly QueueEntry[],
-): { session_id: string; paths: string[]; mode: ClaimMode }[] | undefined {
-  const shown = entries
-    .filter(({ targets }) => targets.length)
-    .map(({ session, targets, mode }) => ({ session_id: session, paths: pathsOf(targets.slice(0, 20)), mode }));
-  return shown.length ? shown : undefined;
-}
-
-export const checkPaths = operation({
-  name: "check_paths",
-  toolset: "claims",
-  description:
-    "See who else holds some paths and who last finished there, without claiming. With no paths, list all claims.",
-  effect: "read",
-  step: true,
-  input: { paths: pathList.optional(), ...pageArguments },
-  output: {
-    conflicts: z.array(conflict).describe("The first 50"),
-    last_finished: z.array(finishedClaim).optional(),
-    claims: z.array(claim).optional().describe("With no paths"),
-    waiting: z
-      .array(z.object({ session_id: z.string(), paths: strings, mode }))
-      .optional()
-      .describe("The queue, in order; with paths, those ahead of you"),
-    ...unmergedMentions,
-    ...nextCursor,
-  },
-  run(args, call) {
-    if (args.paths?.length) {
-      const targets = parseTargets(call, args.paths);
-      const finished = lastFinished(call.db, targets);
-      const finder = new ConflictFinder(call);
-      return {
-        conflicts: finder.all(targets, "exclusive"),
-        waiting: showQueue(finder.ahead(targets, "exclusive").map(({ entry }) => entry)),
-        last_finished: finished.length ? finished : undefined,
-        ...othersWorkOn(call, targets),
-      };
-    }
-    return { conflicts: [], ...listClaims(call, args), waiting: showQueue(call.queue.entries()) };
   },
 });

@@ -34,7 +34,7 @@ const mirrored = (key: Key): Key => ({ work: key.other, other: key.work, path: k
 const stored = (lines: LineRange[] | undefined): string | null =>
   lines?.length ? JSON.stringify(lines.slice(0, MAX_RANGES)) : null;
 
-export const linesOf = (row: Pick<ConflictRow, "lines">): LineRange[] => JSON.parse(row.lines ?? "[]");
+export const conflictLines = (row: Pick<ConflictRow, "lines">): LineRange[] => JSON.parse(row.lines ?? "[]");
 
 export const conflictsOf = (db: Database, work: string, limit = -1): ConflictRow[] =>
   db.all<ConflictRow>("SELECT * FROM work_conflicts WHERE work = ? LIMIT ?", work, limit);
@@ -44,7 +44,7 @@ export function showConflict(row: ConflictRow, workOf: (id: string) => WorkRow):
   return {
     path: row.path,
     kind: row.kind,
-    lines: row.lines ? linesOf(row) : undefined,
+    lines: row.lines ? conflictLines(row) : undefined,
     branch: other?.branch ?? (row.base_branch as string),
     ...(other && { ...whoseIs(other), work_id: other.id }),
     their_path: row.their_path === row.path ? undefined : row.their_path,
@@ -96,7 +96,8 @@ function record(
   const { kind } = found;
   const lines = stored(found.lines);
   // Lines that move are the same conflict, but a further place in the file is another.
-  const grew = old && linesOf({ lines }).length > linesOf(old).length && changedSince(db, key, old.revision);
+  const grew =
+    old && conflictLines({ lines }).length > conflictLines(old).length && changedSince(db, key, old.revision);
   const known = grew ? undefined : old;
   const revision = known?.revision ?? tx.nextRevision();
   const put = (row: ConflictRow, before: ConflictRow | undefined): void => {

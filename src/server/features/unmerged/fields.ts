@@ -66,3 +66,34 @@ export const othersShape = {
   others_cut: z.boolean().optional().describe("There were more than fit in one answer"),
 };
 export type Others = z.output<z.ZodObject<typeof othersShape>>;
+
+export const reportInput = {
+  work_id: opaqueId,
+  key: opaqueId.optional().describe("A secret of the clone, with which another token may carry the work on"),
+  remove: z.boolean().optional().describe("The work has landed or is gone"),
+  work: z
+    .object({
+      ...workDescription,
+      tree: opaqueId,
+      machine: singleLine(200).optional(),
+      checked_out: z.boolean().optional().describe("False for a branch that its tree has left"),
+    })
+    .optional()
+    .describe("Needed with all; otherwise it stays as it was"),
+  all: z.boolean().optional().describe("files is the whole work. A work with no files is removed"),
+  files: z.array(fileEntry).max(UNMERGED_LIMITS.files).optional(),
+  removed: z.array(gitPath).max(UNMERGED_LIMITS.files).optional(),
+  digest: opaqueId.optional().describe("The checkout's name for the work's state after this report"),
+  previous: opaqueId.optional().describe("The digest that files and removed start from"),
+  conflicts: z
+    .array(workConflict)
+    .optional()
+    .describe("All that the checkout found. Others are resolved, unless in unknown"),
+  unknown: z.array(unjudged).optional(),
+  others_at: z
+    .array(gitPath)
+    .max(3 * UNMERGED_LIMITS.files)
+    .optional()
+    .describe("Give others for these paths, not all of the work's"),
+};
+export type Report = z.output<z.ZodObject<typeof reportInput>>;

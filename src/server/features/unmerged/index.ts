@@ -1,6 +1,7 @@
 import type { Feature } from "../../kernel/feature.ts";
+import { WORK_LIFETIME } from "./apply-report.ts";
 import { listWork } from "./list.ts";
-import { reportWork, WORK_LIFETIME } from "./report.ts";
+import { reportWork } from "./report.ts";
 import { removeWork, type WorkRow } from "./store.ts";
 import { takeWarnings } from "./warnings.ts";
 

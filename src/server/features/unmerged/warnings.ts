@@ -2,7 +2,7 @@ import { brief, listed, plural, quotedName } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Session, Transaction } from "../../kernel/transaction.ts";
 import { treesOf } from "../sessions/trees.ts";
-import { type ConflictRow, linesOf } from "./conflicts.ts";
+import { type ConflictRow, conflictLines } from "./conflicts.ts";
 import { fileNamed, type WorkRow, workFinder } from "./store.ts";
 
 const MAX_BRANCHES = 3;
@@ -22,7 +22,7 @@ const KINDS = {
 const quoted = (text: string): string => JSON.stringify(text.length > 200 ? brief(text, 200) : text);
 
 function describeFile(row: ConflictRow): string {
-  const lines = linesOf(row).map(([first, last]) => (last > first ? `${first}-${last}` : String(first)));
+  const lines = conflictLines(row).map(([first, last]) => (last > first ? `${first}-${last}` : String(first)));
   const where = lines.length ? ` ${/^\d+$/.test(lines.join()) ? "line" : "lines"} ${listed(lines, 5)}` : "";
   return `${quoted(row.path)}${where}${row.kind === "lines" || row.kind === "base" ? "" : ` (${KINDS[row.kind]})`}`;
 }
