@@ -3,6 +3,8 @@ import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { RateLimit } from "../../src/server/project/rate-limit.ts";
+import { startProxy } from "../support/proxy.ts";
 import { coord, ROOT, tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
@@ -151,6 +153,28 @@ test("an interrupted import leaves nothing ready too soon, and running it again 
   expect(cut).toMatchObject({ code: 1, stderr: expect.stringMatching(/%.*after 250 tasks. Run it again/s) });
   expect((await p.call("list_tasks")).counts).toMatchObject({ ready: 1, waiting: 249 });
   expect((await p.load(chain(300))).added).toHaveLength(50);
+  expect((await p.call("list_tasks")).counts).toMatchObject({ ready: 1, waiting: 299 });
+});
+
+test("an import that meets the rate limit says so, waits as long as it is told to, and finishes", async () => {
+  const p = project("import-limited");
+  const limit = new RateLimit("2");
+  limit.count("token", 0);
+  let refusedAt: number | undefined;
+  // The limit's clock stands 6 s before the minute's end until it refuses. The client retries a shorter wait unasked.
+  const proxy = await startProxy(server.url, ({ name }, response) => {
+    try {
+      if (name === "import_tasks") limit.count("token", 54_000 + (refusedAt ? Date.now() - refusedAt : 0));
+      return false;
+    } catch ({ code, message, details }) {
+      refusedAt ??= Date.now();
+      const body = JSON.stringify({ error: { code, message, ...details } });
+      return response.writeHead(429, { "content-type": "application/json" }).end(body);
+    }
+  });
+  const { code, stderr } = await p.run(["task", "import", "-"], chain(300), { COORD_URL: proxy.url });
+  expect([code, stderr.match(/Waiting .*/g)]).toEqual([0, ["Waiting 6 s for this token's rate limit."]]);
+  expect(proxy.calls.filter(({ name }) => name === "import_tasks")).toHaveLength(3);
   expect((await p.call("list_tasks")).counts).toMatchObject({ ready: 1, waiting: 299 });
 });
 

@@ -272,6 +272,29 @@ describe("what it can cost", () => {
     expect(await listed(token)).toHaveLength(CODES_PER_PERSON + 1);
   });
 
+  test("a person's machines stop at 1,000 tokens, and the refused link works once there is room", async () => {
+    const alice = await join({ projects: ["capped"] });
+    const laptop = await join({ self: true }, alice.token);
+    const held = "FROM tokens WHERE person ->> 'id' = ?";
+    const [{ count }] = await directorySql(`SELECT count(*) AS count ${held}`, alice.id);
+    await directorySql(
+      `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
+       INSERT INTO tokens (id, hash, name, role, projects, created_at, parent, person)
+       SELECT id || i, hash || i, name, role, projects, created_at, id, person FROM n, tokens WHERE id = ?`,
+      998 - count,
+      laptop.id,
+    );
+    await join({ self: true }, alice.token);
+    const { code } = await invite({ self: true }, alice.token);
+    expect((await redeem(code)).body.error).toMatchObject({
+      code: "full",
+      message: expect.stringContaining("alice has 1000 tokens"),
+    });
+    expect(await works((await join({ name: "bob" })).token)).toBe(true);
+    await revoke(laptop.id);
+    expect(await works((await redeem(code)).body.token)).toBe(true);
+  });
+
   test("old codes are purged by the alarm, which then stops", async () => {
     const kinds = async () =>
       (await directorySql("SELECT DISTINCT kind FROM codes ORDER BY kind")).map((row) => row.kind);

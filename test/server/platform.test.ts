@@ -127,6 +127,18 @@ describe("on Cloudflare", () => {
       cf: { colo: "AMS" },
     });
 
+  test("Matrix is refused with the reason, before its homeserver is asked or anything is saved", async () => {
+    const outbound = vi.spyOn(globalThis, "fetch").mockRejectedValue(new Error("Nothing may be fetched."));
+    const body = JSON.stringify({ kind: "matrix", homeserver: "https://matrix.example", access_token: "token" });
+    const response = await fetchThere("/admin/integrations/no-matrix", { method: "POST", body });
+    expect((await response.json()).error).toEqual({
+      code: "invalid_argument",
+      message: expect.stringMatching(/coord serve.*cannot hold a connection open\. Matrix has no other way in/),
+    });
+    expect(outbound).not.toHaveBeenCalled();
+    expect(await (await fetchThere("/admin/integrations/no-matrix")).json()).toEqual({ integrations: [] });
+  });
+
   test("a short MCP wait sends no keep-alive", async () => {
     const params = { name: "retrieve_data", arguments: { scope: "s", key: "k", wait_seconds: 2 } };
     const response = await fetchThere("/mcp/p", {

@@ -9,6 +9,7 @@ export async function startTcpProxy(target, roundTripMs = 0) {
   const requests = [];
   const sent = [];
   const sockets = new Set();
+  let silenced = new Set();
   const proxy = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ port: Number(new URL(target).port), host: "127.0.0.1", noDelay: true });
     const readyAt = performance.now() + roundTripMs;
@@ -18,6 +19,7 @@ export async function startTcpProxy(target, roundTripMs = 0) {
     ]) {
       let queue = Promise.resolve();
       const later = (step) => {
+        if (silenced.has(from)) return;
         const due = Math.max(performance.now(), readyAt) + roundTripMs / 2;
         queue = queue
           .then(() => roundTripMs && new Promise((done) => setTimeout(done, due - performance.now())))
@@ -41,6 +43,10 @@ export async function startTcpProxy(target, roundTripMs = 0) {
     url: `http://127.0.0.1:${proxy.address().port}`,
     requests,
     sent: () => Buffer.concat(sent).toString(),
+    /** The connections that are open now carry nothing more, not even their end, as after a laptop's sleep. */
+    silence() {
+      silenced = new Set(sockets);
+    },
     close,
   };
 }
