@@ -39,7 +39,7 @@ export async function mcpOffer(server: Server, { tokens }: Credentials, openapi:
   return offer;
 }
 
-export function parseHelp(help: string): Command {
+function parseHelp(help: string): Command {
   const usage = /^Usage: (.*)/.exec(help)?.[1] ?? "";
   const command: Command = {
     arguments: usage.match(/<[^>]+>|\[(?!options\]|command\])[^\]]+\]/g) ?? [],

@@ -3,7 +3,7 @@ import type { Client } from "@modelcontextprotocol/client";
 
 // biome-ignore lint/suspicious/noExplicitAny: The JSON of any release has no one type.
 export type Json = any;
-export type Call = (operation: string, args?: Json) => Promise<Json>;
+type Call = (operation: string, args?: Json) => Promise<Json>;
 
 export interface Server {
   url: string;

@@ -7,7 +7,7 @@ import { Conversation } from "./hooks/conversation.ts";
 import { openSessions } from "./hooks/open-sessions.ts";
 
 /** A file as one conversation left it. */
-export interface Owned {
+interface Owned {
   root: string;
   path: string;
   at: number;

@@ -1,8 +1,10 @@
 // Which project a repository belongs to when nobody says.
+
 import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { basename, resolve } from "node:path";
 import type { Identity } from "../protocol/admin.ts";
+import { onlyProject } from "../protocol/project-name.ts";
 import { realPath } from "./checkout.ts";
 import { git } from "./git.ts";
 import { isLocalRemote, namesOfRemote } from "./remote-names.ts";
@@ -47,12 +49,7 @@ export async function chooseProject(root: string, whoami: () => Promise<Identity
   const names = remoteNames(root);
   const identity = names.length === 1 ? undefined : await whoami();
   const known = [...(identity?.existing_projects ?? []), ...(identity?.projects ?? [])];
-  return names.find((name) => known.includes(name)) ?? names[0] ?? onlyProject(identity) ?? ownName(root);
-}
-
-export function onlyProject(identity: Identity | undefined): string | undefined {
-  const [only, ...others] = identity?.projects ?? [];
-  return others.length === 0 && !only?.includes("*") ? only : undefined;
+  return names.find((name) => known.includes(name)) ?? names[0] ?? onlyProject(identity?.projects) ?? ownName(root);
 }
 
 /** Teammates who go by a remote would end up in another project, and never see this one's claims. */

@@ -2,12 +2,12 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { enclosingConversation, isRunByAgent } from "../agents/enclosing.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
-import { chooseProject, onlyProject, projectOfRemote } from "../checkout/project.ts";
+import { chooseProject, projectOfRemote } from "../checkout/project.ts";
 import { readSaved, type Saved } from "../checkout/saved.ts";
 import { connect, type ProjectClient } from "../client/connect.ts";
 import { parseServerUrl, type Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
-import { projectName } from "../protocol/project-name.ts";
+import { defaultProject, projectName } from "../protocol/project-name.ts";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
 import { dataFolder } from "../system/folders.ts";
@@ -151,7 +151,7 @@ export class Settings {
   /** Outside any repository, a command works on the token's only project, or else on `default`. */
   async projectName(server: Server): Promise<string> {
     if (this.checkout) return this.projectToSetUp(server);
-    return this.#givenProject ?? onlyProject(await server.whoami()) ?? "default";
+    return this.#givenProject ?? defaultProject(await server.whoami());
   }
 
   /** Never `default` unless it is asked for, since unrelated folders would block each other's files there. */

@@ -10,7 +10,7 @@ import { type Server, textOf } from "./server.ts";
  * `start` says that the connection is open, with the cursor that it starts from if the server told that.
  * `passed` moves the cursor over events that the filter left out.
  */
-export type FeedItem = ProjectEvent | { start: number | undefined } | { passed: number };
+type FeedItem = ProjectEvent | { start: number | undefined } | { passed: number };
 
 export type Feed = (server: Server, path: string, signal: AbortSignal | undefined) => AsyncIterable<FeedItem>;
 

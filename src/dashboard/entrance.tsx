@@ -93,7 +93,7 @@ export function SignInByCode({ code, visit, done }: ArrivalProps): VNode | null 
 }
 
 /** The project to open without asking. */
-export function onlyProject(identity: Identity): string | undefined {
+export function projectToOpen(identity: Identity): string | undefined {
   const [first, second] = projectsOf(identity);
   return second ? undefined : (first ?? (identity.projects.includes("*") ? "default" : undefined));
 }

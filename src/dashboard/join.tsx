@@ -10,7 +10,7 @@ import { type ArrivalProps, Entrance } from "./entrance.tsx";
 import { Copy, Form, type Values } from "./parts/controls.tsx";
 import { Badge, dateAndTime, Problem, useAnswer } from "./parts/layout.tsx";
 import { JoinCommand, MachineLink } from "./parts/machine-link.tsx";
-import { keep, stranger } from "./visit.ts";
+import { keepToken, stranger } from "./visit.ts";
 
 const DEAD: Record<string, string> = {
   used: "This link has been used",
@@ -104,7 +104,7 @@ export function Join({ code, visit, done }: ArrivalProps): VNode | null {
     });
     const storage = remember ? localStorage : sessionStorage;
     // This is the token's only copy, so it is kept before anything else can fail.
-    keep(joined.token, storage);
+    keepToken(joined.token, storage);
     leaveInvitation();
     setOutcome({ joined, storage });
   }

@@ -1,6 +1,6 @@
 import { render, type VNode } from "preact";
 import { useArrival } from "./arrival.ts";
-import { onlyProject, SignIn, SignInByCode } from "./entrance.tsx";
+import { projectToOpen, SignIn, SignInByCode } from "./entrance.tsx";
 import { Join } from "./join.tsx";
 import { Projects } from "./projects.tsx";
 import { useRoute } from "./route.ts";
@@ -11,7 +11,7 @@ function Dashboard({ visit: { restoring, signedIn, problem, signIn, signOut } }:
   const route = useRoute();
   if (restoring) return null;
   if (!signedIn) return <SignIn problem={problem} signIn={signIn} />;
-  const project = route.project || (route.params.view ? undefined : onlyProject(signedIn.identity));
+  const project = route.project || (route.params.view ? undefined : projectToOpen(signedIn.identity));
   if (!project) return <Projects {...signedIn} signOut={signOut} />;
   return <Shell key={project} {...signedIn} route={{ ...route, project }} signOut={signOut} />;
 }

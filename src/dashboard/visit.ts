@@ -24,7 +24,7 @@ const AGENT_TOKEN =
 export const stranger = new Server({ url: location.origin, token: "" });
 
 /** A token kept for the tab hides one kept for the device, without losing it. */
-export function keep(token: string, storage: Storage): void {
+export function keepToken(token: string, storage: Storage): void {
   sessionStorage.removeItem(STORED);
   storage.setItem(STORED, token);
 }
@@ -75,7 +75,7 @@ export function useVisit(): Visit {
     async signIn(token, storage) {
       if (!state.signedIn && !state.restoring) current.current = null;
       const signedIn = await identify(token);
-      keep(token, storage);
+      keepToken(token, storage);
       current.current = token;
       setState({ signedIn });
     },

@@ -7,7 +7,7 @@ import { ListenError } from "./listener.ts";
 const LONGEST_WAIT = 30 * SECOND;
 
 /** The wait after this many failures in a row. It doubles, and is spread so that listeners do not return together. */
-export function backOff(failures: number, error?: unknown, random = Math.random): number {
+export function reconnectDelay(failures: number, error?: unknown, random = Math.random): number {
   const { retryAfterMs = 0, retryWithinMs = LONGEST_WAIT } = error instanceof ListenError ? error : {};
   const wait = Math.min(SECOND * 2 ** (failures - 1), retryWithinMs) * (0.5 + random() / 2);
   return Math.max(wait, Math.min(retryAfterMs || 0, HOUR));

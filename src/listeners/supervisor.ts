@@ -4,7 +4,7 @@ import { pause } from "../client/retry.ts";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
 import { askProject, type Home, linksAfter } from "./home.ts";
-import { backOff, failureOf } from "./retry.ts";
+import { failureOf, reconnectDelay } from "./retry.ts";
 import type { ThreadData } from "./thread.ts";
 
 /** How long a listener whose link is gone has to close its connection. */
@@ -44,7 +44,7 @@ async function keepThread(home: Home, link: ListeningLink, signal: AbortSignal):
       message: `The listener crashed: ${failureOf(error, link).message}`,
       remedy: "It is started again by itself. If this goes on, install coord again and restart coord serve.",
     });
-    await pause(backOff(crashes), signal);
+    await pause(reconnectDelay(crashes), signal);
   }
 }
 
@@ -84,7 +84,7 @@ export async function superviseListeners(home: Home, signal: AbortSignal): Promi
       for (const link of displaced) await report(home, link, DISPLACED);
       [version, failures] = [next, 0];
     } catch {
-      await pause(backOff(++failures), signal);
+      await pause(reconnectDelay(++failures), signal);
     }
   }
   keepOnly(new Map());

@@ -6,7 +6,7 @@ import { SECOND } from "../protocol/time.ts";
 import { codeOf } from "../system/failure.ts";
 import { askProject, type Home } from "./home.ts";
 import { type Link, ListenError, type Listener } from "./listener.ts";
-import { backOff, failureOf } from "./retry.ts";
+import { failureOf, reconnectDelay } from "./retry.ts";
 
 /** A failure without a remedy is shown only after this many in a row, since connections drop all the time. */
 const PATIENCE = 3;
@@ -64,7 +64,7 @@ async function keepListening(listen: Listener, { home, link }: ThreadData, signa
     }
     shortRuns = Date.now() - (connectedAt ?? Infinity) >= STEADY ? 1 : shortRuns + 1;
     if (++failures >= PATIENCE || (error instanceof ListenError && error.remedy)) report(failureOf(error, link));
-    await pause(backOff(shortRuns, error), signal);
+    await pause(reconnectDelay(shortRuns, error), signal);
   }
 }
 

@@ -2,7 +2,7 @@
 import { type Draft, type Entry, sections } from "./draft.ts";
 import { quoted } from "./findings.ts";
 import { isObject, type JsonObject } from "./json.ts";
-import { readPriority, readState, squash } from "./words.ts";
+import { readPriority, readState, wordKey } from "./words.ts";
 
 const SCALE = ["urgent", "high", "normal", "low", "low"] as const;
 
@@ -19,7 +19,7 @@ function readLinks(issue: JsonObject, entry: Entry, draft: Draft): void {
     // `bd show --json` gives the other issue itself in place of a link.
     const target = isObject(link) ? link.text("depends_on_id") || link.text("id") : link;
     const type = (isObject(link) && (link.text("type") || link.text("dependency_type")).toLowerCase()) || "blocks";
-    const kind = squash(type);
+    const kind = wordKey(type);
     if (typeof target !== "string" || !target.trim()) draft.problem(entry.line, "A dependency has no depends_on_id.");
     else if (kind === "blocks" || kind === "waitsfor") entry.needs.push(target);
     else if (kind === "parentchild" && (entry.parent ?? target) === target) entry.parent = target;

@@ -1,4 +1,4 @@
-import { squash, vocabulary } from "./words.ts";
+import { vocabulary, wordKey } from "./words.ts";
 
 /** What a column may be called. Where several have one meaning, the earliest name here is read first. */
 const NAMES = {
@@ -22,14 +22,14 @@ const NAMES = {
 export type Column = keyof typeof NAMES;
 
 const named = vocabulary(NAMES);
-const RANKS = Object.values(NAMES).flatMap((names) => names.split(",").map(squash));
+const RANKS = Object.values(NAMES).flatMap((names) => names.split(",").map(wordKey));
 
 export const columnNamed = (name: string): Column | undefined => (name.trim() === "#" ? "id" : named(name));
 
 /** The positions of each kind of column, best name first. Jira repeats a column for each of its values. */
 export function positionsIn(header: string[]): Map<Column, number[]> {
   const positions = new Map<Column, number[]>();
-  const rank = (name: string): number => RANKS.indexOf(squash(name) || "no");
+  const rank = (name: string): number => RANKS.indexOf(wordKey(name) || "no");
   for (const [index, name] of [...header.entries()].sort(([, a], [, b]) => rank(a) - rank(b))) {
     const column = columnNamed(name);
     if (column) positions.set(column, [...(positions.get(column) ?? []), index]);

@@ -6,7 +6,7 @@ import { quoted, shown, tooLarge } from "./findings.ts";
 import { generateIds } from "./ids.ts";
 import { PLAN_LIMITS, type State } from "./plan.ts";
 import { type Header, readRows } from "./table.ts";
-import { readPriority, readState, squash, stateNamed } from "./words.ts";
+import { readPriority, readState, stateNamed, wordKey } from "./words.ts";
 
 /** A row's cells of one kind that are not empty. */
 type Cells = (column: Column) => string[];
@@ -50,7 +50,7 @@ function references(cell: string, names: Set<string>): string[] {
 }
 
 function formatOf(header: string[]): string {
-  const has = (name: string): boolean => header.some((cell) => squash(cell) === name);
+  const has = (name: string): boolean => header.some((cell) => wordKey(cell) === name);
   if (has("issuekey")) return "Jira CSV";
   return has("team") && (has("cyclenumber") || has("parentissue")) ? "Linear CSV" : "CSV";
 }
@@ -66,7 +66,7 @@ export function readCsv(text: string, header: Header, draft: Draft): string {
   const [titleAt = -1, ...otherTitles] = positions.get("title") ?? [];
   for (const column of ["id", "title", "status", "priority"] as const) {
     const [first, second] = (positions.get(column) ?? []).map((at) => names[at] ?? "");
-    if (first && second && squash(first) === squash(second)) {
+    if (first && second && wordKey(first) === wordKey(second)) {
       draft.problem(header.line, `Two columns are named ${quoted(first)}. Rename one.`);
     }
   }

@@ -49,7 +49,7 @@ function fromUtf16(bytes: Uint8Array, order: string): string {
 }
 
 /** A file's text, with no byte-order mark and with every line ended by a line feed. */
-export function decode(bytes: Uint8Array, findings: Findings): string {
+export function decodePlan(bytes: Uint8Array, findings: Findings): string {
   const notText = refusal("This is not UTF-8, UTF-16 or Windows-1252 text. Save a spreadsheet as CSV first.");
   const order = utf16Order(bytes);
   if (!order && bytes.includes(0)) throw notText;

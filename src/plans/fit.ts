@@ -25,7 +25,7 @@ export function pathProblem(path: string): string | undefined {
 }
 
 /** The entry as a task that the server accepts. What cannot be made to fit without loss is a problem. */
-export function fit(entry: Entry, depends_on: string[], findings: Findings): PlannedTask {
+export function fitTask(entry: Entry, depends_on: string[], findings: Findings): PlannedTask {
   const { id, line, state, priority } = entry;
   const problem = (message: string): void => findings.problem(line, message);
   for (const name of [id, ...depends_on]) {

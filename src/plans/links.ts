@@ -119,7 +119,7 @@ function dropCancelled(draft: Draft, nodes: Node[]): void {
 }
 
 /** The entries in dependency order, each with the ids that it depends on. */
-export function link(draft: Draft): [Entry, string[]][] {
+export function linkEntries(draft: Draft): [Entry, string[]][] {
   const nodes = draft.entries.map(
     (entry): Node => ({ entry, stated: new Set(), implied: new Set(), outside: new Set() }),
   );

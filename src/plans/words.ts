@@ -4,15 +4,15 @@ import { type Findings, quoted } from "./findings.ts";
 import type { Priority, State } from "./plan.ts";
 
 /** "Won't Do", "wont-do" and "WONT_DO" are one word. */
-export const squash = (text: string): string =>
+export const wordKey = (text: string): string =>
   foldCase(text.slice(0, 200).normalize("NFKC")).replace(/[^\p{L}\p{N}]/gu, "");
 
 export function vocabulary<Meaning extends string>(
   words: Record<Meaning, string>,
 ): (text: string) => Meaning | undefined {
   const meanings = new Map<string, Meaning>();
-  for (const meaning in words) for (const word of words[meaning].split(",")) meanings.set(squash(word), meaning);
-  return (text) => meanings.get(squash(text));
+  for (const meaning in words) for (const word of words[meaning].split(",")) meanings.set(wordKey(word), meaning);
+  return (text) => meanings.get(wordKey(text));
 }
 
 export const stateNamed = vocabulary<State>({

@@ -1,8 +1,7 @@
 // What the server and the listeners of `coord serve` share.
 
 /** How a chat's updates arrive: the service calls the server, or `coord serve` holds a connection to the service. */
-export const TRANSPORTS = ["webhook", "listen"] as const;
-export type Transport = (typeof TRANSPORTS)[number];
+export type Transport = "webhook" | "listen";
 
 /** The private route by which listeners reach the server. It exists only for the holder of this start's secret. */
 export const LISTEN_PATH = "/listen";

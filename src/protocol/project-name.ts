@@ -32,3 +32,12 @@ export const projectPattern = (input: string): string =>
 
 /** A project as part of a URL's path. */
 export const projectPath = (project: string): string => project.split("/").map(encodeURIComponent).join("/");
+
+/** The one project that a token's patterns name, if they name just one. */
+export function onlyProject([only, ...others]: readonly string[] = []): string | undefined {
+  return others.length === 0 && !only?.includes("*") ? only : undefined;
+}
+
+/** The project of a request that names none. */
+export const defaultProject = (token: { projects: readonly string[] }): string =>
+  onlyProject(token.projects) ?? "default";

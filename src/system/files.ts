@@ -12,7 +12,7 @@ import { dirname } from "node:path";
 import { encodingOf } from "../protocol/encoding.ts";
 import { codeOf, Failure } from "./failure.ts";
 
-export function decode(bytes: Uint8Array, name: string): string {
+export function decodeText(bytes: Uint8Array, name: string): string {
   try {
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
   } catch {
@@ -23,7 +23,7 @@ export function decode(bytes: Uint8Array, name: string): string {
 /** A text file as people save them, without its byte-order mark; undefined if there is none. */
 export function readText(path: string): string | undefined {
   try {
-    return decode(readFileSync(path), path);
+    return decodeText(readFileSync(path), path);
   } catch (error) {
     if (codeOf(error) === "ENOENT") return undefined;
     throw error;

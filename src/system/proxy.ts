@@ -1,12 +1,10 @@
 // HTTPS_PROXY, HTTP_PROXY and NO_PROXY, read as curl reads them.
+
 import type { Agent } from "node:http";
 import { BlockList, isIP } from "node:net";
-
-const LOOPBACK = /^(?:(?:.*\.)?localhost|127(?:\.\d+){3}|0\.0\.0\.0|::1?|::ffff:7f\w\w:\w+)$/;
+import { isThisMachine } from "../protocol/loopback.ts";
 
 const hostOf = ({ hostname }: URL): string => hostname.replace(/[[\]]|\.$/g, "");
-
-export const isLoopback = (url: URL): boolean => LOOPBACK.test(hostOf(url));
 
 const setting = (name: string, env: NodeJS.ProcessEnv): string => (env[name] || env[name.toUpperCase()] || "").trim();
 
@@ -36,7 +34,7 @@ export function proxyFor(url: string, env = process.env): string | undefined {
     .toLowerCase()
     .split(/[\s,]+/);
   const isDirect =
-    isLoopback(target) ||
+    isThisMachine(target) ||
     entries.some((entry) => exempts(entry, hostOf(target), target.port || (isSecure ? "443" : "80")));
   return isDirect ? undefined : proxy;
 }

@@ -8,7 +8,7 @@ import { createInterface } from "node:readline";
 import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { ListenError } from "../../src/listeners/listener.ts";
-import { backOff, failureOf } from "../../src/listeners/retry.ts";
+import { failureOf, reconnectDelay } from "../../src/listeners/retry.ts";
 import { failure, telegram } from "../support/chats/telegram.ts";
 import { REPO, ROOT, startServer, tempFolder, USER_NODE } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
@@ -138,13 +138,13 @@ test("Ctrl-C ends a server that listens, and its data on a bare workerd shows th
 });
 
 test("the back-off doubles up to 30 s with jitter, and yields to what the service asks", () => {
-  const waits = (random) => [1, 2, 3, 6, 5000].map((failures) => backOff(failures, undefined, () => random));
+  const waits = (random) => [1, 2, 3, 6, 5000].map((failures) => reconnectDelay(failures, undefined, () => random));
   expect([waits(0), waits(1)]).toEqual([
     [500, 1000, 2000, 15_000, 15_000],
     [1000, 2000, 4000, 30_000, 30_000],
   ]);
-  expect(backOff(1, new ListenError("", { retryAfterMs: 90_000 }))).toBe(90_000);
-  expect(backOff(9, new ListenError("", { retryWithinMs: 4000 }), () => 1)).toBe(4000);
+  expect(reconnectDelay(1, new ListenError("", { retryAfterMs: 90_000 }))).toBe(90_000);
+  expect(reconnectDelay(9, new ListenError("", { retryWithinMs: 4000 }), () => 1)).toBe(4000);
 });
 
 test("a failure's message loses the link's secrets", () => {

@@ -1,7 +1,9 @@
 // Damaged updates go straight to the handler, as if their signatures had been good. Nothing leaves the process.
+
 import { afterEach, expect, test, vi } from "vitest";
 import { handleRequest } from "../../src/server/integrations/inbound.ts";
 import { startPairing } from "../../src/server/integrations/pairing.ts";
+import { CHATS } from "../../src/server/integrations/services.ts";
 import { findIntegration } from "../../src/server/integrations/store.ts";
 import { mutator } from "../support/mutate.ts";
 import { newProject } from "./support.ts";
@@ -101,7 +103,8 @@ async function withPairedLink(kind, work) {
     const row = { id: "link", kind, secrets: JSON.stringify(secrets), shown: '{"pair_with":""}', created_at: 0 };
     store.db.put("integrations", row);
     const send = (update) => handleRequest(store, {}, "link", { headers: {}, body: JSON.stringify(update) });
-    const code = () => store.transact("server", (tx) => startPairing(tx, findIntegration(tx.db, "link"))).code;
+    const code = () =>
+      store.transact("server", (tx) => startPairing(tx, findIntegration(tx.db, "link"), CHATS.get(kind))).code;
     await send(UPDATES[kind]("0", `pair ${code()}`, "")[0]);
     await work({ db: store.db, send, code, question: question.id });
     for (const table of ["integrations_outbox", "integrations_destinations"]) store.db.run(`DELETE FROM ${table}`);

@@ -2,7 +2,7 @@ import { listDurableObjectIds } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { backoff } from "../../src/server/integrations/settle.ts";
+import { redeliveryDelay } from "../../src/server/integrations/settle.ts";
 import { splitText } from "../../src/server/integrations/split-text.ts";
 import { urlProblem } from "../../src/server/integrations/url-guard.ts";
 import { advance, http, newProject, ROOT, times } from "./support.ts";
@@ -81,7 +81,7 @@ test("split text keeps every character whole and in order, within the limit, wit
 // These replace fetch, so that the clock can be moved and nothing leaves the process.
 describe("with time", () => {
   test("retries back off, and a delivery is given up after a day so that the next can go", async () => {
-    expect([1, 2, 3, 30].map(backoff)).toEqual([1000, 2000, 4000, 3_600_000]);
+    expect([1, 2, 3, 30].map(redeliveryDelay)).toEqual([1000, 2000, 4000, 3_600_000]);
     const sent = [];
     vi.spyOn(globalThis, "fetch").mockImplementation(async (_, { body }) => {
       const { key } = JSON.parse(body).data;

@@ -4,7 +4,7 @@ import { expect } from "vitest";
 import { http, rpc } from "./support.ts";
 
 export const CALLBACK = "https://app.example/callback";
-export const VERIFIER = "v".repeat(50);
+const VERIFIER = "v".repeat(50);
 
 /** A request whose redirect is not followed. */
 export async function send(url, init = {}) {

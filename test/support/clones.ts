@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { makeRepository } from "./repository.ts";
 
-export const numbered = (count) => Array.from({ length: count }, (_, index) => `original line ${index + 1}\n`).join("");
+const numbered = (count) => Array.from({ length: count }, (_, index) => `original line ${index + 1}\n`).join("");
 
 /** Two people's clones of one bare repository, each on a branch of their own and set up. */
 export async function makeClones(server, ...flags) {

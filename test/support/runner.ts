@@ -5,7 +5,7 @@ import { makeRepository } from "./repository.ts";
 import { startCoord } from "./server.ts";
 
 /** An agent that runs the line of its prompt that starts with "do: ", or with "fix: " once something has come back to it. */
-export const SCRIPTED = `p=$(cat); printf '%s\\n' "$p" > "$HOME/prompt"; echo "$COORD_TASK_ID" >> "$HOME/calls"
+const SCRIPTED = `p=$(cat); printf '%s\\n' "$p" > "$HOME/prompt"; echo "$COORD_TASK_ID" >> "$HOME/calls"
 case $p in *"conflict markers"* | *"The check failed"*) step=fix;; *) step=do;; esac
 eval "$(printf '%s\\n' "$p" | sed -n "s/^$step: //p")"`;
 

@@ -1,31 +1,17 @@
-import { mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { mkdirSync, readFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { basename, join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Checkout } from "../../checkout/checkout.ts";
 import { coreFile, hookFile, readSaved, type Saved, savedFile } from "../../checkout/saved.ts";
 import { parseServerUrl, Server } from "../../client/server.ts";
 import type { Identity } from "../../protocol/admin.ts";
 import { projectName } from "../../protocol/project-name.ts";
 import { SECOND } from "../../protocol/time.ts";
-import { codeOf } from "../../system/failure.ts";
 import { writeAtomically } from "../../system/files.ts";
 import { httpTransport } from "../../system/http-transport.ts";
+import { releaseLock, takeLock } from "../../system/lock.ts";
 
 const LOCK_LIFE = 4 * SECOND;
-
-/** Hooks and the MCP server start together, and must end up with the same token. */
-async function takeLock(lock: string): Promise<void> {
-  for (; ; await sleep(25)) {
-    try {
-      return mkdirSync(lock);
-    } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw error;
-      const since = statSync(lock, { throwIfNoEntry: false })?.mtimeMs;
-      if (since && Math.abs(Date.now() - since) > LOCK_LIFE) rmSync(lock, { recursive: true, force: true });
-    }
-  }
-}
 
 async function settingsFor({ root, home }: Checkout, givenUrl: string, givenToken: string): Promise<Saved> {
   const { chooseProject } = await import("../../checkout/project.ts");
@@ -59,7 +45,8 @@ export async function prepareForPlugin(checkout: Checkout, pluginRoot: string): 
   if (readSaved(home)?.plugin === plugin) return;
   mkdirSync(home, { recursive: true });
   const lock = join(home, "plugin-lock");
-  await takeLock(lock);
+  // Hooks and the MCP server start together, and must end up with the same token.
+  await takeLock(lock, LOCK_LIFE);
   try {
     if (readSaved(home)?.plugin === plugin) return;
     const saved = { ...(await settingsFor(checkout, url, token)), plugin };
@@ -67,6 +54,6 @@ export async function prepareForPlugin(checkout: Checkout, pluginRoot: string): 
       writeAtomically(file, readFileSync(join(pluginRoot, basename(file)), "utf8"));
     writeAtomically(savedFile(home), `${JSON.stringify(saved, null, 2)}\n`, 0o600);
   } finally {
-    rmSync(lock, { recursive: true, force: true });
+    releaseLock(lock);
   }
 }

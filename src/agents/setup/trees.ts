@@ -21,7 +21,7 @@ export function worktreesOf(checkout: Checkout): Checkout[] {
 }
 
 /** A session that starts in a submodule reads its settings there. It joins the parent's project, unless it has its own. */
-export function submodulesOf({ root, home }: Checkout): Checkout[] {
+function submodulesOf({ root, home }: Checkout): Checkout[] {
   if (!existsSync(join(root, ".gitmodules"))) return [];
   const entries = git(root, "config", "-z", "--file", ".gitmodules", "--get-regexp", "^submodule\\..*\\.path$") ?? "";
   return entries

@@ -2,7 +2,7 @@
 import { type Assignment, type Command, forEachChild, parse, type Redirection, type SyntaxNode } from "unbash";
 import { readOptions } from "./options.ts";
 import { fieldsOf, isKnown, pathFrom, quotedTextOf, type Scope, textOf, UNKNOWN } from "./words.ts";
-import { unwrap } from "./wrappers.ts";
+import { withoutWrappers } from "./wrappers.ts";
 
 /** One program that the line runs. Any of its texts may hold UNKNOWN. */
 export interface Invocation {
@@ -145,7 +145,7 @@ class Reader implements Line {
     for (const item of node.args) if (item.type === "Assignment") assign(item, scope);
     if (!words.length) return undefined;
 
-    const { program, args, cwd, settings } = unwrap(words, scope.cwd);
+    const { program, args, cwd, settings } = withoutWrappers(words, scope.cwd);
     for (const [name = "", ...value] of settings.map((text) => text.split("=")))
       own.variables.set(name, value.join("="));
     own.cwd = cwd;

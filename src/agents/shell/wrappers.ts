@@ -38,7 +38,12 @@ export interface Unwrapped {
 }
 
 /** Looks through prefixes such as `sudo` and `env` for the program that does the work. */
-export function unwrap([name = "", ...args]: string[], cwd: string, settings: string[] = [], depth = 0): Unwrapped {
+export function withoutWrappers(
+  [name = "", ...args]: string[],
+  cwd: string,
+  settings: string[] = [],
+  depth = 0,
+): Unwrapped {
   const program = basename(name);
   const wrapper = WRAPPERS.get(program);
   if (!wrapper || depth === MAX_DEPTH) return { program, args, cwd, settings };
@@ -48,5 +53,10 @@ export function unwrap([name = "", ...args]: string[], cwd: string, settings: st
   const words = options.operands.slice(skips);
   const start = words.findIndex((word) => !/^\w+=/.test(word));
   const inside = folder ? options.values(folder).reduce(pathFrom, cwd) : cwd;
-  return unwrap(start < 0 ? [] : words.slice(start), inside, [...settings, ...words.slice(0, start)], depth + 1);
+  return withoutWrappers(
+    start < 0 ? [] : words.slice(start),
+    inside,
+    [...settings, ...words.slice(0, start)],
+    depth + 1,
+  );
 }

@@ -1,14 +1,8 @@
-import { createHash } from "node:crypto";
 import { SECOND } from "../../protocol/time.ts";
+import { blobId } from "../blob-id.ts";
 import type { Checkout } from "../checkout.ts";
 import type { Content } from "./copies.ts";
 import { readGit } from "./working-tree.ts";
-
-const blobId = (bytes: Buffer, like: string): string =>
-  createHash(like.length === 40 ? "sha1" : "sha256")
-    .update(`blob ${bytes.length}\0`)
-    .update(bytes)
-    .digest("hex");
 
 const withLineFeeds = (bytes: Buffer): Buffer =>
   Buffer.from(bytes.toString("latin1").replaceAll("\r\n", "\n"), "latin1");

@@ -1,6 +1,6 @@
 import type { ConflictKind, FileEntry, Hunk, LineRange } from "../../protocol/unmerged.ts";
 import { isRegular, nameOf, PLAIN } from "./history.ts";
-import { collides, inNewFile, linesOf } from "./hunks.ts";
+import { collides, inNewFile, lineRangeOf } from "./hunks.ts";
 
 /** How two changes to a file would merge. Undefined is cleanly. */
 export type Outcome =
@@ -51,7 +51,7 @@ export function compareHunks(mine: Hunk[], theirs: Hunk[], placed: (Hunk | undef
   const lines = inNewFile(mine).filter((_, index) => theirs.some((other) => meets(placed[index], other)));
   if (lines.length === 0) return undefined;
   const theirLines = inNewFile(theirs).filter((_, index) => placed.some((hunk) => meets(hunk, theirs[index])));
-  const shown = (hunks: Hunk[]): LineRange[] => hunks.slice(0, MOST_RANGES).map(linesOf);
+  const shown = (hunks: Hunk[]): LineRange[] => hunks.slice(0, MOST_RANGES).map(lineRangeOf);
   return { kind: "lines", lines: shown(lines), their_lines: shown(theirLines) };
 }
 

@@ -1,7 +1,7 @@
-import { createHash } from "node:crypto";
 import { lstat, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
+import { blobId } from "../blob-id.ts";
 import { inScratch, runGit, withoutIndex } from "./git.ts";
 
 /** A blob, and the file in the working tree that holds it if git has not stored it. */
@@ -17,13 +17,6 @@ export type Contents = Map<string, Buffer>;
 const TOTAL_BYTES = 64_000_000;
 
 export const isBinary = (content: Buffer | undefined): boolean => content?.subarray(0, 8000).includes(0) ?? false;
-
-/** The id of `content` in a repository whose ids look like `sample`. */
-export const blobId = (content: Buffer, sample: string): string =>
-  createHash(sample.length === 64 ? "sha256" : "sha1")
-    .update(`blob ${content.length}\0`)
-    .update(content)
-    .digest("hex");
 
 /** The ids that files would be stored under, after line ending conversion and clean filters. */
 export async function hashFiles(root: string, paths: string[], store?: string): Promise<string[]> {

@@ -84,7 +84,7 @@ export async function diffPairs(pairs: Pair[]): Promise<(Hunk[] | undefined)[]> 
 }
 
 /** Which removed content git takes to have become which added content, as pairs of indexes. */
-export async function findSimilar(removed: Buffer[], added: Buffer[]): Promise<[from: number, to: number][]> {
+export async function pairByContent(removed: Buffer[], added: Buffer[]): Promise<[from: number, to: number][]> {
   if (removed.length === 0 || added.length === 0) return [];
   const named = (contents: Buffer[], prefix: string): Files =>
     contents.map((content, index) => [`${prefix}${index}`, content]);

@@ -1,7 +1,8 @@
 import { posix } from "node:path";
 import { type FileEntry, UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
-import { blobId, isBinary, readContents } from "./contents.ts";
-import { diffPairs, findSimilar } from "./diff.ts";
+import { blobId } from "../blob-id.ts";
+import { isBinary, readContents } from "./contents.ts";
+import { diffPairs, pairByContent } from "./diff.ts";
 import { ABSENT, type Change, isRegular, nameOf, PLAIN } from "./history.ts";
 import { attributeOf } from "./working-tree.ts";
 
@@ -31,7 +32,7 @@ export async function findRenames(root: string, changes: Change[]): Promise<Rena
       return content ? { path, content } : [];
     });
   const [before, after] = [readable(sources), readable(targets)];
-  const similar = await findSimilar(
+  const similar = await pairByContent(
     before.map(({ content }) => content),
     after.map(({ content }) => content),
   );

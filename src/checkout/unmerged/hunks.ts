@@ -20,7 +20,7 @@ export function inNewFile(hunks: Hunk[]): Hunk[] {
 }
 
 /** The lines of a hunk from `inNewFile`. A removal is shown at the line before it. */
-export const linesOf = ([start, end]: Hunk): LineRange => [Math.max(1, Math.min(start + 1, end)), Math.max(1, end)];
+export const lineRangeOf = ([start, end]: Hunk): LineRange => [Math.max(1, Math.min(start + 1, end)), Math.max(1, end)];
 
 /**
  * Where a hunk falls once the base has had the changes `moved`. One that is among them still counts,

@@ -5,12 +5,12 @@ import { withPerson } from "../../protocol/describe-event.ts";
 import { isRecord, listed, plural } from "../../protocol/text.ts";
 import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
-import { decode } from "../../system/files.ts";
+import { decodeText } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 export const orStdin = async (text: string): Promise<string> =>
-  text === "-" ? decode(await buffer(process.stdin), "The input") : text;
+  text === "-" ? decodeText(await buffer(process.stdin), "The input") : text;
 
 /** These commands only look, so they do not act as a session and take none of its notices. */
 const withoutSession = async (flags: Flags): Promise<ProjectClient> => (await projectFrom(flags)).as(undefined);

@@ -1,10 +1,10 @@
-import { onlyProject } from "../../checkout/project.ts";
 import type { Server } from "../../client/server.ts";
 import type { CreatedInvitation, InvitationInfo } from "../../protocol/admin.ts";
+import { isThisMachine } from "../../protocol/loopback.ts";
+import { onlyProject } from "../../protocol/project-name.ts";
 import { roughly, SECOND, timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table, warn } from "../../system/output.ts";
-import { isLoopback } from "../../system/proxy.ts";
 import { type Flags, Settings } from "../settings.ts";
 
 interface InviteOptions extends Flags {
@@ -45,7 +45,8 @@ async function projectsFor(settings: Settings, server: Server, options: InviteOp
   if (options.project) return [await settings.projectName(server)];
   const maker = await server.whoami();
   if (options.guest === undefined) return maker.projects;
-  if (settings.checkout || process.env.COORD_PROJECT || onlyProject(maker)) return [await settings.projectName(server)];
+  if (settings.checkout || process.env.COORD_PROJECT || onlyProject(maker.projects))
+    return [await settings.projectName(server)];
   throw new Failure("Say what the guest may see: run this in a repository, or pass --projects.", "invalid_argument");
 }
 
@@ -83,7 +84,7 @@ export async function invite(name: string | undefined, options: InviteOptions): 
   // Behind a proxy, the server may not know its own address.
   const url = `${server.url}/join#${made.code}`;
   report(options, { ...made, url }, () => describe(made, url, options));
-  if (isLoopback(new URL(url)))
+  if (isThisMachine(new URL(url)))
     warn(
       `Warning: ${server.url} is a loopback address, which no other machine can reach. Deploy the server or put it behind a proxy, and use that address in the link.`,
     );

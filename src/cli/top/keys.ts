@@ -1,6 +1,6 @@
 // What each key does to the state. The command sends a draft once it is marked `sending`.
 import { questionPage } from "./render.ts";
-import { answerOf, type Draft, linesOf, questionLines, type Size, type State } from "./state.ts";
+import { answerOf, type Draft, questionLines, rollupLines, type Size, type State } from "./state.ts";
 import { charactersOf } from "./text.ts";
 
 /** `name` is such as `up`, `enter` or `ctrl-u`. `text` is what was typed or pasted. */
@@ -12,7 +12,7 @@ export interface Key {
 const clamp = (value: number, most: number): number => Math.max(0, Math.min(value, most));
 
 function inList(state: State, { name = "" }: Key, { rows }: Size): State {
-  const lines = linesOf(state);
+  const lines = rollupLines(state);
   const at = lines.findIndex(({ key }) => key === state.cursor);
   if (name === "enter") {
     const { key, row, item } = lines[at] ?? {};

@@ -1,7 +1,7 @@
 // What the screen shows, as a function of the state and the size alone.
 import { headline, type Section, totalsInWords } from "../../client/rollup-words.ts";
 import { plural } from "../../protocol/text.ts";
-import { type Draft, type Line, linesOf, questionLines, type Size, type State } from "./state.ts";
+import { type Draft, type Line, questionLines, rollupLines, type Size, type State } from "./state.ts";
 import { endOf, paint, type Span, type Tone, wrap } from "./text.ts";
 
 const TONES: Record<Section, Tone> = {
@@ -43,7 +43,7 @@ function around<Entry>(entries: Entry[], index: number, height: number): Entry[]
 }
 
 function list(state: State, height: number): Span[][] {
-  const lines = linesOf(state);
+  const lines = rollupLines(state);
   if (lines.length === 0) return [[["  No project yet. One appears when a session first signs on.", "dim"]]];
   const at = lines.findIndex(({ key }) => key === state.cursor);
   return around(lines, at, height).map((line) => listLine(line, line.key === state.cursor));
@@ -60,7 +60,7 @@ function noticeOf(state: State): State["notice"] {
 
 function help(state: State, height: number): string {
   if (state.draft) return `${state.draft.question.options ? "↑↓ choose, or type" : "Type"}  Enter send  Esc back`;
-  const lines = linesOf(state);
+  const lines = rollupLines(state);
   const at = lines.findIndex(({ key }) => key === state.cursor);
   const keys = [
     "q quit",

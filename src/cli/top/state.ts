@@ -39,7 +39,7 @@ export interface Line {
 /** Of each kind, so that one busy project does not push the others off the screen. */
 const SHOWN_AMONG_MANY = 5;
 
-export function linesOf({ rows, offline }: Rollup): Line[] {
+export function rollupLines({ rows, offline }: Rollup): Line[] {
   const most = rows.length > 1 ? SHOWN_AMONG_MANY : Infinity;
   return rows.flatMap((row) => {
     const key = (part: string): string => `${row.project}\n${part}`;
@@ -51,7 +51,7 @@ export function linesOf({ rows, offline }: Rollup): Line[] {
   });
 }
 
-export const questionLines = (rollup: Rollup): Line[] => linesOf(rollup).filter(({ item }) => item?.question);
+export const questionLines = (rollup: Rollup): Line[] => rollupLines(rollup).filter(({ item }) => item?.question);
 
 /** The first question to arrive is selected. After that, only the person moves the cursor. */
 export const withRollup = (state: State, rollup: Rollup): State => ({

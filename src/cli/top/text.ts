@@ -7,7 +7,7 @@ const graphemes = new Intl.Segmenter();
 const LONGEST_LINE = 4000;
 
 /** Controls and direction marks become a sign that something was there. */
-export const oneLine = (text: string): string =>
+const oneLine = (text: string): string =>
   text
     .replace(/[\t\r\n\u2028\u2029]+/g, " ")
     .replace(/[\p{Cc}\p{Bidi_Control}]/gu, "\ufffd")
@@ -25,7 +25,7 @@ function startOf(line: string, columns: number): string {
   return line;
 }
 
-export function fit(text: string, columns: number): string {
+function fit(text: string, columns: number): string {
   const line = oneLine(text.slice(0, LONGEST_LINE));
   if (startOf(line, columns) === line) return line;
   return columns > 0 ? `${startOf(line, columns - 1)}…` : "";

@@ -10,7 +10,7 @@ export const POLL = 30 * SECOND;
 const PATIENCE = 15 * SECOND;
 
 /** The homeserver refused this one request, and would do so again. */
-export class Refusal extends ListenError {}
+class Refusal extends ListenError {}
 
 interface Call {
   method?: string;

@@ -23,7 +23,7 @@ export const codeRequest = z.object({ code: z.string().min(1).max(2000) });
 export const mintCode = (): string => randomHex(20);
 
 /** The code in what someone pasted, which may be the whole link. */
-export const codeIn = (given: string): string => given.trim().replace(/^.*#(sign-in=)?/s, "");
+const codeIn = (given: string): string => given.trim().replace(/^.*#(sign-in=)?/s, "");
 
 export const looksLikeCode = (given: string): boolean => CODE.test(codeIn(given));
 

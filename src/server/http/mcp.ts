@@ -1,7 +1,6 @@
 import { Hono } from "hono";
 import { CoordError } from "../../protocol/errors.ts";
-import { projectName } from "../../protocol/project-name.ts";
-import { defaultProject } from "../kernel/access.ts";
+import { defaultProject, projectName } from "../../protocol/project-name.ts";
 import { parseResults } from "../mcp/brief.ts";
 import { serveMcp } from "../mcp/endpoint.ts";
 import { LargeResults } from "../mcp/large-results.ts";

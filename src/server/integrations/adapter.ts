@@ -95,6 +95,8 @@ export interface ChatAdapter {
    * again is known by its settings `bot_user` and `…_id`, or by its name if it has none of those.
    */
   check(bot: Bot): Promise<{ settings: Settings; name: string; pairWith: string }>;
+  /** Brings up to date the `pairWith` that an earlier release stored for a link. */
+  updatePairWith?(stored: string): string;
   /** Points the service at `url`, or readies it for a listener. Gives what is left for a person to do, if anything. */
   register(bot: Bot, url: string): Promise<string | undefined>;
   unregister?(bot: Bot, url: string): Promise<void>;

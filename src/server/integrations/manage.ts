@@ -55,8 +55,9 @@ export class IntegrationManager {
 
   pairingCode(id: string): Pairing {
     const integration = this.#known(id);
-    if (!CHATS.has(integration.kind)) throw new CoordError("invalid_argument", "A webhook has nobody to pair.");
-    return this.#host.transact(this.#actor, (tx) => startPairing(tx, integration));
+    const adapter = CHATS.get(integration.kind);
+    if (!adapter) throw new CoordError("invalid_argument", "A webhook has nobody to pair.");
+    return this.#host.transact(this.#actor, (tx) => startPairing(tx, integration, adapter));
   }
 
   retry(id: string): void {

@@ -5,7 +5,7 @@ import type { Transaction } from "../kernel/transaction.ts";
 import type { Settings } from "./adapter.ts";
 import { markWorking, setLinkFailure } from "./health.ts";
 import { CHATS } from "./services.ts";
-import { askAgain } from "./signals.ts";
+import { requeueQuestion } from "./signals.ts";
 import { destinationsOf, type Integration } from "./store.ts";
 
 /** The link that this bot already has. Names are not unique on every service, so ids decide where there are any. */
@@ -30,6 +30,6 @@ export function mend(tx: Transaction, { id, kind }: Pick<Integration, "id" | "ki
     markWorking(tx, destination);
     const query = "DELETE FROM integrations_refusals WHERE destination = ? RETURNING message";
     for (const message of tx.db.column<number>(query, destination.id))
-      if (adapter) askAgain(tx, adapter, destination.id, message);
+      if (adapter) requeueQuestion(tx, adapter, destination.id, message);
   }
 }

@@ -30,11 +30,11 @@ export const pairedPeople = (db: Database): Pick<Person, "id" | "name">[] =>
   db.all("SELECT id, name FROM integrations_people ORDER BY name, id");
 
 /** A new code, which replaces any earlier one. */
-export function startPairing({ db, now }: Transaction, { id, shown }: Integration): Pairing {
+export function startPairing({ db, now }: Transaction, { id, shown }: Integration, adapter: ChatAdapter): Pairing {
   const code = Array.from({ length: 10 }, () => ALPHABET[randomInt(ALPHABET.length)]).join("");
   db.run("UPDATE integrations SET pairing_hash = ?, pairing_ends = ? WHERE id = ?", sha256(code), now + LIFETIME, id);
-  // Older Telegram links stored a bare /pair, which a group with privacy mode on may never pass to the bot.
-  const pairWith = JSON.parse(shown).pair_with.replace(/^Send (@\w+): \/pair$/, "$&$1");
+  const stored: string = JSON.parse(shown).pair_with;
+  const pairWith = adapter.updatePairWith?.(stored) ?? stored;
   return { code, expires_at: iso(now + LIFETIME), instructions: `${pairWith} ${code}` };
 }
 

@@ -12,7 +12,7 @@ import { type Destination, dequeue, type Queued } from "./store.ts";
 
 const GIVE_UP_AFTER = DAY;
 
-export const backoff = (attempts: number): number => Math.min(SECOND * 2 ** (attempts - 1), HOUR);
+export const redeliveryDelay = (attempts: number): number => Math.min(SECOND * 2 ** (attempts - 1), HOUR);
 
 /** Someone may be waiting on a chat, so it is tried each minute at first, and never less than four times an hour. */
 const longestChatWait = (failingFor: number): number => Math.min(Math.max(failingFor / 10, MINUTE), 15 * MINUTE);
@@ -51,7 +51,7 @@ function settleFailure(tx: Transaction, destination: Destination, queued: Queued
     markFailing(tx, destination, failure, now + QUIET_WAIT);
     return now + QUIET_WAIT;
   }
-  const wait = Math.min(backoff(attempts + 1), chat === "" ? HOUR : longestChatWait(failingFor));
+  const wait = Math.min(redeliveryDelay(attempts + 1), chat === "" ? HOUR : longestChatWait(failingFor));
   const retryAt = now + Math.min(Math.max(wait, failure.retryAfterMs ?? 0), DAY);
   markFailing(tx, destination, failure, retryAt);
   return retryAt;

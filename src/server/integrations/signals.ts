@@ -17,7 +17,7 @@ type Undelivered = Extract<Signal, { signal: "undelivered" }>;
 const RECONNECT = "Connect the same bot again with working credentials.";
 
 /** Queues a question that is still open once more, in place of what the chat was sent of it. */
-export function askAgain(tx: Transaction, adapter: ChatAdapter, destination: number, message: number): void {
+export function requeueQuestion(tx: Transaction, adapter: ChatAdapter, destination: number, message: number): void {
   const { db } = tx;
   const question = openQuestionOf(db, message);
   if (!question) return;
@@ -42,7 +42,7 @@ export function moveChat(tx: Transaction, adapter: ChatAdapter, from: Destinatio
   db.run("UPDATE integrations_destinations SET chat = ? WHERE id = ?", to, id);
   db.run("DELETE FROM integrations_outbox WHERE destination = ? AND job ->> 'kind' = 'close'", id);
   const posts = db.all<Post>("DELETE FROM integrations_posts WHERE destination = ? RETURNING *", id);
-  for (const { message, open_text } of posts) if (open_text) askAgain(tx, adapter, id, message);
+  for (const { message, open_text } of posts) if (open_text) requeueQuestion(tx, adapter, id, message);
   markWorking(tx, from);
 }
 
@@ -79,7 +79,7 @@ function takeBack(tx: Transaction, adapter: ChatAdapter, destination: Destinatio
     return true;
   }
   if (isReply) enqueue(db, id, [{ kind: "reply", message, part }]);
-  else askAgain(tx, adapter, id, message);
+  else requeueQuestion(tx, adapter, id, message);
   if (error.untilHeard) {
     const waits = isReply || openQuestionOf(db, message) !== undefined;
     // Reports come in any order, so the person may have ended the quiet already.

@@ -29,11 +29,6 @@ export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: 
 export const coversProject = (token: Pick<Token, "projects">, project: string): boolean =>
   token.projects.some((pattern) => matchesWildcard(pattern, project));
 
-/** The project of a request that names none. */
-export function defaultProject({ projects: [first, ...others] }: Pick<Token, "projects">): string {
-  return first !== undefined && others.length === 0 && !first.includes("*") ? first : "default";
-}
-
 export function requireRole(token: Token, least: Role, action: string): void {
   if (hasRole(token.role, least)) return;
   throw new CoordError(

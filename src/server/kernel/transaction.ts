@@ -10,7 +10,7 @@ export interface Session {
 }
 
 /** Who answers for what a transaction writes. A schedule has only the id of the token that set it. */
-export interface Writer {
+interface Writer {
   id: string;
   name?: string;
   token?: Token;

@@ -5,7 +5,7 @@ import type { Target } from "../../protocol/paths/targets.ts";
 export type ClaimMode = "exclusive" | "shared";
 
 /** What a call asks of the queue for claims. With no targets it stands in nobody's way, and only keeps its turn. */
-export interface QueueRequest {
+interface QueueRequest {
   session: string;
   targets: readonly Target[];
   mode: ClaimMode;

@@ -34,7 +34,7 @@ const DUE_PROJECTS = `SELECT project FROM awaited INDEXED BY awaited_due WHERE d
   UNION SELECT project FROM watchers INDEXED BY watchers_due WHERE due IS NOT NULL`;
 
 /** Gives up on `work` after a time. What it was doing may still happen. */
-function within<Result>(ms: number, work: Promise<Result>): Promise<Result> {
+function withTimeout<Result>(ms: number, work: Promise<Result>): Promise<Result> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error(`No answer came in ${ms} ms.`)), ms);
     work.then(resolve, reject).finally(() => clearTimeout(timer));
@@ -91,7 +91,7 @@ export class Peers {
 
   /** Resolves when the exchanges under way are over, or after a second. */
   async settled(): Promise<void> {
-    await within(SECOND, Promise.all(this.#running.values())).catch(() => {});
+    await withTimeout(SECOND, Promise.all(this.#running.values())).catch(() => {});
   }
 
   async #exchange(project: string): Promise<void> {
@@ -118,7 +118,7 @@ export class Peers {
     const watchers = db.all<Watcher>(query, project, BATCH);
     if (watchers.length === 0) return;
     const ids = watchers.map(({ subject }) => subject);
-    await within(TIMEOUT, this.#env.PROJECT.getByName(project).awaitedChanged(name, ids));
+    await withTimeout(TIMEOUT, this.#env.PROJECT.getByName(project).awaitedChanged(name, ids));
     this.#commit(() => {
       for (const watcher of watchers) markTold(db, watcher);
     });
@@ -130,7 +130,7 @@ export class Peers {
     if (questions.length === 0) return;
     const tokens = new Map(questions.map((question) => [question, tokensAwaiting(db, question)]));
     const owners = ownersOf(db, [...tokens.values()].flat());
-    const access = await within(TIMEOUT, this.#access(project, [...owners.keys()]));
+    const access = await withTimeout(TIMEOUT, this.#access(project, [...owners.keys()]));
     const refused = new Map(
       access.refused.flatMap(({ id: owner, cause }) => (owners.get(owner) ?? []).map((id) => [id, cause])),
     );
@@ -139,7 +139,7 @@ export class Peers {
     const ids = questions.filter((question) => allowed(question).length).map(({ id }) => id);
     const dropped = questions.filter((question) => !allowed(question).length).map(({ id }) => id);
     const states = access.exists
-      ? await within(TIMEOUT, this.#env.PROJECT.getByName(project).watchTasks(name, ids, dropped))
+      ? await withTimeout(TIMEOUT, this.#env.PROJECT.getByName(project).watchTasks(name, ids, dropped))
       : null;
     const answers = new Map(ids.map((id, index) => [id, states?.[index] ?? ("no_project" as const)]));
     this.#commit((tx) => {

@@ -8,7 +8,7 @@ import { type Driver, DUMMY_KEY, installed } from "./agent.ts";
 import { responsesWire } from "./wires.ts";
 
 /** Its default model has one tool, which runs JavaScript that calls the others. */
-export const call = (name, input) => ({ tool: "exec", input: `text(await tools.${name}(${JSON.stringify(input)}))` });
+const call = (name, input) => ({ tool: "exec", input: `text(await tools.${name}(${JSON.stringify(input)}))` });
 
 export const patch = (...lines) => call("apply_patch", ["*** Begin Patch", ...lines, "*** End Patch"].join("\n"));
 

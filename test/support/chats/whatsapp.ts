@@ -33,7 +33,7 @@ function contentOf({ type, text, interactive, template }) {
 }
 
 /** What a phone shows: monospace as it is, and other text without the marks that format it. */
-export function rendered(wire) {
+function rendered(wire) {
   const pieces = wire.split(/```([\s\S]+?)```/);
   const plain = (piece) => piece.replace(/(?<![a-z\d])([*_~`])(\S|\S.*?\S)\1(?![a-z\d])/gi, "$2");
   return {

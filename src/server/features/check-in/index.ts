@@ -37,7 +37,7 @@ function claimForEdit(call: CallContext, session: string, targets: Target[], tre
   return needed;
 }
 
-export const checkIn = operation({
+const checkIn = operation({
   name: "check_in",
   toolset: null,
   description:

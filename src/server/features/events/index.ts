@@ -27,7 +27,7 @@ function* ofTypes(events: Iterable<ProjectEvent>, types: readonly string[]): Gen
   for (const event of events) if (hasType(types, event.type)) yield event;
 }
 
-export const getChanges = operation({
+const getChanges = operation({
   name: "get_changes",
   toolset: "messages",
   description:

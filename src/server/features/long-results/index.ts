@@ -6,7 +6,7 @@ import type { Fields } from "../../kernel/operation.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { abridge, type Span } from "./abridge.ts";
-import { keep, lengthOf, readSpan } from "./store.ts";
+import { keepResult, lengthOf, readSpan } from "./store.ts";
 
 /** The call that reads what was left out, once a cursor is added to its arguments. */
 export interface Reader {
@@ -35,7 +35,7 @@ export const fitsBrief = (text: string): boolean =>
 function tryToKeep(tx: Transaction, token: string, text: string, ofWrite: boolean): string | undefined {
   const id = sha256(text).slice(0, 16);
   try {
-    tx.savepoint(tx.actor, () => keep(tx, { token, id }, text, ofWrite));
+    tx.savepoint(tx.actor, () => keepResult(tx, { token, id }, text, ofWrite));
     return id;
   } catch (error) {
     console.error(error);

@@ -38,7 +38,7 @@ function makeRoom(db: Database, token: string, chars: number): void {
 export const lengthOf = (db: Database, { token, id }: ResultKey): number | undefined =>
   db.value<number>("SELECT chars FROM long_results WHERE token = ? AND id = ?", token, id);
 
-export function keep(tx: Transaction, key: ResultKey, text: string, ofWrite: boolean): void {
+export function keepResult(tx: Transaction, key: ResultKey, text: string, ofWrite: boolean): void {
   const { db } = tx;
   if (lengthOf(db, key) === undefined) {
     makeRoom(db, key.token, text.length);

@@ -44,7 +44,7 @@ export const awayInbox = (name: string): string => AWAY + name;
 
 export const isAwayInbox = (inbox: string): boolean => inbox.startsWith(AWAY);
 
-export const nameOfInbox = (inbox: string): string => (isAwayInbox(inbox) ? inbox.slice(AWAY.length) : inbox);
+const nameOfInbox = (inbox: string): string => (isAwayInbox(inbox) ? inbox.slice(AWAY.length) : inbox);
 
 export type PendingRow = MessageRow & { position: number; for_token: string | null };
 

@@ -9,7 +9,7 @@ import { inboxOf, markFetched, positionOf, recipients, recipientsOf } from "./in
 import { type Draft, postMessage } from "./post.ts";
 import { takeRoomTurn } from "./room-store.ts";
 import { CAUTION, firstReply, HUMAN, knownMessage, type MessageRow, message, showMessage } from "./store.ts";
-import { markTold } from "./undeliverable.ts";
+import { markAskerTold } from "./undeliverable.ts";
 
 export const draft = z.object({
   to: address,
@@ -37,7 +37,7 @@ type Sent = z.output<typeof result>;
 
 function unanswered(id: number, { db }: CallContext): Sent {
   const sent = { id, recipients: recipientsOf(db, id) };
-  if (isUndeliverable(sent)) markTold(db, id);
+  if (isUndeliverable(sent)) markAskerTold(db, id);
   return sent;
 }
 

@@ -32,7 +32,7 @@ export function whyUndeliverable(db: Database, message: number): string | undefi
 }
 
 /** Records that the asker knows, so that no notice repeats it. */
-export function markTold(db: Database, message: number): void {
+export function markAskerTold(db: Database, message: number): void {
   db.put("integrations_undelivered", { message, untold: null });
 }
 
@@ -40,7 +40,7 @@ export function markTold(db: Database, message: number): void {
 export function undeliverableNotices({ db }: Transaction, name: string, isOpen: (id: number) => boolean): string[] {
   const query = "SELECT message FROM integrations_undelivered WHERE untold = ?";
   const ids = db.cached<{ message: number }>("integrations_undelivered", query, name).map(({ message }) => message);
-  for (const id of ids) markTold(db, id);
+  for (const id of ids) markAskerTold(db, id);
   const stuck = ids.filter((id) => isOpen(id) && whyUndeliverable(db, id));
   if (stuck[0] === undefined) return [];
   const which = stuck.length === 1 ? `Question ${stuck[0]} is` : `Questions ${stuck.slice(0, 20).join(", ")} are`;

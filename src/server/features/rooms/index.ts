@@ -107,7 +107,7 @@ const leaveRoom = operation({
   },
 });
 
-export const readRoom = operation({
+const readRoom = operation({
   name: "read_room",
   toolset: "rooms",
   description: "Read a room's members, turn and history. With no room, list the rooms.",

@@ -40,7 +40,7 @@ function show({ db, cost }: Transaction, row: HitRow, patterns: readonly RegExp[
   return { kind, id: ref, snippet: brief(text, 400), section: section ?? undefined, at: iso(at) };
 }
 
-export const search = operation({
+const search = operation({
   name: "search",
   toolset: "knowledge",
   description:

@@ -8,7 +8,7 @@ import { createTasks } from "./add.ts";
 import { withAuthor } from "./authors.ts";
 import { columnsFor, editable, taskId, title } from "./fields.ts";
 import { dependenciesOf, openStatus, updateDependents } from "./graph.ts";
-import { hash, importedState, origin, outdated, takeTurn } from "./origins.ts";
+import { claimImportTurn, hash, importedState, origin, outdated } from "./origins.ts";
 import { changeTask, findTask, knownTask, type TaskRow } from "./store.ts";
 import { eventFor } from "./transitions.ts";
 import { changeDependencies } from "./update.ts";
@@ -70,7 +70,7 @@ export const importTasks = operation({
   },
   output: { added: strings, updated: strings, skipped: z.array(z.object({ id: z.string(), reason: z.string() })) },
   run({ tasks, file, turn, last }, call) {
-    takeTurn(call, file, turn, last);
+    claimImportTurn(call, file, turn, last);
     const added: ImportedTask[] = [];
     const updated: ImportedTask[] = [];
     const skipped: { id: string; reason: string }[] = [];

@@ -27,7 +27,7 @@ const BRIEFED = 5;
 const tasksAfter = (db: Database, cursor: string | undefined): Iterable<TaskRow> =>
   db.each("SELECT * FROM tasks WHERE n > ? ORDER BY n", numericCursor(cursor, 0));
 
-export const listTasks = operation({
+const listTasks = operation({
   name: "list_tasks",
   toolset: "tasks",
   description: "List tasks, oldest first, with counts by status. With id, read one whole task and its history.",
@@ -52,7 +52,7 @@ export const listTasks = operation({
   },
 });
 
-export const readTaskGraph = operation({
+const readTaskGraph = operation({
   name: "read_task_graph",
   toolset: null,
   description: "Tasks with their dependencies, for drawing: all of them, or those named.",

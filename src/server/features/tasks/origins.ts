@@ -45,7 +45,7 @@ export const outdated = (cause: string): CoordError =>
   new CoordError("conflict", `${cause} Read the tasks again, then retry.`, { outdated: true });
 
 /** Lets a call through only if no other file was imported since its caller read the project. */
-export function takeTurn({ db, now }: Transaction, file: string, seen: number, isLast: boolean): void {
+export function claimImportTurn({ db, now }: Transaction, file: string, seen: number, isLast: boolean): void {
   const turn = latestTurn(db);
   const isOwn = turn.file === file;
   if (!isOwn && (turn.number !== seen || turn.until > now)) throw outdated("Another import is running.");

@@ -8,7 +8,7 @@ import { type App, discardBody, type HttpContext } from "../request.ts";
 import { documentedClient } from "./client-document.ts";
 import { registeredClient } from "./clients.ts";
 import { forgetPerson, identify, openDashboard } from "./consenter.ts";
-import { readText, requireOAuth } from "./endpoints.ts";
+import { readPublicBody, requireOAuth } from "./endpoints.ts";
 import { type ConsentView, consentPage, MY_ACCESS, PAGE_HEADERS, problemPage } from "./page.ts";
 import { parseResource } from "./resource.ts";
 
@@ -49,7 +49,7 @@ function requireOwnForm({ req }: HttpContext): void {
 
 async function allow(c: HttpContext): Promise<Response> {
   requireOwnForm(c);
-  const entry = new URLSearchParams(await readText(c)).get("credential")?.trim() ?? "";
+  const entry = new URLSearchParams(await readPublicBody(c)).get("credential")?.trim() ?? "";
   const pending = await pendingOf(c);
   try {
     const { holder, project } = await identify(c, entry, pending.project);

@@ -1,8 +1,8 @@
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { CoordError } from "../../../protocol/errors.ts";
-import { matchesWildcard } from "../../../protocol/text.ts";
+import { defaultProject } from "../../../protocol/project-name.ts";
 import { DAY, SECOND } from "../../../protocol/time.ts";
-import { defaultProject, requirePerson, type Token } from "../../kernel/access.ts";
+import { coversProject, requirePerson, type Token } from "../../kernel/access.ts";
 import { authenticate } from "../auth.ts";
 import { looksLikeCode } from "../codes.ts";
 import { previewInvitation, redeemInvitation } from "../invitations.ts";
@@ -33,7 +33,7 @@ export async function identify(c: HttpContext, entry: string, asked: string | un
 async function join(c: HttpContext, invitation: string, asked: string | undefined): Promise<Consenter> {
   const offer = await previewInvitation(c.env, invitation);
   const project = asked ?? defaultProject(offer);
-  if (!offer.projects.some((pattern) => matchesWildcard(pattern, project))) {
+  if (!coversProject(offer, project)) {
     const message = `This invitation covers only ${offer.projects.join(", ")}, and was not used up. Check the project in the app's URL.`;
     throw new CoordError("forbidden", message);
   }

@@ -28,11 +28,11 @@ export const requireOAuth = createMiddleware<App>((c, next) => {
 });
 
 /** The body of a request that anyone may send. */
-export const readText = async (c: HttpContext): Promise<string> =>
+export const readPublicBody = async (c: HttpContext): Promise<string> =>
   new TextDecoder().decode(await readBytes(c, 16 * 1024));
 
 async function exchange(c: HttpContext): Promise<Response> {
-  const form = await readText(c);
+  const form = await readPublicBody(c);
   if (!c.req.header("content-type")?.toLowerCase().startsWith("application/x-www-form-urlencoded"))
     return refusal("invalid_request", "Send the parameters as application/x-www-form-urlencoded.");
   const fields = new URLSearchParams(form);
@@ -93,7 +93,7 @@ oauthEndpoints
 
   .post(ENDPOINTS.register, async (c) => {
     registrations.count(c.req.raw);
-    return register(new Request(c.req.url, { method: "POST", body: await readText(c) }));
+    return register(new Request(c.req.url, { method: "POST", body: await readPublicBody(c) }));
   })
 
   .post(ENDPOINTS.token, exchange)

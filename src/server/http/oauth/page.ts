@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import { html, raw } from "hono/html";
 import type { HtmlEscapedString } from "hono/utils/html";
+import { isLoopback } from "../../../protocol/loopback.ts";
 import type { Client } from "./clients.ts";
-import { isLoopback } from "./resource.ts";
 
 type Html = HtmlEscapedString | Promise<HtmlEscapedString>;
 

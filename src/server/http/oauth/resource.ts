@@ -1,12 +1,10 @@
 import { CoordError } from "../../../protocol/errors.ts";
+import { isLoopback } from "../../../protocol/loopback.ts";
 import { projectName } from "../../../protocol/project-name.ts";
 
 export const RESOURCE_METADATA = "/.well-known/oauth-protected-resource";
 
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const MCP_PATH = /^\/mcp(?:\/(.*))?$/;
-
-export const isLoopback = ({ hostname }: URL): boolean => LOOPBACK.test(hostname);
 
 /** OAuth 2.1 allows plain HTTP only on loopback. */
 export const offersOAuth = (url: URL): boolean => url.protocol === "https:" || isLoopback(url);

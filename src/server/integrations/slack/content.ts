@@ -20,7 +20,7 @@ function richText(whole: string): RichTextBlockElement[] {
 }
 
 /** A message's blocks, and the text that notifications show. */
-export function content(text: string, buttons: Button[] = []): object {
+export function messageContent(text: string, buttons: Button[] = []): object {
   const elements = buttons.map(({ label, value }) => ({
     type: "button" as const,
     text: { type: "plain_text" as const, text: label, emoji: false },

@@ -3,7 +3,7 @@ import { MINUTE } from "../../../protocol/time.ts";
 import { sameDigest, sha256 } from "../../kernel/secrets.ts";
 import type { ChatAdapter } from "../adapter.ts";
 import { call } from "./api.ts";
-import { content } from "./content.ts";
+import { messageContent } from "./content.ts";
 import { parse } from "./events.ts";
 import { EVENTS, type Manifest, newAppUrl, withWebhook } from "./manifest.ts";
 
@@ -80,11 +80,16 @@ export const slack: ChatAdapter = {
   parse,
 
   async post(bot, { chat, text, question }) {
-    const args = { channel: chat, ...content(text, question?.buttons), unfurl_links: false, unfurl_media: false };
+    const args = {
+      channel: chat,
+      ...messageContent(text, question?.buttons),
+      unfurl_links: false,
+      unfurl_media: false,
+    };
     return String((await call<{ ts: string }>(bot, "chat.postMessage", args)).ts);
   },
 
   async edit(bot, ref, { chat, text, question }) {
-    await call(bot, "chat.update", { channel: chat, ts: ref, ...content(text, question?.buttons) });
+    await call(bot, "chat.update", { channel: chat, ts: ref, ...messageContent(text, question?.buttons) });
   },
 };

@@ -61,6 +61,9 @@ export const telegram: ChatAdapter = {
     };
   },
 
+  // Older links stored a bare /pair, which a group with privacy mode on may never pass to the bot.
+  updatePairWith: (stored) => stored.replace(/^Send (@\w+): \/pair$/, "$&$1"),
+
   async register(bot, url) {
     if (bot.settings.transport === "listen") return readyToListen(bot);
     // Pending updates are kept: when a token is replaced, they are the answers that were given meanwhile.
