@@ -12,6 +12,7 @@ import { readPriority, readState, stateNamed, wordKey } from "./words.ts";
 type Cells = (column: Column) => string[];
 
 const NOTHING = /^(|-|–|—|none|n\/a)$/i;
+const ZERO_DECIMAL = /(?<=^\d{1,20})\.0+$/;
 const LINEAR_SCALE = ["normal", "urgent", "high", "normal", "low"] as const;
 
 function stateOf(cells: Cells, line: number, draft: Draft): State {
@@ -36,7 +37,7 @@ function stateOf(cells: Cells, line: number, draft: Draft): State {
 /** A cell may name one task by a title with commas in it, or several tasks by id or title. */
 function references(cell: string, names: Set<string>): string[] {
   const known = (text: string): boolean => names.has(foldCase(text));
-  const bare = (text: string): string => (known(text) ? text : text.replace(/^#(?=\d)|(?<=^\d{1,20})\.0$/, ""));
+  const bare = (text: string): string => (known(text) ? text : text.replace(/^#(?=\d)/, "").replace(ZERO_DECIMAL, ""));
   if (known(cell)) return [cell];
   return cell
     .split(/[,;|\n]/)
@@ -47,6 +48,14 @@ function references(cell: string, names: Set<string>): string[] {
       return !known(part) && words.length && words.map(bare).every(known) ? words : [part];
     })
     .map(bare);
+}
+
+/** A column of numbers is often exported as 1.0, 2.0. Beside a 1.1 or a 1, though, a 1.0 is meant as it is written. */
+function dropZeroDecimals(entries: Entry[]): void {
+  const ids = new Set(entries.map(({ id }) => id));
+  const whole = (id: string): string => id.replace(ZERO_DECIMAL, "");
+  if ([...ids].some((id) => (whole(id) === id ? /^\d+\.\d/.test(id) : ids.has(whole(id))))) return;
+  for (const entry of entries) entry.id = whole(entry.id);
 }
 
 function formatOf(header: string[]): string {
@@ -102,7 +111,7 @@ export function readCsv(text: string, header: Header, draft: Draft): string {
       id: cell(idAt),
       line,
       title: cell(titleAt),
-      aliases: [...cells("id").flatMap((id) => [id, id.replace(/^#|\.0$/, "")]), cell(titleAt)],
+      aliases: [...cells("id").flatMap((id) => [id, id.replace(/^#/, "").replace(ZERO_DECIMAL, "")]), cell(titleAt)],
       description: sections(described.map((at, index) => [index ? (names[at] ?? "") : "", cell(at)])),
       state: stateOf(cells, line, draft),
       priority: readPriority(cells("priority")[0] ?? "", line, draft, format === "Linear CSV" ? LINEAR_SCALE : []),
@@ -115,6 +124,7 @@ export function readCsv(text: string, header: Header, draft: Draft): string {
     read.set(entry, cells);
   }
 
+  dropZeroDecimals(draft.entries);
   const known = new Set(draft.entries.flatMap(({ aliases = [] }) => aliases.map(foldCase)));
   for (const [entry, cells] of read) {
     const linked = (column: Column): string[] => cells(column).flatMap((cell) => references(cell, known));

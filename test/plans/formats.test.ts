@@ -181,6 +181,14 @@ describe("CSV", () => {
     expect(plan.tasks[2].paths).toEqual(["src/{a,b}.ts", "src/c.ts"]);
   });
 
+  test("ids exported as decimals are whole numbers again, unless they number an outline", () => {
+    const ids = (...rows) => outline(read(`ID,Title,Depends on\n${rows.join("\n")}`));
+    expect(ids("1.0,a,", "2.00,b,1.0", "X-3,c,1; 2.0")).toEqual(["1 open", "2 open < 1", "X-3 open < 1 2"]);
+    expect(ids("1.0,a,", "1.1,b,1.0", "2.0,c,1")).toEqual(["1.0 open", "1.1 open < 1.0", "2.0 open < 1.0"]);
+    expect(ids("1,a,", "1.0,b,")).toEqual(["1 open", "1.0 open"]);
+    expect(ids("v1.0,a,")).toEqual(["v1.0 open"]);
+  });
+
   test("without ids, names dependencies by title", () => {
     const { tasks } = read('Task,Done,Depends on\n"Cut, fold",x,\nFit a 5" screen,,"cut, fold"');
     expect(tasks).toMatchObject([{ state: "done" }, { title: 'Fit a 5" screen', depends_on: [tasks[0].id] }]);
