@@ -69,6 +69,11 @@ describe("export and import", () => {
     expect((await me.call("claim_paths", { paths: "later" })).fence).toBeGreaterThan(fence);
   });
 
+  test("an export to standard output says why it failed", async () => {
+    const refused = await coord(["export", "--url", source.url, "--token", source.token, "--project", "shop"]);
+    expect(refused).toMatchObject({ code: 1, stdout: "", stderr: expect.stringContaining("needs the admin role") });
+  });
+
   test("an export is of one moment, however the project changes while it is read", async () => {
     const response = await fetch(`${source.url}/admin/export/shop`, { headers: { authorization: `Bearer ${ROOT}` } });
     const before = await exportOf(source, "shop");

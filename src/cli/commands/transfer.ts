@@ -27,7 +27,8 @@ export async function exportProject(file: string | undefined, flags: Flags): Pro
     }
     reader.finish();
   }
-  if (!file || file === "-") return pipeline(checked, process.stdout);
+  // Left to end the output, a failure would destroy it, and the process would exit before saying why.
+  if (!file || file === "-") return pipeline(checked, process.stdout, { end: false });
 
   // The file gets its name only once it is whole.
   const partial = `${file}.${process.pid}.partial`;
