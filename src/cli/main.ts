@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { VERSION } from "../protocol/version.ts";
 import { codeOf, type Failure, messageOf } from "../system/failure.ts";
 import { print, warn } from "../system/output.ts";
+import { forTerminal } from "./advice.ts";
 import { declareAdminCommands } from "./usage/admin.ts";
 import { declareEverydayCommands } from "./usage/everyday.ts";
 import { declareScriptCommands } from "./usage/scripts.ts";
@@ -17,7 +18,7 @@ const program = new Command("coord")
   .option("--handle <handle>", "act as this session (or COORD_HANDLE)")
   .option("--json", "print JSON")
   .configureHelp({ showGlobalOptions: true })
-  .helpCommand(false)
+  .helpCommand("help [command]", "show the help of a command")
   .showHelpAfterError("Run with --help for usage.")
   .hook("preAction", (root, chosen) => {
     for (const [name, value] of Object.entries(root.opts())) chosen.setOptionValue(name, value);
@@ -44,7 +45,8 @@ declareAdminCommands(program);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
 
 program.parseAsync().catch((error: unknown) => {
-  const message = messageOf(error);
+  // Whoever runs `coord call` speaks in operations, as the server does.
+  const message = program.args[0] === "call" ? messageOf(error) : forTerminal(messageOf(error));
   if (program.opts().json)
     print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...(error as Failure).details } }));
   warn(`coord: ${message}`);

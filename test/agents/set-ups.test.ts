@@ -218,7 +218,7 @@ test("installed agents are found; doctor warns of approvals, runs the hooks and 
   });
   script(join(repo.home, "path/broken"), "echo v16.0.0");
   await repo.init();
-  expect((await repo.cli(["doctor"])).stdout).toContain("hook commands ran");
+  expect((await repo.cli(["doctor"])).stdout).toMatch(/[1-9]\d* hook commands? ran/);
 });
 
 test("the first release's set-up is upgraded in place, and then removed whole", async () => {

@@ -4,7 +4,7 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { COORD, cleanEnv, coord, startServer, tempFolder, USER_NODE } from "../support/server.ts";
+import { COORD, cleanEnv, coord, run, startCoord, startServer, tempFolder, USER_NODE } from "../support/server.ts";
 
 async function started(options = {}) {
   const server = await startServer(options);
@@ -33,9 +33,21 @@ test("with no settings it keeps private tokens in the user's data folder, and Ct
   expect(printed).toMatch(
     /claude mcp add --transport http coord "http:\/\/127\.0\.0\.1:\d+\/mcp\/\$\(node .+\)\?results=brief" --header "Authorization: Bearer coord_\w+"/,
   );
+  expect(printed).toContain(`  node '${COORD}' init\n`);
   const file = join(home, "session-coordinator/admin-token");
   expect(statSync(file).mode & 0o777).toBe(0o600);
   expect(printed).not.toContain(readFileSync(file, "utf8").trim());
+});
+
+test("with a data folder of its own, the printed init line names the server and works", async () => {
+  const { child, output, exited } = startCoord(["serve", "--port", "0", "--data", tempFolder()]);
+  onTestFinished(async () => {
+    child.kill();
+    await exited;
+  });
+  await expect.poll(() => output.stdout, { timeout: 60_000 }).toContain("Ctrl-C");
+  const [line] = /node .* init .*/.exec(output.stdout);
+  expect(await run("sh", ["-c", `${line} --project p`])).toMatchObject({ code: 0, stderr: "" });
 });
 
 test("state, sessions and the printed token survive SIGKILL", async () => {

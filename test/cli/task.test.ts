@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { coord } from "../support/server.ts";
+import { coord, ROOT } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
@@ -42,4 +42,37 @@ test("a person finishes, retries and cancels tasks, but leaves one in progress t
   expect(await said("done", "t1")).toBe("0 Task t1 is done. Now ready: t2.\n ");
   expect(await said("cancel", "t2")).toBe("0 Task t2 is cancelled.\n ");
   expect(await said("retry", "t2")).toBe("0 Task t2 is ready.\n ");
+});
+
+test("task list and task show print what tasks does", async () => {
+  await server.project("task-list").call("add_tasks", { tasks: [{ title: "First", description: "All of it" }] });
+  expect((await task("task-list", "list")).stdout).toMatch(/^t1 +ready .*First/m);
+  expect((await task("task-list", "list", "--status", "done")).stdout).toBe("No tasks.\n");
+  expect((await task("task-list", "show", "t1")).stdout).toContain("All of it");
+  expect(await coord(["help", "task"])).toMatchObject({ code: 0, stdout: expect.stringContaining("show <id>") });
+});
+
+test("a refusal advises a command rather than a tool, except in coord call", async () => {
+  const api = server.project("advice");
+  const env = { COORD_URL: server.url, COORD_TOKEN: server.token, COORD_PROJECT: "advice" };
+  const tasks = [{ title: "Held" }, { title: "Waiting", depends_on: "t1" }, { title: "Over" }];
+  await api.call("add_tasks", { tasks });
+  await api.call("update_task", { id: "t3", status: "done" });
+  const worker = await api.signOn("worker");
+  await worker.call("claim_task", { id: "t1" });
+  const { id } = await server.project("advice", ROOT).call("send_message", { to: "worker", body: "Hello" });
+  for (const [line, advice] of Object.entries({
+    "task done nope": "There is no task nope. coord tasks shows the ids.",
+    "task done t1": "held by worker. Ask them with coord send worker, or",
+    "task done t2": "cannot start before t1. Finish what it waits for first.",
+    "task cancel t3": "To redo it, first run coord task retry.",
+    "task add Again --id t1": "Choose another --id",
+    "task add Later --depends-on nope": "Add that first",
+    [`answer ${id} yes`]: "coord send --reply-to",
+    "send room:nope hello": "coord call join_room makes one.",
+    "token list": "This command needs the admin role",
+    [`task add Noticed --handle ${worker.handle}`]: "See: coord inbox",
+    'call list_tasks {"id":"nope"}': "list_tasks shows the ids.",
+  }))
+    expect((await coord(line.split(" "), { env })).stderr, line).toContain(advice);
 });

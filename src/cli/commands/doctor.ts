@@ -10,6 +10,7 @@ import { connect } from "../../client/connect.ts";
 import type { FailingLink } from "../../protocol/admin.ts";
 import { describeFailing } from "../../protocol/links.ts";
 import { projectPath } from "../../protocol/project-name.ts";
+import { plural } from "../../protocol/text.ts";
 import { DAY, timeLeft } from "../../protocol/time.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
 import { readText } from "../../system/files.ts";
@@ -83,7 +84,7 @@ const CHECKS: Check[] = [
           throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
         });
       const tried = tryHooks(checkout, saved);
-      return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}; ${tried} hook commands ran`;
+      return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}; ${plural(tried, "hook command")} ran`;
     },
   },
   {

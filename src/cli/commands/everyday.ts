@@ -7,6 +7,7 @@ import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { decodeText } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../../system/output.ts";
+import { forTerminal } from "../advice.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 export const orStdin = async (text: string): Promise<string> =>
@@ -16,7 +17,7 @@ export const orStdin = async (text: string): Promise<string> =>
 const withoutSession = async (flags: Flags): Promise<ProjectClient> => (await projectFrom(flags)).as(undefined);
 
 export function passOnNotices(result: object): void {
-  for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${notice}`);
+  for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${forTerminal(notice)}`);
 }
 
 export async function call(operation: string, json: string | undefined, flags: Flags): Promise<void> {

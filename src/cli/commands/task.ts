@@ -32,7 +32,10 @@ export const moveTask =
       // The server lets an admin hand back a task that someone is working on, which "retry" does not suggest.
       const [task] = (await project.as(undefined).call("read_task_graph", { ids: [id] })).tasks;
       if (task?.status === "in_progress" && !project.handle)
-        throw new Failure(`Task ${id} is in progress with ${task.holder}. Cancel it first to start over.`, "held");
+        throw new Failure(
+          `Task ${id} is in progress with ${task.holder}. To start over, take it back as an admin in the dashboard (coord open).`,
+          "held",
+        );
     }
     const result = await project.call("update_task", { id, status });
     const { task, unblocked } = result;

@@ -93,13 +93,17 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
       const url = `http://${everywhere ? "127.0.0.1" : bracketed}:${runtime.port}`;
       // Lets other commands on this machine find the server with no flags.
       writeAtomically("url", `${url}\n`);
-      const connect = connectHereLine(url, await memberToken(url, adminToken), thisCommand());
+      const member = await memberToken(url, adminToken);
+      const connect = connectHereLine(url, member, thisCommand());
       // The server has just answered, so this takes milliseconds, and it is not worth failing or waiting for.
       const signIn = await signInLink(serverAt(url, adminToken), SECOND).catch(() => undefined);
       const dashboard = signIn?.url ?? `${url}/`;
       const entry = signIn
         ? "signs you in once, within ten minutes; later, coord open"
         : "sign in with the admin token";
+      // Other commands look for a server only in the default data folder.
+      const where = data ? ` --url '${url}' --token ${member}` : "";
+      const init = `${thisCommand()} init${where}`;
       const adminTokenFile = given ? null : join(folder, "admin-token");
       console.log(
         json
@@ -109,7 +113,11 @@ export async function serve({ port, host, data, json }: ServeOptions): Promise<v
   Data:        ${folder}
   Admin token: ${adminTokenFile ? `in ${adminTokenFile}` : "from COORD_ADMIN_TOKEN"}
 
-Connect Claude Code, from your project's folder:
+In your project's folder, set up its agents with the tools and the hooks:
+
+  ${init}
+
+Or give Claude Code the tools alone:
 
   ${connect}
 

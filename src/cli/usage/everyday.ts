@@ -29,7 +29,7 @@ export function declareEverydayCommands(program: Command): void {
     .option("--status <status>", "only tasks with this status")
     .action(tasks);
 
-  declareTaskCommands(subcommand(program, "task", "add, finish or remove a task, or import a plan"));
+  declareTaskCommands(subcommand(program, "task", "list, add, finish or remove tasks, or import a plan"));
 
   subcommand(program, "claims", "list claims, and who is waiting").action(claims);
 

@@ -1,9 +1,15 @@
 import { type Command, Option } from "commander";
+import { tasks } from "../commands/everyday.ts";
 import { addTask, deleteTask, moveTask } from "../commands/task.ts";
 import { commaList, pathList } from "../parsers.ts";
 import { subcommand } from "./subcommand.ts";
 
 export function declareTaskCommands(task: Command): void {
+  subcommand(task, "list", "list tasks, as coord tasks does")
+    .option("--status <status>", "only tasks with this status")
+    .action((flags) => tasks(undefined, flags));
+  subcommand(task, "show <id>", "show a task and its history").action(tasks);
+
   subcommand(task, "add <title...>", "add a task")
     .option("--id <id>", "its id (default: the next of t1, t2...)")
     .option("--description <text>", "what to do, or - to read it from standard input")
