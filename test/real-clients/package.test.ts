@@ -19,21 +19,24 @@ const env = {
 };
 const sh = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: "pipe" }).trim();
 
+/** The working tree as a repository of its own, with nothing installed or built. */
+function freshClone() {
+  const folder = tempFolder();
+  for (const name of sh(REPO, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0")) {
+    if (name && existsSync(join(REPO, name))) cpSync(join(REPO, name), join(folder, name));
+  }
+  sh(folder, "git", "init", "-q");
+  sh(folder, "git", "add", ".");
+  sh(folder, "git", "-c", "user.name=t", "-c", "user.email=t@example.com", "commit", "-qm", "copy");
+  return folder;
+}
+
 const SOURCES = {
   "npm pack"() {
     const folder = tempFolder();
     return join(folder, sh(REPO, "npm", "pack", "--ignore-scripts", "--pack-destination", folder).split("\n").at(-1));
   },
-  "a git URL"() {
-    const folder = tempFolder();
-    for (const name of sh(REPO, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0")) {
-      if (name && existsSync(join(REPO, name))) cpSync(join(REPO, name), join(folder, name));
-    }
-    sh(folder, "git", "init", "-q");
-    sh(folder, "git", "add", ".");
-    sh(folder, "git", "-c", "user.name=t", "-c", "user.email=t@example.com", "commit", "-qm", "copy");
-    return `git+file://${folder}`;
-  },
+  "a git URL": () => `git+file://${freshClone()}`,
 };
 
 test.each(Object.keys(SOURCES))(
@@ -67,3 +70,15 @@ test.each(Object.keys(SOURCES))(
     expect(await run(USER_NODE, ["example.mjs"], { cwd: folder })).toMatchObject({ code: 0, stdout: "Release 1\n" });
   },
 );
+
+test("npm link in a fresh clone installs, builds and gives a coord command", { timeout: 600_000 }, () => {
+  const prefix = tempFolder();
+  sh(freshClone(), "env", `npm_config_prefix=${prefix}`, "npm", "link");
+  expect(sh(prefix, join(prefix, "bin/coord"), "--help")).toContain("Usage: coord");
+});
+
+test("a global install from a git URL, which npm cannot do by default, names the flag that it needs", () => {
+  const prefix = tempFolder();
+  const install = () => sh(prefix, "npm", "install", "-g", "--prefix", prefix, `git+file://${freshClone()}`);
+  expect(install).toThrow("run: npm install -g --install-links");
+});
