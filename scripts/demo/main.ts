@@ -37,8 +37,11 @@ It signs you in once, within ten minutes. Ctrl-C stops the demo and deletes its 
 
 Four scripted sessions are building a checkout page.`);
   await story.begin();
-  console.log("\nclaude_1 has a question for you. Answer it on the dashboard.");
-  await story.finish();
+  const patience = Number(process.env.COORD_DEMO_ANSWER_SECONDS ?? 20);
+  console.log(`\nclaude_1 has a question for you. Answer it on the dashboard, or the story goes on in ${patience} s.`);
+  const answer = await story.answer(patience);
+  console.log(answer === undefined ? "Nobody answered, so claude_1 decides." : "claude_1 has your answer.");
+  await story.finish(answer);
   console.log("\nThe sessions have finished their tasks. coord run takes the rest, with a script as its agent:");
   await runner.run(url, token);
   await story.close();

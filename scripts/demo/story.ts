@@ -146,16 +146,24 @@ export class Story {
     }));
   }
 
-  /** Waits for the person's answer, and then finishes the tasks in hand. */
-  async finish(): Promise<void> {
-    const [lead, , , tax] = this.#cast as [Call, Call, Call, Call];
+  /** The person's answer, if it comes in time. */
+  async answer(seconds: number): Promise<string | undefined> {
+    const [lead] = this.#cast as [Call];
+    const end = Date.now() + seconds * 1000;
     let ack: string | null = null;
     let answer: string | undefined;
-    while (answer === undefined) {
-      const mail: Result<"read_messages"> = await lead("read_messages", { ack, wait_seconds: 50 });
+    while (answer === undefined && Date.now() < end) {
+      const wait_seconds = Math.min(50, Math.ceil((end - Date.now()) / 1000));
+      const mail: Result<"read_messages"> = await lead("read_messages", { ack, wait_seconds });
       ({ ack } = mail);
       answer = mail.messages.find(({ reply_to }) => reply_to === this.#question)?.body;
     }
+    return answer;
+  }
+
+  /** Finishes the tasks in hand. */
+  async finish(answer = "Keep the cart"): Promise<void> {
+    const [lead, , , tax] = this.#cast as [Call, Call, Call, Call];
     await lead("send_message", { to: "*", body: `On a declined card: ${answer}` });
     await tax("heartbeat", { summary: "Using the published rate tables instead" });
     await lead("release_paths", { paths: ["package.json", "lock:test-database"] });
