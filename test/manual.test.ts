@@ -3,12 +3,9 @@ import { dirname, join } from "node:path";
 import { Command } from "commander";
 import MarkdownIt from "markdown-it";
 import { expect, test, vi } from "vitest";
+import { EVENT_TYPES } from "../src/protocol/event-types.ts";
+import { PAGES } from "./support/examples.ts";
 import { REPO } from "./support/server.ts";
-
-const DOCS = readdirSync(join(REPO, "docs"))
-  .filter((name) => name.endsWith(".md"))
-  .map((name) => `docs/${name}`);
-const PAGES = ["README.md", ...DOCS];
 
 const blocksOf = (page) => new MarkdownIt().parse(readFileSync(join(REPO, page), "utf8"), {});
 const tokensOf = (page) => blocksOf(page).flatMap((block) => block.children ?? block);
@@ -44,7 +41,7 @@ test("every relative link and anchor resolves", () => {
 });
 
 test("the README links to every page", () => {
-  expect(linksOf("README.md")).toEqual(expect.arrayContaining(DOCS));
+  expect(linksOf("README.md")).toEqual(expect.arrayContaining(PAGES.filter((page) => page !== "README.md")));
 });
 
 test("every command and flag in an example exists", async () => {
@@ -70,4 +67,38 @@ test("every command and flag in an example exists", async () => {
   expect(
     examples.flatMap(({ page, words }) => unknownIn(words).map((what) => `${page}: ${words.join(" ")}: ${what}`)),
   ).toEqual([]);
+});
+
+const codeIn = (page) => tokensOf(page).flatMap(({ type, content }) => (type === "code_inline" ? content : []));
+const sourceIn = (...folders) =>
+  folders
+    .flatMap((folder) => readdirSync(join(REPO, folder), { recursive: true }).map((name) => join(REPO, folder, name)))
+    .filter((path) => /\.(tsx?|mjs)$/.test(path))
+    .map((path) => readFileSync(path, "utf8"))
+    .join("\n");
+
+test("every field, tool and variable that the manual names is in the code", () => {
+  const words = new Set(sourceIn("src", "scripts", "bench", "test/support", "test/faults", "test/chat").match(/\w+/g));
+  // Profiles name the runtime's own functions.
+  const pages = PAGES.filter((page) => page !== "docs/performance.md");
+  const names = pages
+    .flatMap(codeIn)
+    .flatMap((code) => /^(COORD_[A-Z_]+|[a-z]+(_[a-z]+)+)(?=$|[(:=])/.exec(code)?.[0] ?? []);
+  expect(names.length).toBeGreaterThan(200);
+  expect(names.filter((name) => !words.has(name))).toEqual([]);
+});
+
+test("every message that the troubleshooting page quotes is in the code", () => {
+  const source = sourceIn("src");
+  const page = readFileSync(join(REPO, "docs/troubleshooting.md"), "utf8");
+  const parts = page.match(/(?<=^\| `)[^`]+(?=` \|)/gm).flatMap((message) => message.split(/ ?… ?/));
+  expect(parts.length).toBeGreaterThan(20);
+  expect(parts.filter((part) => !source.includes(part))).toEqual([]);
+});
+
+test("the events page lists every type of event", () => {
+  const page = readFileSync(join(REPO, "docs/events.md"), "utf8");
+  const isListed = (type) => new RegExp(`^\\| \`${type.replace(".", "` \\|.*`")}\``, "m").test(page);
+  expect(isListed("task.nonesuch")).toBe(false);
+  expect(EVENT_TYPES.filter((type) => !isListed(type))).toEqual([]);
 });

@@ -54,6 +54,7 @@ const methods = {
   },
   "session/cancel": () => writeFileSync("cancelled", ""),
   async "session/prompt"({ prompt: [{ text }] }) {
+    if (process.env.FAKE_WRITES) writeFileSync(`${process.env.COORD_TASK_ID}.txt`, text);
     for (const step of text.startsWith("[") ? JSON.parse(text) : [{ say: text }]) {
       if (step.say) say(step.say);
       if (step.state) say(JSON.stringify(state));
