@@ -1,57 +1,56 @@
-import { beforeAll, expect, test } from "vitest";
-import { check } from "./checker.ts";
-import { runWorkload } from "./workload.ts";
+import { beforeAll, describe, expect, test } from "vitest";
+import * as checkouts from "./areas/checkouts.ts";
+import * as invitations from "./areas/invitations.ts";
+import * as queue from "./areas/queue.ts";
+import * as reports from "./areas/reports.ts";
+import * as runners from "./areas/runners.ts";
+import * as sessions from "./areas/sessions.ts";
+import * as waits from "./areas/waits.ts";
+import { allMet } from "./calls.ts";
+import { runWithKills } from "./world.ts";
+
+/**
+ * Each area has `start`, which works and records a history; `check`, which lists what is wrong with that, and knows nothing
+ * of the product's code; `met`, which counts what the run came across; and `plants`, which damage a history on purpose.
+ */
+const AREAS = { sessions, queue, reports, invitations, waits, checkouts, runners };
 
 const kills = Number(process.env.COORD_FAULT_KILLS ?? 25);
 const seed = Number(process.env.COORD_FAULT_SEED ?? 1);
 
-let history: Awaited<ReturnType<typeof runWorkload>>;
-beforeAll(async () => {
-  history = await runWorkload({ kills, seed });
-}, 900_000);
+let run: Awaited<ReturnType<typeof runWithKills>>;
+beforeAll(
+  async () => {
+    run = await runWithKills(AREAS, { kills, seed });
+  },
+  600_000 + kills * 15_000,
+);
 
-const first = ({ calls }, op, scope?) =>
-  calls.find((call) => call.op === op && !call.result.error && (!scope || call.args.scope === scope));
+test(`through ${kills} kills the server logs no error`, () => {
+  console.log(`Seed ${seed}, killed: ${JSON.stringify(run.killed)}`);
+  expect(run.log).toBe("");
+});
 
-test(`through ${kills} kills nothing is lost, doubled, owned twice or skipped`, () => {
-  expect(check(history)).toEqual([]);
-  expect(history.log).toBe("");
-  const refused = (code) => history.calls.filter((call) => call.result.error?.code === code).length;
-  const seen = Object.fromEntries(["stale_fence", "held", "conflict"].map((code) => [code, refused(code)]));
-  console.log(`${history.calls.length} calls, ${history.events.length} events, refusals: ${JSON.stringify(seen)}`);
-  // Or the run proved nothing.
-  expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
+describe.each(Object.entries(AREAS))("%s", (name, area) => {
+  test("the checker finds nothing wrong", () => {
+    const met = area.met(run.histories[name]);
+    console.log(`${name}: ${JSON.stringify(met)}`);
+    expect([...area.check(run.histories[name])]).toEqual([]);
+    // Or the run proved nothing.
+    expect(allMet(met)).toBe(true);
+  });
+
+  test.each(Object.entries(area.plants))("it catches a history with a planted fault: %s", (finding, plant) => {
+    const copy = structuredClone(run.histories[name]);
+    plant(copy);
+    expect([...area.check(copy)].join("\n")).toContain(finding);
+  });
 });
 
 test.each([
   ["amnesia", "lost write"],
   ["double", "applied twice"],
 ])("the checker catches a system with a planted fault: %s", async (plant, finding) => {
-  expect(check(await runWorkload({ kills: 2, seed, plant })).join("\n")).toContain(finding);
-});
-
-test.each(
-  Object.entries({
-    "lost message"(copy) {
-      copy.calls.find((call) => call.result.messages?.length).result.messages.pop();
-    },
-    "lost update"(copy) {
-      first(copy, "store_data", "registers").args.if_version += 1;
-    },
-    "stale fence"(copy) {
-      first(copy, "store_data", "guarded").result.version = copy.events.length + 1;
-    },
-    "two owners"(copy) {
-      const index = copy.events.findIndex(({ type }) => type === "claim.granted");
-      const { data } = copy.events[index];
-      Object.assign(copy.events[index + 1], { type: "claim.granted", data: { ...data, session_id: "thief" } });
-    },
-    "gap in the events"(copy) {
-      copy.streamed.splice(10, 1);
-    },
-  }),
-)("the checker catches a history with a planted fault: %s", (finding, plant) => {
-  const copy = structuredClone(history);
-  plant(copy);
-  expect(check(copy).join("\n")).toContain(finding);
+  const { histories } = await runWithKills({ sessions }, { kills: 2, seed, plant });
+  expect(sessions.check(histories.sessions).join("\n")).toContain(finding);
 });

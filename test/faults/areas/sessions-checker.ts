@@ -1,8 +1,7 @@
 // Reads a recorded history and lists what is wrong with it. It knows nothing of the server's code.
 import { isDeepStrictEqual } from "node:util";
+import { acknowledged } from "../calls.ts";
 
-const acknowledged = (calls, op, scope?) =>
-  calls.filter((call) => call.op === op && !call.result.error && (!scope || call.args.scope === scope));
 const byKey = (calls) => Map.groupBy(calls, (call) => call.args.key);
 
 function* counters({ calls, data }) {
