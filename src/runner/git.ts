@@ -26,8 +26,8 @@ export async function runTool(program: string, cwd: string, args: string[], inpu
     detached: process.platform !== "win32",
     windowsHide: true,
   });
-  // Only these can hang. A local command is left to finish, since killing it would leave git's locks behind.
-  if (program === "gh" || args.includes("push") || args.includes("fetch")) tieToThisProcess(child, true);
+  // Only these can hang, so a local command is left to finish. SIGKILL would leave git's locks behind.
+  if (program === "gh" || args.includes("push") || args.includes("fetch")) tieToThisProcess(child, true, "TERM");
   const timer = setTimeout(() => child.kill(), 10 * MINUTE).unref();
   child.stdin.on("error", () => {}).end(input);
   try {

@@ -16,10 +16,10 @@ export const CHILD_MARK = "COORD_CHILD_";
  * Ends a child, or with `group` its whole process group, if this process is killed outright: the shell's `read` fails
  * when our end of its pipe closes.
  */
-export function tieToThisProcess(child: ChildProcess, group = false): void {
+export function tieToThisProcess(child: ChildProcess, group = false, signal: "KILL" | "TERM" = "KILL"): void {
   if (process.platform === "win32" || child.pid === undefined) return; // Windows ends a process's children with it.
-  const script = 'trap "" INT TERM HUP; read _ || kill -9 "$1"';
-  const watcher = spawn("/bin/sh", ["-c", script, "sh", String(group ? -child.pid : child.pid)], {
+  const script = 'trap "" INT TERM HUP; read _ || kill "-$2" "$1"';
+  const watcher = spawn("/bin/sh", ["-c", script, "sh", String(group ? -child.pid : child.pid), signal], {
     stdio: ["pipe", "ignore", "ignore"],
     detached: group,
   });

@@ -17,6 +17,7 @@ async function stoppedAt(step) {
   const { repo, add, originHook } = setUp;
   writeFileSync(join(repo.home, "stop-at"), step);
   originHook("pre-receive", stopAt(repo, "before-push"));
+  originHook("reference-transaction", stopAt(repo, "mid-push"));
   originHook("post-receive", stopAt(repo, "after-push"));
   await add(scriptedTask("t", `test -e first || echo $$ > first; ${stopAt(repo, "agent")}; touch last`));
   const flags = [...PUSH, "--setup", stopAt(repo, "setup"), "--check", stopAt(repo, "check")];
@@ -33,7 +34,7 @@ async function expectLandedOnce({ atOrigin, task, repo }) {
   expect(repo.git("worktree", "list").trim().split("\n")).toHaveLength(1);
 }
 
-test.each(["setup", "agent", "check", "before-push", "after-push"])(
+test.each(["setup", "agent", "check", "before-push", "mid-push", "after-push"])(
   "killed at %s, it leaves no process, and the next run lands the task once",
   async (step) => {
     const stopped = await stoppedAt(step);

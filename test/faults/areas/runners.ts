@@ -19,6 +19,30 @@ function taskFor(number, { chance }) {
   return scriptedTask(id, script, script, { depends_on: number % 4 === 1 ? [`t${number - 1}`] : [] });
 }
 
+/** Starts a runner again whenever it ends, and adds to `exits` what it said if it ended with no good reason. */
+function supervise(clone, exits) {
+  let runner: ReturnType<typeof clone.start>;
+  let isWanted = true;
+  const running = (async () => {
+    while (isWanted) {
+      runner = clone.start(...FLAGS);
+      const code = await runner.exited;
+      const { stdout, stderr } = runner.output;
+      // It checks its set-up before it takes any task, and by design does not wait for the server then.
+      const neverBegan = stdout === "" && stderr.includes("Cannot reach");
+      if (isWanted && code !== null && !neverBegan) exits.push(stdout.slice(-500) + stderr);
+    }
+  })();
+  return {
+    kill: () => runner.child.kill("SIGKILL"),
+    stop() {
+      isWanted = false;
+      runner.child.kill("SIGINT");
+      return running;
+    },
+  };
+}
+
 /** The commits of the base branch after its first, oldest first. */
 const commitsAt = (atOrigin) =>
   atOrigin("log", "--reverse", "--name-status", "--format=%x00%H %(trailers:key=Coord-Task,valueonly)", "main")
@@ -33,16 +57,9 @@ export async function start(world) {
   const planner = world.client(repo.project, "planner");
   await planner.ask("sign_on");
   const startingAt = repo.git("rev-parse", "HEAD");
-  const runners = clones.map((clone) => clone.start(...FLAGS));
   const exits = [];
-  async function restart(index) {
-    const { child, exited, output } = runners[index];
-    child.kill("SIGKILL");
-    if ((await exited) !== null) exits.push(output.stdout.slice(-500) + output.stderr);
-    runners[index] = clones[index].start(...FLAGS);
-    return true;
-  }
-  world.killers.runner = () => restart(planner.pick(runners.length));
+  const runners = clones.map((clone) => supervise(clone, exits));
+  world.killers.runner = () => runners[planner.pick(runners.length)].kill();
 
   const done = async () => (await planner.ask("list_tasks", { status: "done", limit: 1000 })).tasks.length;
   async function work() {
@@ -60,8 +77,7 @@ export async function start(world) {
   return async () => {
     const added = await work().finally(async () => {
       await world.calm;
-      for (const { child } of runners) child.kill("SIGINT");
-      await Promise.all(runners.map(({ exited }) => exited));
+      await Promise.all(runners.map((runner) => runner.stop()));
     });
     // A runner that was only just started may not have cleared up after the last.
     await Promise.all(clones.map((clone) => clone.run(...FLAGS, "--until-empty")));
