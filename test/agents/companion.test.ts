@@ -1,11 +1,15 @@
-import { appendFileSync, copyFileSync, rmSync, statSync } from "node:fs";
+import { once } from "node:events";
+import { appendFileSync, copyFileSync, mkdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { runFolder, socketName } from "../../src/agents/companion/messages.ts";
+import { failureFile } from "../../src/agents/companion/start.ts";
 import { companionsOf } from "../support/companions.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";
-import { startServer, USER_NODE } from "../support/server.ts";
+import { startServer, tempFolder, USER_NODE } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 import { startTcpProxy } from "../support/tcp-proxy.ts";
 import { openTerminal } from "../support/terminal.ts";
@@ -74,6 +78,30 @@ test("hooks guard while the companion is killed, stopped, replaced or unable to 
   await isGuarded();
   await expect.poll(() => companionsOf(repo)).toEqual([]);
   await isGuarded();
+});
+
+test("mail that a companion took before it died is shown by the hook that it left unanswered", async () => {
+  const { repo, mate, terminal } = await wired();
+  const home = join(repo.root, ".git/coord");
+  // This keeps a real companion from starting.
+  writeFileSync(failureFile(home), "");
+  await terminal.hook("SessionStart");
+  await mate.call("send_message", { to: "claude_1", body: "first" });
+  await terminal.after("Read");
+  await mate.call("send_message", { to: "claude_1", body: "second" });
+
+  const shortcut = join(tempFolder(), "run");
+  mkdirSync(runFolder(home));
+  symlinkSync(runFolder(home), shortcut);
+  const dying = createServer(async (socket) => {
+    socket.on("error", () => {}).write("\n");
+    dying.close();
+    await terminal.after("Read");
+    socket.destroy();
+  });
+  await once(dying.listen(join(shortcut, socketName(home))), "listening");
+  const { context } = await terminal.after("Read");
+  expect([context?.includes("first"), context?.includes("second")]).toEqual([false, true]);
 });
 
 test("a killed terminal is signed off by the companion or, with that killed too, by the next terminal", async () => {

@@ -5,8 +5,10 @@ import { runCompanion } from "../companion/companion.ts";
 import type { HookRequest, HookResponse } from "../companion/messages.ts";
 import { startCompanion } from "../companion/start.ts";
 import { runMcpBridge } from "../mcp-bridge.ts";
+import { Conversation } from "./conversation.ts";
 import { directLink } from "./link.ts";
 import { failureResponse, readCall, runHook } from "./run.ts";
+import { unshowMail } from "./shown-mail.ts";
 import { wakeDirectly } from "./wake.ts";
 
 export async function runCommand(home: string, [name]: string[]): Promise<HookResponse> {
@@ -20,11 +22,14 @@ export async function runCommand(home: string, [name]: string[]): Promise<HookRe
   return {};
 }
 
+/** Why a hook has to do the work itself. "lost" is a companion that took the request and then died or stalled. */
+export type NoAnswer = "declined" | "absent" | "lost";
+
 export async function runDirectly(
   home: string,
   request: HookRequest,
   announce: (text: string) => void,
-  companionIsAbsent: boolean,
+  why: NoAnswer,
 ): Promise<HookResponse> {
   let saved: Saved | undefined;
   try {
@@ -37,8 +42,9 @@ export async function runDirectly(
   if (!saved || !call) return {};
   const link = directLink(home, saved);
   if (call.wakes) return wakeDirectly(link, call, announce);
+  if (why === "lost") unshowMail(new Conversation(home, call.dialect, call.event.conversation), performance.timeOrigin);
   const response = await runHook(link, call);
   // Started last, so that it finds this session open, and does not compete with this hook for the processor.
-  if (companionIsAbsent && call.event.kind !== "session_end") startCompanion(home);
+  if (why !== "declined" && call.event.kind !== "session_end") startCompanion(home);
   return response;
 }

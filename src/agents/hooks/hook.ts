@@ -11,6 +11,7 @@ import { type AgentEvent, type Dialect, type HookInput, runnerHandle } from "./a
 import { Conversation } from "./conversation.ts";
 import type { Link } from "./link.ts";
 import { HOOK_TIMEOUT_MS } from "./link.ts";
+import { markShown, shownThrough } from "./shown-mail.ts";
 import { MAIL_AT_ONCE, unguardedText } from "./wording.ts";
 
 const BACK_OFF = 15 * SECOND;
@@ -34,6 +35,7 @@ export class Hook {
   readonly conversation: Conversation;
   readonly project: ProjectClient;
   warning: string | undefined;
+  readonly #handle: string;
 
   constructor(link: Link, dialect: Dialect, event: AgentEvent, input: HookInput) {
     this.link = link;
@@ -42,7 +44,8 @@ export class Hook {
     this.conversation = new Conversation(link.home, dialect, event.conversation);
     // Also cleared here, for a person who resumes a conversation that the runner began.
     this.conversation.set("runner", runnerHandle(input.env));
-    this.project = link.project.as(this.conversation.handle(event.subagent));
+    this.#handle = this.conversation.handle(event.subagent);
+    this.project = link.project.as(this.#handle);
   }
 
   get saved(): Saved {
@@ -72,11 +75,6 @@ export class Hook {
     return !this.event.subagent || this.project.handle !== this.conversation.handle();
   }
 
-  /** How far into a session's mail the model has been shown. */
-  shownThrough(): number {
-    return Number(this.conversation.get(`shown-${this.project.handle}`) ?? 0);
-  }
-
   /** Whether the server has just kept a hook waiting, so that a check that can wait should not try again yet. */
   get backingOff(): boolean {
     return Date.now() - Number(this.conversation.get("timed-out") ?? 0) < BACK_OFF;
@@ -89,8 +87,8 @@ export class Hook {
     const who = { client: conversation.dialect.name, machine: hostname(), branch: branchOf(ours) };
     const sign_on = signOn ? { ...who, again: signOn === "again" && !this.isUnderRunner } : undefined;
     // After a start or a compaction the model has forgotten what it was shown.
-    const mail_after =
-      mail && this.ownsInbox && !this.isUnderRunner ? (signOn === "again" ? 0 : this.shownThrough()) : undefined;
+    const shown = signOn === "again" ? 0 : shownThrough(conversation, this.#handle);
+    const mail_after = mail && this.ownsInbox && !this.isUnderRunner ? shown : undefined;
     const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
     const caughtUp = this.link.beginCatchUp();
     try {
@@ -142,14 +140,14 @@ export class Hook {
   /** Says whether the session has come back under another name. */
   #remember({ session_id, mail, ttl_seconds }: Result<"check_in">): boolean {
     const { conversation } = this;
-    const { handle } = this.project;
+    const handle = this.#handle;
     if (session_id === null) return false;
     const renamed = (this.name ?? session_id) !== session_id;
     conversation.set(`name-${handle}`, session_id);
     if (ttl_seconds) conversation.set(`ttl-${handle}`, String(ttl_seconds * SECOND));
     conversation.set(`renewed-${handle}`, String(Date.now()));
     // Positions count within one name's inbox.
-    if (renamed || mail) conversation.set(`shown-${handle}`, String(renamed ? 0 : mail?.through));
+    if (renamed || mail) markShown(conversation, handle, renamed ? 0 : (mail?.through ?? 0));
     return renamed;
   }
 }

@@ -30,7 +30,7 @@ function askCompanion(
   home: string,
   request: HookRequest,
   announce: (text: string) => void,
-): Promise<HookResponse | "declined" | "absent"> {
+): Promise<HookResponse | Core.NoAnswer> {
   return new Promise((resolve) => {
     try {
       if (process.platform !== "win32") process.chdir(runFolder(home));
@@ -41,7 +41,7 @@ function askCompanion(
     const giveUp = (): void => void socket.destroy();
     let timer = setTimeout(giveUp, RECEIPT_MS);
     let rest = "";
-    socket.on("error", giveUp).on("close", () => resolve("absent"));
+    socket.on("error", giveUp).on("close", () => resolve(socket.bytesRead ? "lost" : "absent"));
     socket.on("data", (chunk) => {
       const lines = (rest + chunk).split("\n");
       rest = lines.pop() ?? "";
@@ -80,7 +80,7 @@ async function main([, script = "", ...args]: string[]): Promise<HookResponse> {
   const answer = await askCompanion(home, request, announce);
   if (typeof answer === "object") return answer;
   process.chdir(request.cwd);
-  return core().runDirectly(home, request, announce, answer === "absent");
+  return core().runDirectly(home, request, announce, answer);
 }
 
 // A broken hook must not stop anyone's work.

@@ -9,6 +9,7 @@ import { Hook } from "./hook.ts";
 import type { Link } from "./link.ts";
 import { agentProcess } from "./open-sessions.ts";
 import type { HookCall } from "./run.ts";
+import { shownThrough } from "./shown-mail.ts";
 import { contextText } from "./wording.ts";
 
 type Events = (signal: AbortSignal) => AsyncIterable<ProjectEvent | null>;
@@ -16,7 +17,7 @@ type Events = (signal: AbortSignal) => AsyncIterable<ProjectEvent | null>;
 /** The id of the oldest mail that the model has not been shown. It asks as no session, so that it renews none. */
 export async function firstUnshownMail({ project }: Link, conversation: Conversation): Promise<number | undefined> {
   const inbox = conversation.nameOf();
-  const cursor = conversation.get(`shown-${conversation.handle()}`);
+  const cursor = String(shownThrough(conversation, conversation.handle()));
   const page = inbox
     ? await project.call("list_messages", { inbox, cursor, limit: 1 }).catch(() => undefined)
     : undefined;
