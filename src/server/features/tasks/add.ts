@@ -85,9 +85,10 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
     // A task with a slot shares an event that is already in the log.
     if (row.indexed_slot === null) recordTaskEvent(tx, row, "added");
     else addHistory(tx, row, row.indexed_at);
-    addDocument(db, taskDocument(row, tx.now));
     return { row, depends_on };
   });
+  // In one run, because SQLite writes the search index out whenever another table is written to.
+  for (const { row } of added) addDocument(db, taskDocument(row, tx.now));
 
   for (const { row, depends_on } of added) if (depends_on.length) addDependencies(db, row.n, depends_on, row.id, find);
   if (tasks.some((task) => task.waits_for?.length)) requireRoomForWaits(db);
