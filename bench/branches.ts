@@ -47,7 +47,7 @@ export async function branches() {
       );
       rows.push([name, ...spread(few), ...spread(many), (median(many) / median(few)).toFixed(2)]);
     }
-    printTable("Many branches", ["Report", "20: p50 ms", "p99 ms", "200: p50 ms", "p99 ms", "Ratio"], rows);
+    printTable("Many branches", ["Report", "20: p50 ms", "p99 ms", "200: p50 ms", "p99 ms", "Ratio"], rows, "≤ 1.5");
   } finally {
     await server.stop();
   }

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { startServer } from "../test/support/server.ts";
 import { interleave, timed, times } from "./load.ts";
-import { printTable, rowsAgainstFirst } from "./report.ts";
+import { byRow, printTable, rowsAgainstFirst } from "./report.ts";
 
 /** Gives a timed edit and end of turn, in a project where 1,000 ready tasks need one busy file. */
 async function editBeside(server, idleWorkers) {
@@ -51,6 +51,7 @@ export async function contention() {
         ),
         ...rowsAgainstFirst(["Claiming 500 files beside 10 held globs", "The same, beside 1,000"], claims),
       ],
+      byRow({ 1: "≤ 1.5", 3: "≤ 3" }),
     );
   } finally {
     await server.stop();

@@ -9,8 +9,8 @@ import { releasedBuild } from "../test/support/released-build.ts";
 import { makeRepository } from "../test/support/repository.ts";
 import { run, startServer, USER_NODE } from "../test/support/server.ts";
 import { startTcpProxy } from "../test/support/tcp-proxy.ts";
-import { interleave, median, timed } from "./load.ts";
-import { printTable } from "./report.ts";
+import { interleave, median, residentMegabytes, timed } from "./load.ts";
+import { byRow, printTable } from "./report.ts";
 
 const ROUND_TRIP = 50;
 
@@ -41,8 +41,8 @@ async function session(server, url, build?) {
     const before = await hook("PreToolUse", tool);
     repo.write(name, "new\n");
     const elapsed = before + (await hook("PostToolUse", tool));
-    // What follows an edit in the background must not be counted against the next measurement.
-    await sleep(150);
+    // The companion reports an edit 400 ms later, which must not be counted against the next measurement.
+    await sleep(build ? 150 : 700);
     return elapsed;
   }
   return { repo, read: () => hook("PostToolUse", { tool_name: "Read" }), edit, end: () => hook("SessionEnd") };
@@ -58,8 +58,7 @@ async function idleCompanion(repo, proxy) {
   await sleep(3000);
   const [before, requests] = [ticks(), proxy.requests.length];
   await sleep(20_000);
-  const kilobytes = Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
-  return [[kilobytes / 1024, (ticks() - before) * 10, proxy.requests.length - requests]];
+  return [[residentMegabytes(pid), (ticks() - before) * 10, proxy.requests.length - requests]];
 }
 
 export async function hooks() {
@@ -84,6 +83,7 @@ export async function hooks() {
       `Hooks (\`node -e 0\` takes ${Math.round(base)} ms)`,
       ["", "Loopback ms", "Times `node -e 0`", "50 ms away, ms", "Round trips"],
       [row("A read", 0), row("An edit", 1), row("A read, on 6deff18", 4), row("An edit, on 6deff18", 5)],
+      byRow(["≤ 1.5 times, no round trip", "≤ 2.5 times, one round trip"]),
     );
     if (process.platform === "linux")
       printTable(

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { startServer } from "../test/support/server.ts";
 import { caller, interleave, timed } from "./load.ts";
-import { printTable, rowsAgainstFirst } from "./report.ts";
+import { byRow, printTable, rowsAgainstFirst } from "./report.ts";
 
 async function waking(server) {
   const [sender, waiter] = ["sender", "waiter"].map((name) => caller(server, "wake", name));
@@ -26,7 +26,7 @@ async function waking(server) {
 export async function latency() {
   const server = await startServer();
   try {
-    printTable("Latency", ["", "p50 ms", "p99 ms", "Ratio"], await waking(server));
+    printTable("Latency", ["", "p50 ms", "p99 ms", "Ratio"], await waking(server), byRow({ 1: "≤ 4" }));
   } finally {
     await server.stop();
   }

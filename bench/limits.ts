@@ -48,7 +48,7 @@ export async function limits() {
       median(runs.map(({ ms }) => ms)),
       median(runs.map(({ ratio }) => ratio)).toFixed(1),
     ]);
-    printTable("At the limits", ["Call", "Outcome", "ms", "Ratio"], rows);
+    printTable("At the limits", ["Call", "Outcome", "ms", "Ratio"], rows, "≤ 5");
     printTable(
       "Memory at the limits",
       ["", "Before", ...times(ROUNDS, (n) => `After round ${n + 1}`)],

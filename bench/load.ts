@@ -71,11 +71,13 @@ export const median = (values) => percentile(values, 0.5);
 
 export const spread = (latencies) => [median(latencies).toFixed(2), percentile(latencies, 0.99).toFixed(2)];
 
-/** The resident memory of the server's workerd, in MB. Linux only. */
+const statusOf = (pid) => readFileSync(`/proc/${pid}/status`, "utf8");
+
+/** Linux only. */
+export const residentMegabytes = (pid) => Number(/VmRSS:\s+(\d+)/.exec(statusOf(pid))[1]) / 1024;
+
+/** The resident memory of the server's workerd, in MB. */
 export function memoryOf({ child: { pid } }) {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim().split(" ");
-  const status = children
-    .map((id) => readFileSync(`/proc/${id}/status`, "utf8"))
-    .find((text) => text.includes("workerd"));
-  return Number(/VmRSS:\s+(\d+)/.exec(status)[1]) / 1024;
+  return residentMegabytes(children.find((id) => statusOf(id).includes("workerd")));
 }

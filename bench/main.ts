@@ -3,14 +3,17 @@ import { execFileSync } from "node:child_process";
 import { branches } from "./branches.ts";
 import { bytes } from "./bytes.ts";
 import { contention } from "./contention.ts";
+import { cpu } from "./cpu.ts";
+import { crowds } from "./crowds.ts";
 import { hooks } from "./hooks.ts";
 import { latency } from "./latency.ts";
 import { limits } from "./limits.ts";
-import { crowds, soak } from "./memory.ts";
+import { timed } from "./load.ts";
 import { plans } from "./plans.ts";
 import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
 import { similar } from "./similar.ts";
+import { soak } from "./soak.ts";
 import { start } from "./start.ts";
 import { throughput } from "./throughput.ts";
 import { unmerged } from "./unmerged.ts";
@@ -36,10 +39,14 @@ const PARTS = {
   crowds,
   soak,
   cost,
+  cpu,
   bytes,
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !(name in PARTS));
 if (unknown) throw new Error(`There is no part ${unknown}. There are: ${Object.keys(PARTS).join(", ")}.`);
-for (const name of chosen) await PARTS[name]();
+for (const name of chosen) {
+  const ms = await timed(PARTS[name]);
+  console.log(`\nPart ${name} took ${Math.round(ms / 1000)} s.`);
+}

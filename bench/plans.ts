@@ -1,7 +1,7 @@
 // `coord task import` as a user runs it, with the default rate limit, while someone else keeps calling.
 import { coord, startServer } from "../test/support/server.ts";
 import { caller, median, timed, times } from "./load.ts";
-import { printTable } from "./report.ts";
+import { byRow, printTable } from "./report.ts";
 
 const SIZES = [1000, 10_000];
 
@@ -56,5 +56,6 @@ export async function plans() {
       median(again),
       Math.max(...waits),
     ]),
+    byRow({ 1: "≤ 12 against the first" }),
   );
 }

@@ -2,7 +2,7 @@
 import { runnerClones, scriptedTask } from "../test/support/runner.ts";
 import { startServer } from "../test/support/server.ts";
 import { timed, times } from "./load.ts";
-import { printTable } from "./report.ts";
+import { byRow, printTable } from "./report.ts";
 
 async function drain(server, workers) {
   const { repo, add, atOrigin } = await runnerClones(server);
@@ -19,7 +19,7 @@ export async function runner() {
   try {
     const seconds = [await drain(server, 1), await drain(server, 4)];
     const rows = seconds.map((time, index) => [index ? 4 : 1, time.toFixed(1), (seconds[0] / time).toFixed(2)]);
-    printTable("Landing 20 tasks of 5 s", ["Workers", "Seconds", "Times as fast"], rows);
+    printTable("Landing 20 tasks of 5 s", ["Workers", "Seconds", "Times as fast"], rows, byRow({ 1: "≥ 3.3" }));
   } finally {
     await server.stop();
   }

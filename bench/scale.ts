@@ -64,6 +64,7 @@ const CALLS = {
   get_changes: once("get_changes"),
   "search, a rare word": once("search", { query: "topic7" }),
   "search, a word in every message": once("search", { query: "review" }),
+  "search, both words": once("search", { query: "topic7 review" }),
 };
 
 export async function scale() {
@@ -78,7 +79,12 @@ export async function scale() {
       );
       rows.push([name, ...spread(small), ...spread(large), (median(large) / median(small)).toFixed(2)]);
     }
-    printTable("A large project", ["Call", "A tenth: p50 ms", "p99 ms", "Full size: p50 ms", "p99 ms", "Ratio"], rows);
+    printTable(
+      "A large project",
+      ["Call", "A tenth: p50 ms", "p99 ms", "Full size: p50 ms", "p99 ms", "Ratio"],
+      rows,
+      "≤ 1.5",
+    );
   } finally {
     await server.stop();
   }

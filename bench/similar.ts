@@ -81,7 +81,7 @@ export async function similar() {
         rows.push([name, size, few.toFixed(1), many.toFixed(1), (many / few).toFixed(2)]);
       }
     }
-    printTable("Adding tasks", ["Titles", "Added", "1,000 open: ms", "10,000 open: ms", "Ratio"], rows);
+    printTable("Adding tasks", ["Titles", "Added", "1,000 open: ms", "10,000 open: ms", "Ratio"], rows, "≤ 1.5");
   } finally {
     await server.stop();
   }

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { releasedBuild } from "../test/support/released-build.ts";
 import { COORD, startServer, tempFolder, USER_NODE } from "../test/support/server.ts";
-import { printTable, rowsAgainstFirst } from "./report.ts";
+import { byRow, printTable, rowsAgainstFirst } from "./report.ts";
 
 const ROUNDS = 20;
 
@@ -46,6 +46,7 @@ export async function start() {
         builds.map(({ name }) => name),
         builds.map(({ times }) => times.map((time) => time[moment])),
       ),
+      moment === "running" && byRow({ 1: "≤ 1" }),
     );
   }
 }

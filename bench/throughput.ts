@@ -8,22 +8,25 @@ import { startEtcd, startYardstick } from "./yardsticks/start.ts";
 
 const [CONNECTIONS, ROUNDS, SECONDS] = [16, 7, 2];
 
-export function callTool(url, token, args, revision = "2026-07-28") {
+export function mcpRequest(url, token, method, given, revision = "2026-07-28") {
   const _meta = {
     "io.modelcontextprotocol/protocolVersion": revision,
     "io.modelcontextprotocol/clientInfo": { name: "bench", version: "1" },
     "io.modelcontextprotocol/clientCapabilities": {},
   };
-  const params = { name: "increment", arguments: args, ...(revision === "2026-07-28" && { _meta }) };
+  const params = { ...given, ...(revision === "2026-07-28" && { _meta }) };
   const headers = {
     authorization: `Bearer ${token}`,
     accept: "application/json, text/event-stream",
     "mcp-protocol-version": revision,
-    "mcp-method": "tools/call",
-    "mcp-name": "increment",
+    "mcp-method": method,
+    ...(params.name && { "mcp-name": params.name }),
   };
-  return post(url, { jsonrpc: "2.0", id: 1, method: "tools/call", params }, headers);
+  return post(url, { jsonrpc: "2.0", id: 1, method, params }, headers);
 }
+
+export const callTool = (url, token, args, revision?) =>
+  mcpRequest(url, token, "tools/call", { name: "increment", arguments: args }, revision);
 
 const args = (n) => ({ scope: "s", key: `k${n}`, handle: `h${n}` });
 
@@ -79,7 +82,9 @@ export async function throughput() {
       subjects[index][0] in current ? ratio(own, runs[index + 1]) : "",
     ]);
     const columns = ["", "A second", "p50 ms", "p99 ms", "Of the floor", "Of the recipe", "Of 6deff18"];
-    printTable("Durable increments", columns, rows);
+    printTable("Durable increments", columns, rows, ([name]) =>
+      /^MCP [\d-]+$/.test(name) ? "≥ 0.33, 1.6 and 1.25" : "",
+    );
   } finally {
     await Promise.all([server, released, floor, recipe, etcd].map((subject) => subject?.stop()));
   }

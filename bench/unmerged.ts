@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { judgeBase } from "../src/checkout/unmerged/judge.ts";
 import { makeOrigin, numbered } from "../test/support/branches.ts";
 import { median } from "./load.ts";
-import { printTable } from "./report.ts";
+import { byRow, printTable } from "./report.ts";
 
 const SIZES = [5000, 50_000];
 const pathOf = (index) => `src/${Math.floor(index / 100)}/${index}.txt`;
@@ -32,6 +32,11 @@ export async function unmerged() {
   }
   const medians = trees.map(({ times }) => median(times));
   const rows = medians.map((time, index) => [SIZES[index], time, (time / medians[0]).toFixed(2)]);
-  printTable("Rescanning one edited file", ["Files in the tree", "Median, ms", "Against the first"], rows);
+  printTable(
+    "Rescanning one edited file",
+    ["Files in the tree", "Median, ms", "Against the first"],
+    rows,
+    byRow({ 1: "≤ 2" }),
+  );
   for (const { repository } of trees) rmSync(repository.root, { recursive: true });
 }
