@@ -58,14 +58,24 @@ const englishOnly = {
   },
 };
 
-await bundle({
+/**
+ * esbuild escapes all but regular expressions, and one wide character makes V8 keep the whole source at two bytes each.
+ * @param {string} code
+ */
+const asAscii = (code) =>
+  code.replace(/[\u0080-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+// The Worker is parsed at every start, so it loses its comments and spacing. It keeps its names, for stack traces.
+const [worker] = await compile({
   entryPoints: ["src/server/worker.ts"],
   plugins: [englishOnly],
-  outfile: "dist/worker.js",
+  minifyWhitespace: true,
+  lineLimit: 300,
   target: "es2024",
   conditions: ["workerd", "worker", "browser"],
   external: ["cloudflare:*", "node:*"],
 });
+write("dist/worker.js", asAscii(worker?.text ?? ""));
 
 const REQUIRE =
   'import { createRequire as requireFrom } from "node:module";\nconst require = requireFrom(import.meta.url);';
