@@ -8,6 +8,12 @@ process.env.WRANGLER_HIDE_BANNER = "true";
 
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 15_000, interval: 25 } } };
 
+/** Each test file loads the whole Worker module by module, so the packages that have many modules are bundled first. */
+const PREBUNDLED = {
+  enabled: true,
+  include: ["zod", "fast-check", "@modelcontextprotocol/server", "discord-api-types/v10"],
+};
+
 const inWorkerd = (name: string, include: string, exclude: string[] = []) => ({
   plugins: [
     cloudflareTest({
@@ -16,16 +22,18 @@ const inWorkerd = (name: string, include: string, exclude: string[] = []) => ({
       miniflare: { bindings: { COORD_ADMIN_TOKEN: "root-secret", COORD_RATE_LIMIT: "0" } },
     }),
   ],
-  test: { name, include: [include], exclude, ...timeouts },
+  test: { name, include: [include], exclude, ...timeouts, deps: { optimizer: { ssr: PREBUNDLED } } },
 });
 
 const DAY = "test/server/cost-of-a-day.test.ts";
+const FUZZ = "test/server/{fuzz,model}.test.ts";
 
-/** The folders that start many processes. Each group has a script of its own, so that `npm test` stays short. */
+/** The folders that start many processes or wait out real time. Each group has a script of its own, so that `npm test` stays short. */
 const SLOW = {
   checkouts: ["agents", "checkout", "runner", "cli"],
   chat: ["chat"],
   browser: ["dashboard"],
+  slow: ["slow", "release"],
   faults: ["faults"],
   clients: ["real-clients"],
 };
@@ -35,7 +43,8 @@ export default defineConfig({
     maxWorkers: 2,
     globalSetup: "test/support/scratch.ts",
     projects: [
-      inWorkerd("worker", "test/server/**/*.test.ts", [DAY]),
+      inWorkerd("worker", "test/server/**/*.test.ts", [DAY, FUZZ]),
+      inWorkerd("fuzz", FUZZ),
       inWorkerd("day", DAY),
       {
         test: {

@@ -1,30 +1,12 @@
 import { once } from "node:events";
-import { get } from "node:http";
-import { createInterface } from "node:readline";
-import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import WebSocket from "ws";
 import { sharedServer } from "../support/shared-server.ts";
+import { openSse } from "../support/sse.ts";
 
 const server = sharedServer();
 
-async function sse(path, token = server.token, headers = {}) {
-  const request = get(`${server.url}/events/${path}`, { headers: { authorization: `Bearer ${token}`, ...headers } });
-  const [response] = await once(
-    request.on("error", () => {}),
-    "response",
-  );
-  const events = [];
-  const lines = createInterface(response).on("error", () => {});
-  // As in a browser, an event counts only once the blank line after it has come.
-  let data = "";
-  lines.on("line", (line) => {
-    if (line === "" && data) events.push(JSON.parse(data));
-    data = line.startsWith("data: ") ? line.slice(6) : "";
-  });
-  const ended = new Promise((resolve) => response.on("close", resolve));
-  return { events, lines, ended, close: () => request.destroy() };
-}
+const sse = (path, token = server.token, headers = {}) => openSse(server.url, path, token, headers);
 
 async function socket(path, token = server.token) {
   const connection = new WebSocket(`${server.url}/events/${path}`, {
@@ -75,22 +57,6 @@ test("an SSE reader that pauses loses nothing and holds up nobody", async () => 
   await expect.poll(() => stream.events.length).toBe(10_000);
   expect(stream.events.map((event) => event.seq)).toEqual(upTo(10_000));
   stream.close();
-});
-
-test("an SSE reader that stops for good is closed, and resumes where it was", async () => {
-  const stream = await sse("stalled?since=0");
-  stream.lines.pause();
-  // More than the network's buffers can hold.
-  const updates = Object.fromEntries(upTo(20).map((n) => [String(n).padEnd(500, "k"), 1]));
-  const steps = upTo(100).map(() => ({ op: "bulk_update", args: { scope: "s", updates } }));
-  for (let n = 0; n < 30; n++) await server.project("stalled").call("transact", { steps });
-  await sleep(33_000);
-  stream.lines.resume();
-  await stream.ended;
-  expect(stream.events.length).toBeLessThan(3000);
-  const resumed = await sse(`stalled?since=${stream.events.at(-1).seq}`);
-  await expect.poll(() => [...stream.events, ...resumed.events].map((event) => event.seq)).toEqual(upTo(3000));
-  resumed.close();
 });
 
 test("revoking a token ends its silent WebSocket, however busy the project stays", async () => {

@@ -7,7 +7,7 @@ import { tokenCache } from "../../src/server/directory/caches.ts";
 import { app } from "../../src/server/http/app.ts";
 import { ROUTES } from "../../src/server/http/routes.ts";
 import { OPERATIONS } from "../../src/server/project/catalog.ts";
-import { advance, client, fetchAs, http, issue, newProject, ROOT, rpc, times } from "./support.ts";
+import { advance, client, fetchAs, http, hurryTokenChecks, issue, newProject, ROOT, rpc, times } from "./support.ts";
 
 const endpoints = (project) =>
   [...ROUTES, ...OPERATIONS.map(({ name, role }) => ({ method: "post", path: `/api/{project}/${name}`, role }))].map(
@@ -118,6 +118,7 @@ describe("tokens", () => {
   });
 
   test("revoking one ends its waiting call", async () => {
+    hurryTokenChecks();
     const p = await newProject();
     const waiting = p.fails("retrieve_data", { scope: "s", key: "k", wait_seconds: 50 });
     await p.waiters(1);

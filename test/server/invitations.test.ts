@@ -7,7 +7,7 @@ import { CODES_PER_PERSON } from "../../src/server/directory/codes.ts";
 import { app } from "../../src/server/http/app.ts";
 import { ROUTES } from "../../src/server/http/routes.ts";
 import { directory, directorySql, inDirectory, invite, join, redeem, revoke, whoami } from "./joining-support.ts";
-import { advance, client, fetchAs, http, issue, newProject, ROOT, times } from "./support.ts";
+import { advance, client, fetchAs, http, hurryTokenChecks, issue, newProject, ROOT, times } from "./support.ts";
 
 const DAY = 86_400;
 const listed = async (token) => (await http(token, "GET", "/admin/invitations")).body.invitations;
@@ -162,6 +162,7 @@ describe("a person", () => {
   });
 
   test("who is a guest has time from joining, and then loses every machine, stream, wait and session", async () => {
+    hurryTokenChecks();
     const p = await newProject();
     const { code } = await invite({ access_seconds: 600 });
     advance(DAY);

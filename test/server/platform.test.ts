@@ -2,7 +2,7 @@ import { env, exports } from "cloudflare:workers";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { Directory } from "../../src/server/directory/directory.ts";
 import { app } from "../../src/server/http/app.ts";
-import { advance, http, issue, newProject, ROOT, rpc, times } from "./support.ts";
+import { advance, http, hurryTokenChecks, issue, newProject, ROOT, rpc, times } from "./support.ts";
 
 beforeEach(() => void vi.spyOn(console, "error").mockImplementation(() => {}));
 afterEach(() => void vi.restoreAllMocks());
@@ -41,6 +41,7 @@ describe("what ran out", () => {
 });
 
 test("a Directory that fails ends no wait and refuses no known token, and a revocation holds once it is back", async () => {
+  hurryTokenChecks();
   const p = await newProject();
   const waiting = p.fails("retrieve_data", { scope: "s", key: "k", wait_seconds: 50 });
   await p.waiters(1);

@@ -1,6 +1,6 @@
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
-import { expect } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { HTTP_STATUS } from "../../src/protocol/errors.ts";
 import { findOperation } from "../../src/server/project/catalog.ts";
 
@@ -12,6 +12,13 @@ let skew = 0;
 Date.now = () => realNow() + skew;
 export function advance(seconds) {
   skew += seconds * 1000;
+}
+
+/** For the rest of this test, a waiting call checks its token every 400 ms rather than every 4 s. */
+export function hurryTokenChecks() {
+  const real = setInterval;
+  const spy = vi.spyOn(globalThis, "setInterval").mockImplementation((run, ms) => real(run, ms === 4000 ? 400 : ms));
+  onTestFinished(() => spy.mockRestore());
 }
 
 export function fetchAs(token, method, path, body?, headers = {}) {
