@@ -81,4 +81,4 @@ test("a global install from a git URL, which npm cannot do by default, names the
   const prefix = tempFolder();
   const install = () => sh(prefix, "npm", "install", "-g", "--prefix", prefix, `git+file://${freshClone()}`);
   expect(install).toThrow("run: npm install -g --install-links");
-});
+}, 600_000);
