@@ -1,7 +1,8 @@
-import { execFileSync } from "node:child_process";
+import { execFile } from "node:child_process";
 import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
+import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { REPO, run, startServer, tempFolder, USER_NODE } from "../support/server.ts";
 
@@ -17,26 +18,28 @@ const env = {
   npm_config_cache: join(homedir(), ".npm"),
   npm_config_prefer_offline: "true",
 };
-const sh = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: "pipe" }).trim();
+const sh = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd, env })).stdout.trim();
 
 /** The working tree as a repository of its own, with nothing installed or built. */
-function freshClone() {
+async function freshClone() {
   const folder = tempFolder();
-  for (const name of sh(REPO, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0")) {
+  const names = await sh(REPO, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard");
+  for (const name of names.split("\0")) {
     if (name && existsSync(join(REPO, name))) cpSync(join(REPO, name), join(folder, name));
   }
-  sh(folder, "git", "init", "-q");
-  sh(folder, "git", "add", ".");
-  sh(folder, "git", "-c", "user.name=t", "-c", "user.email=t@example.com", "commit", "-qm", "copy");
+  await sh(folder, "git", "init", "-q");
+  await sh(folder, "git", "add", ".");
+  await sh(folder, "git", "-c", "user.name=t", "-c", "user.email=t@example.com", "commit", "-qm", "copy");
   return folder;
 }
 
 const SOURCES = {
-  "npm pack"() {
+  async "npm pack"() {
     const folder = tempFolder();
-    return join(folder, sh(REPO, "npm", "pack", "--ignore-scripts", "--pack-destination", folder).split("\n").at(-1));
+    const printed = await sh(REPO, "npm", "pack", "--ignore-scripts", "--pack-destination", folder);
+    return join(folder, printed.split("\n").at(-1));
   },
-  "a git URL": () => `git+file://${freshClone()}`,
+  "a git URL": async () => `git+file://${await freshClone()}`,
 };
 
 test.each(Object.keys(SOURCES))(
@@ -45,7 +48,7 @@ test.each(Object.keys(SOURCES))(
   async (source) => {
     const folder = tempFolder();
     writeFileSync(join(folder, "package.json"), "{}");
-    sh(folder, "npm", "install", SOURCES[source]());
+    await sh(folder, "npm", "install", await SOURCES[source]());
     const bin = join(folder, "node_modules/.bin/coord");
     const server = await startServer({ command: [bin], env: { PATH: env.PATH } });
     onTestFinished(() => server.stop());
@@ -71,14 +74,14 @@ test.each(Object.keys(SOURCES))(
   },
 );
 
-test("npm link in a fresh clone installs, builds and gives a coord command", { timeout: 600_000 }, () => {
+test("npm link in a fresh clone installs, builds and gives a coord command", { timeout: 600_000 }, async () => {
   const prefix = tempFolder();
-  sh(freshClone(), "env", `npm_config_prefix=${prefix}`, "npm", "link");
-  expect(sh(prefix, join(prefix, "bin/coord"), "--help")).toContain("Usage: coord");
+  await sh(await freshClone(), "env", `npm_config_prefix=${prefix}`, "npm", "link");
+  expect(await sh(prefix, join(prefix, "bin/coord"), "--help")).toContain("Usage: coord");
 });
 
-test("a global install from a git URL, which npm cannot do by default, names the flag that it needs", () => {
+test("a global install from a git URL, which npm cannot do by default, names the flag that it needs", async () => {
   const prefix = tempFolder();
-  const install = () => sh(prefix, "npm", "install", "-g", "--prefix", prefix, `git+file://${freshClone()}`);
-  expect(install).toThrow("run: npm install -g --install-links");
+  const install = sh(prefix, "npm", "install", "-g", "--prefix", prefix, `git+file://${await freshClone()}`);
+  await expect(install).rejects.toThrow("run: npm install -g --install-links");
 }, 600_000);
