@@ -141,7 +141,7 @@ export const plants = {
     rounds.find(hasConflict).seen[0].conflicts = [];
   },
   "unguarded in silence"({ hooks: [own] }) {
-    own.push({ ...own.findLast(({ denied }) => denied), denied: false });
+    own.push({ held: true, denied: true }, { held: true, denied: false });
   },
   "mail never shown"({ letters }) {
     letters.push("another letter");
