@@ -104,6 +104,12 @@ test("mail that a companion took before it died is shown by the hook that it lef
   expect([context?.includes("first"), context?.includes("second")]).toEqual([false, true]);
 });
 
+test("a session's entry that cannot be read does not stop the guard", async () => {
+  const { repo, terminal } = await wired();
+  mkdirSync(join(repo.root, ".git/coord/open/damaged"), { recursive: true });
+  expect((await terminal.edit("src/held.ts")).deny).toContain("held by mate");
+});
+
 test("a killed terminal is signed off by the companion or, with that killed too, by the next terminal", async () => {
   const { repo, state, terminal } = await wired();
   await terminal.edit("src/free.ts");

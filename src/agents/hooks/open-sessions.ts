@@ -34,20 +34,22 @@ const LATE_HOOKS = 10 * SECOND;
 
 const fileOf = ({ home, id }: Conversation): string => join(home, "open", fileName(id));
 
-function parse(text: string | undefined): Entry | undefined {
+/** Undefined for an entry that is missing or cannot be read, since one damaged file must not fail every hook. */
+function load(source: () => string | undefined): Entry | undefined {
   try {
+    const text = source();
     return text ? (JSON.parse(text) as Entry) : undefined;
   } catch {
     return undefined;
   }
 }
 
-const read = (file: string): Entry | undefined => parse(readText(file));
+const read = (file: string): Entry | undefined => load(() => readText(file));
 
 /** The conversation's process, if it has died and no other has taken the conversation up. */
 export function deadAgentOf(conversation: Conversation): ProcessId | undefined {
   const open = read(fileOf(conversation));
-  const last = open ?? parse(conversation.get("killed"));
+  const last = open ?? load(() => conversation.get("killed"));
   if (last?.scope !== scopeOf(conversation.home) || (!open && Date.now() - last.since > LATE_HOOKS)) return undefined;
   return last.agent && !isRunning(last.agent) ? last.agent : undefined;
 }
