@@ -87,8 +87,8 @@ export class Hook {
     const who = { client: conversation.dialect.name, machine: hostname(), branch: branchOf(ours) };
     const sign_on = signOn ? { ...who, again: signOn === "again" && !this.isUnderRunner } : undefined;
     // After a start or a compaction the model has forgotten what it was shown.
-    const shown = signOn === "again" ? 0 : shownThrough(conversation, this.#handle);
-    const mail_after = mail && this.ownsInbox && !this.isUnderRunner ? shown : undefined;
+    const shown = (): number => (signOn === "again" ? 0 : shownThrough(conversation, this.#handle));
+    const mail_after = mail && this.ownsInbox && !this.isUnderRunner ? shown() : undefined;
     const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
     const caughtUp = this.link.beginCatchUp();
     try {

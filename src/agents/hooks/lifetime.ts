@@ -1,6 +1,7 @@
 // A session lasts as long as its work: through /clear and long commands, and not past its terminal.
 import { readSaved } from "../../checkout/saved.ts";
 import { HOUR } from "../../protocol/time.ts";
+import { isRunning } from "../../system/process-tree.ts";
 import { inheritWork } from "../ownership.ts";
 import type { AgentEvent } from "./agent-event.ts";
 import { Conversation } from "./conversation.ts";
@@ -70,8 +71,8 @@ export async function endIfDead(link: Link, conversation: Conversation): Promise
 }
 
 export async function endDeadSessions(link: Link, except?: string): Promise<void> {
-  const others = openSessions(link.home).filter(({ id }) => id !== except);
-  await Promise.all(others.map(({ conversation }) => endIfDead(link, conversation)));
+  const dead = openSessions(link.home).filter(({ id, agent }) => id !== except && agent && !isRunning(agent));
+  await Promise.all(dead.map(({ conversation }) => endIfDead(link, conversation)));
 }
 
 /** After /clear, moves the terminal's session to its new conversation, with its tasks, claims and mail. */
