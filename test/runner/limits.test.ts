@@ -75,3 +75,12 @@ test("a task clear of unmerged work and of tasks in review goes first", async ()
   await clones[0].run("--until-empty");
   expect(clones[0].inHome("calls")).toBe("first\nclear\ncollides\nfollows\n");
 });
+
+test("a task that requires a role is taken only with --roles", async () => {
+  const { repo, add, task } = await runnerClones(server);
+  await add(scriptedTask("t", "touch file", "true", { requires: ["docs"] }));
+  expect((await repo.run("--until-empty")).stdout).toContain("it needs the role docs (--roles)");
+  expect((await task("t")).status).toBe("ready");
+  await repo.run("--until-empty", "--roles", "web,Docs");
+  expect((await task("t")).status).toBe("review");
+});
