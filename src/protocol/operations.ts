@@ -584,6 +584,8 @@ export interface Operations {
         expires_at: string;
         /** It binds only sessions in these working trees */
         trees?: Array<string>;
+        /** Made by claim_paths, an edit or a task. An edit's path is one file, with no wildcards */
+        kind?: "call" | "edit" | "task";
       }>;
       /** The queue, in order; with paths, those ahead of you */
       waiting?: Array<{

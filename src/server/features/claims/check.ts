@@ -11,7 +11,7 @@ import type { ClaimMode, QueueEntry } from "../../kernel/wait.ts";
 import { othersWorkOn, unmergedMentions } from "../unmerged/mentions.ts";
 import { ConflictFinder, conflict, mode } from "./conflicts.ts";
 import { type ClaimRow, targetOf } from "./store.ts";
-import { claim, showClaim } from "./view.ts";
+import { listedClaim, showListedClaim } from "./view.ts";
 
 const finishedClaim = z.object({
   path: z.string(),
@@ -32,14 +32,14 @@ function lastFinished(db: Database, targets: readonly Target[]): z.output<typeof
 function listClaims(
   call: CallContext,
   args: PageArguments,
-): { claims: z.output<typeof claim>[]; next_cursor?: string } {
+): { claims: z.output<typeof listedClaim>[]; next_cursor?: string } {
   // No path holds a control character, so a newline can part the columns of the key.
   const [prefix = "", key = "", session = "", via = ""] = args.cursor?.split("\n") ?? [];
   const query =
     "SELECT * FROM claims WHERE (prefix, key, session, via) > (?, ?, ?, ?) ORDER BY prefix, key, session, via";
   const { items, more } = page(args, {
     rows: call.db.each<ClaimRow>(query, prefix, key, session, via),
-    show: (row) => showClaim(call, row),
+    show: (row) => showListedClaim(call, row),
     cursorOf: (row) => [row.prefix, row.key, row.session, row.via].join("\n"),
   });
   return { claims: items, ...more };
@@ -65,7 +65,7 @@ export const checkPaths = operation({
   output: {
     conflicts: z.array(conflict).describe("The first 50"),
     last_finished: z.array(finishedClaim).optional(),
-    claims: z.array(claim).optional().describe("With no paths"),
+    claims: z.array(listedClaim).optional().describe("With no paths"),
     waiting: z
       .array(z.object({ session_id: z.string(), paths: strings, mode }))
       .optional()
