@@ -14,19 +14,28 @@ const RARE_HOOKS = `reference-transaction post-index-change push-to-checkout pre
   post-receive post-update p4-changelist p4-prepare-changelist p4-post-changelist p4-pre-submit`;
 
 const MARK = "# coord: run the hook that git would otherwise have run";
+/** macOS's /bin/sh is bash 3.2, which cannot parse a `case` inside `$( )`. `coord doctor` sets COORD_HOOK_CHECK. */
 const relayTo = (name: string): string => `${MARK}
 folder=$(git config --path --get-all core.hooksPath | while IFS= read -r path; do
-  case $path in */coord/git-hooks) ;; *) printf '%s\\n' "$path" ;; esac
+  if [ "\${path%/coord/git-hooks}" = "$path" ]; then printf '%s\\n' "$path"; fi
 done)
 folder=\${folder##*"
 "}
 hook=\${folder:-$(git rev-parse --git-common-dir)/hooks}/${name}
+if [ -n "\${COORD_HOOK_CHECK:-}" ]; then printf '%s' "$hook"; exit 0; fi
 if [ -x "$hook" ]; then exec "$hook" "$@"; fi
 `;
 
 const INCLUDE = /^\[includeIf "gitdir:.*"\]\n\tpath = coord\/git-config-.*\n/gm;
 
 export const relayFolder = (home: string): string => join(home, "git-hooks");
+
+/** The hooks in the relay folder that we wrote, as opposed to those that another tool has put there. */
+export const installedRelays = (home: string): string[] =>
+  `${USUAL_HOOKS} ${RARE_HOOKS}`
+    .split(/\s+/)
+    .map((name) => join(relayFolder(home), name))
+    .filter((path) => existsSync(path) && readFileSync(path, "utf8").includes(MARK));
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`;
 const slashed = (path: string): string => (process.platform === "win32" ? path.replaceAll("\\", "/") : path);
@@ -56,7 +65,9 @@ function includeLast(plan: Plan, config: string, includes: string): void {
 export function addRelay(plan: Plan, home: string, trees: Checkout[], blocks: Record<string, string>): void {
   const common = dirname(home);
   const theirs = trees.map(({ root }) => resolve(root, configuredHooksPath(root) ?? join(common, "hooks")));
-  const rare = RARE_HOOKS.split(/\s+/).filter((name) => theirs.some((folder) => existsSync(join(folder, name))));
+  // A relay that outlived the hook that it runs is still run by git, so it is kept up to date too.
+  const folders = [...theirs, relayFolder(home)];
+  const rare = RARE_HOOKS.split(/\s+/).filter((name) => folders.some((folder) => existsSync(join(folder, name))));
   for (const name of [...USUAL_HOOKS.split(/\s+/), ...rare]) {
     const path = join(relayFolder(home), name);
     const found = plan.read(path);

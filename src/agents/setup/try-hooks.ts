@@ -1,9 +1,11 @@
 import { spawnSync } from "node:child_process";
+import { basename } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
 import type { Saved } from "../../checkout/saved.ts";
 import { Failure } from "../../system/failure.ts";
 import type { Vendor } from "../vendor.ts";
 import { VENDORS } from "../vendors.ts";
+import { installedRelays } from "./git-relay.ts";
 import { clientsOf } from "./set-up.ts";
 
 /** Runs each installed hook command as its agent would, but so that it only answers with its folder. Gives their number. */
@@ -22,4 +24,19 @@ export function tryHooks(checkout: Checkout, saved: Saved): number {
     }
   }
   return count;
+}
+
+/** Runs each relayed git hook so that it only names the repository's own hook, and does not start it. */
+export function tryRelays({ root, home }: Checkout): void {
+  for (const relay of installedRelays(home)) {
+    const env = { ...process.env, COORD_HOOK_CHECK: "1", COORD_RELAY: relay };
+    // An alias runs in git's own shell, which on Windows is not on PATH. The 1 tells post-checkout that the tree is not new.
+    const args = ["-c", 'alias.coord-relay=!"$COORD_RELAY" 1', "coord-relay"];
+    const { stdout, stderr, error } = spawnSync("git", args, { cwd: root, env, encoding: "utf8", timeout: 20_000 });
+    const name = basename(relay);
+    if (error || !stdout.endsWith(`/${name}`))
+      throw new Failure(
+        `Git's ${name} hook cannot run, so git will fail or skip your own hook. ${error?.message ?? (stderr.trim() || "It gave no answer.")}\nDelete ${relay}, so that coord init writes it anew.`,
+      );
+  }
 }

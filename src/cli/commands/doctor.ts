@@ -1,7 +1,7 @@
 import { relative } from "node:path";
 import { failureFile } from "../../agents/companion/start.ts";
 import { clientsOf, guardGaps, pendingApprovals } from "../../agents/setup/set-up.ts";
-import { tryHooks } from "../../agents/setup/try-hooks.ts";
+import { tryHooks, tryRelays } from "../../agents/setup/try-hooks.ts";
 import type { Vendor } from "../../agents/vendor.ts";
 import { VENDORS } from "../../agents/vendors.ts";
 import { remoteNote } from "../../checkout/project.ts";
@@ -84,6 +84,7 @@ const CHECKS: Check[] = [
           throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
         });
       const tried = tryHooks(checkout, saved);
+      tryRelays(checkout);
       return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}; ${plural(tried, "hook command")} ran`;
     },
   },
