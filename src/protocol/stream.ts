@@ -20,6 +20,15 @@ export const TRUNCATED = "stream.truncated";
 /** Says that someone joined or left the queue for claims. It is not in the log, and is sent only if named in `types`. */
 export const QUEUE_CHANGED = "stream.queue_changed";
 
+/**
+ * Names the sessions for which the events that follow mean mail, a notice or their end. It is not in the log, and is
+ * sent only if named in `types`. An older server never sends it.
+ */
+export const CONCERNS = "stream.concerns";
+
+/** The data of that event. With no `sessions`, any may be concerned, as at the start of each connection. */
+export type Concerns = { sessions?: string[] };
+
 /** Whether an event may mean new mail for a session. A long list of recipients is cut short, so that counts too. */
 export function isMailFor(name: string, { type, data }: Pick<ProjectEvent, "type" | "data">): boolean {
   if (type !== "message.sent" && type !== "message.passed_on") return false;

@@ -1,6 +1,7 @@
 import { exports } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { advance, fetchAs, http, issue, newProject, ROOT, times } from "./support.ts";
+import { clash, twoCheckouts } from "./unmerged-support.ts";
 
 const bump = (p) => p.call("increment", { scope: "s", key: "k" });
 const bumpMany = (p) =>
@@ -162,4 +163,49 @@ test("changes to the claim queue reach only those who ask for them", async () =>
   await b.fails("claim_paths", { paths: "x", wait_seconds: 0.05 });
   await expect.poll(() => asking.frames.length).toBe(2);
   expect(plain.frames).toEqual([]);
+});
+
+test("the stream says whom events concern, ahead of them, and only to those who ask", async () => {
+  const p = await newProject();
+  const [ann, bob] = [await p.signOn("ann"), await p.signOn({ session_id: "bob", roles: "dev" })];
+  await p.signOn("cy");
+  await p.call("add_tasks", { tasks: { id: "t", title: "t" } });
+  const asking = await listen(p, "?since=1&types=*,stream.concerns");
+  const plain = await listen(p);
+  await expect.poll(asking.seqs).toEqual([1, 2, 3, 4]);
+  expect(asking.frames[0]).toMatchObject({ type: "stream.concerns" });
+  expect(asking.frames[0].data).toEqual({});
+
+  async function concernedBy(work) {
+    asking.frames.length = 0;
+    await work();
+    const { seq } = await p.call("get_changes");
+    await expect.poll(() => asking.frames.at(-1)?.seq).toBe(seq);
+    const told = asking.frames.filter(({ type }) => type === "stream.concerns");
+    // Its seq is a cursor from which none of those events is missed.
+    if (told.length) expect(asking.frames.slice(0, 2).map((frame) => frame.seq - told[0].seq)).toEqual([0, 1]);
+    return told.flatMap(({ data }) => data.sessions).sort();
+  }
+  expect(await concernedBy(() => ann.call("claim_task", { id: "t" }))).toEqual([]);
+  expect(await concernedBy(() => ann.call("update_task", { id: "t", note: "mine" }))).toEqual([]);
+  expect(await concernedBy(() => p.admin.call("update_task", { id: "t", status: "ready" }))).toEqual(["ann"]);
+  expect(await concernedBy(() => ann.call("send_message", { to: "*", body: "hi" }))).toEqual(["bob", "cy"]);
+  expect(await concernedBy(() => ann.call("send_message", { to: "human", body: "hi" }))).toEqual([]);
+  expect(await concernedBy(() => ann.call("send_message", { to: "role:dev", body: "hi" }))).toEqual(["bob"]);
+  expect(await concernedBy(() => bob.call("claim_paths", { paths: "a.ts" }))).toEqual([]);
+  expect(await concernedBy(() => p.admin.call("release_paths", { paths: "a.ts", force: true }))).toEqual(["bob"]);
+  expect(await concernedBy(() => p.signOn({ session_id: "cy", takeover: true }))).toEqual(["cy"]);
+  expect(await concernedBy(() => p.signOn({ session_id: "di", roles: "dev" }))).toEqual([]);
+  expect(await concernedBy(() => bob.call("sign_off"))).toEqual(["bob", "di"]);
+  expect(plain.frames.filter(({ type }) => type.startsWith("stream."))).toEqual([]);
+});
+
+test("a merge conflict concerns the sessions in both trees, and no others", async () => {
+  const { p, a, b } = await twoCheckouts();
+  const elsewhere = await p.signOn("cy");
+  await elsewhere.call("check_in", { tree: "three" });
+  await Promise.all([a.news(), b.news()]);
+  const { frames } = await listen(p, "?types=stream.concerns");
+  await b.report({ conflicts: [clash("one")] });
+  await expect.poll(() => frames[1]?.data.sessions.sort()).toEqual(["ann", "bob"]);
 });

@@ -1,11 +1,16 @@
 import { EventEmitter, on } from "node:events";
 import type { ProjectClient } from "../../client/connect.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
+import { CONCERNS, type Concerns } from "../../protocol/stream.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
 
-const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project", "unmerged"];
+const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project", "unmerged", CONCERNS];
 
 const EVERYONE = "*";
+
+/** With a server that does not say whom events concern, any but these frequent ones counts as news for everyone. */
+const isNeverNews = ({ type, data }: ProjectEvent): boolean =>
+  type === "session.updated" || type === "unmerged.reported" || (type === "claim.released" && data.cause !== "forced");
 
 /** Follows the event stream, to know which sessions have nothing new without asking the server. */
 export class NewsWatch {
@@ -17,7 +22,8 @@ export class NewsWatch {
   readonly #askedAt = new Map<string, number>();
   /** The session whose claims changed last, and the counts at that change and at the last change by any other. */
   #claims = { session: EVERYONE, at: 0, othersAt: 0 };
-  readonly #taskHolders = new Map<unknown, unknown>();
+  /** Whether the server at the end of this connection says whom events concern. */
+  #isTold = false;
 
   /** Ends only if the token is refused. Hooks then ask the server themselves, and report that. */
   async follow(project: ProjectClient): Promise<void> {
@@ -27,14 +33,25 @@ export class NewsWatch {
     try {
       for await (const event of project.follow({ types: TYPES, feed: nodeSocketFeed, onDown })) {
         this.#isLive = true;
-        if (!event || event.type.startsWith("claim.")) this.#noteClaims(String(event?.data.session_id ?? EVERYONE));
-        if (event?.type === "claim.granted" || event?.type === "claim.renewed") continue;
-        for (const name of event ? this.#concerned(event) : [EVERYONE]) this.#newsAt.set(name, ++this.#clock);
-        this.#events.emit("event", event);
+        this.#take(event);
       }
     } finally {
       onDown();
     }
+  }
+
+  /** Null starts a connection. */
+  #take(event: ProjectEvent | null): void {
+    if (event?.type === CONCERNS) {
+      this.#isTold = true;
+      this.#noteNews((event.data as Concerns).sessions);
+      return;
+    }
+    if (!event) this.#isTold = false;
+    if (!event || event.type.startsWith("claim.")) this.#noteClaims(String(event?.data.session_id ?? EVERYONE));
+    if (event?.type === "claim.granted" || event?.type === "claim.renewed") return;
+    if (!event || !(this.#isTold || isNeverNews(event))) this.#noteNews();
+    this.#events.emit("event", event);
   }
 
   /** Null stands for events that may have been missed, and comes first. */
@@ -68,24 +85,13 @@ export class NewsWatch {
     return (name) => void this.#askedAt.set(name, from);
   }
 
-  /** The sessions for which an event may mean mail, a notice or their end. */
-  #concerned({ type, actor, data }: ProjectEvent): string[] {
+  #noteNews(names: readonly string[] = [EVERYONE]): void {
     // Teammates come and go for as long as this runs, and starting afresh only costs each session one request.
-    if (this.#newsAt.size + this.#taskHolders.size > 20_000) {
-      for (const map of [this.#newsAt, this.#askedAt, this.#taskHolders]) map.clear();
-      return [EVERYONE];
+    if (this.#newsAt.size > 20_000) {
+      this.#newsAt.clear();
+      this.#askedAt.clear();
+      this.expectNews();
     }
-    if (Array.isArray(data.recipients))
-      return Number(data.count) > data.recipients.length ? [EVERYONE] : data.recipients;
-    if (type.startsWith("unmerged.")) return type === "unmerged.conflict" ? [EVERYONE] : [];
-    if (type === "session.signed_on" || type === "session.updated") return [];
-    if (type === "claim.released" && data.cause !== "forced") return [];
-    if (typeof data.session_id === "string") return [data.session_id];
-    if (!type.startsWith("task.")) return [EVERYONE];
-    // An event names a task's holder after the change, and the one to be told is the holder before it.
-    const isKnown = this.#taskHolders.has(data.id) || type === "task.added" || type === "task.claimed";
-    const before = isKnown ? this.#taskHolders.get(data.id) : EVERYONE;
-    this.#taskHolders.set(data.id, data.holder);
-    return typeof before === "string" && before !== actor ? [before] : [];
+    for (const name of names) this.#newsAt.set(name, ++this.#clock);
   }
 }

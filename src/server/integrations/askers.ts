@@ -1,6 +1,7 @@
 import { pendingMail } from "../features/messages/inbox.ts";
 import { HUMAN } from "../features/messages/store.ts";
 import { whyUndeliverable } from "../features/messages/undeliverable.ts";
+import { markConcerned } from "../features/sessions/store.ts";
 import type { Transaction } from "../kernel/transaction.ts";
 
 /** Announces each open question that no chat can get any more, which wakes a waiting asker or leaves it a notice. */
@@ -13,6 +14,7 @@ export function tellAskers(tx: Transaction): void {
       const reason = earlier.delete(id) ? undefined : whyUndeliverable(db, id);
       if (reason === undefined) continue;
       db.put("integrations_undelivered", { message: id, untold: sender });
+      markConcerned(tx, sender);
       tx.emit("message.undeliverable", { id, from: sender, reason });
     }
     // These have since been closed.

@@ -29,6 +29,7 @@ export interface Queue {
 /** A change that the event log does not carry in full. */
 export type Signal =
   | { type: "claims_freed"; keys: ReadonlySet<string> }
+  | { type: "concerns"; session: string }
   | { type: "awaited_due" | "watchers_due" }
   | { type: "queue_joined"; entry: QueueEntry; keptPlace: boolean }
   | { type: "queue_left"; entry: QueueEntry };

@@ -1,8 +1,8 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { hasType } from "../../protocol/event-types.ts";
-import { CLOSE, QUEUE_CHANGED, TRUNCATED } from "../../protocol/stream.ts";
+import { CLOSE, CONCERNS, type Concerns, QUEUE_CHANGED, TRUNCATED } from "../../protocol/stream.ts";
 import { earliest, iso } from "../../protocol/time.ts";
-import { eventsAfter, resumeFrom } from "../features/events/log.ts";
+import { eventsAfter, resumeFrom, revision } from "../features/events/log.ts";
 import type { Database } from "../kernel/database.ts";
 
 interface Subscription {
@@ -19,6 +19,8 @@ interface Subscription {
 export interface ListenRequest extends Subscription {
   since: number | null;
 }
+
+const MAX_NAMED = 100;
 
 /** Hibernating WebSockets on the event log. All that they need to outlive the object is in their attachments. */
 export class Listeners {
@@ -55,10 +57,12 @@ export class Listeners {
     this.#ctx.acceptWebSocket(socket);
     this.#track(socket, subscription);
     socket.serializeAttachment(subscription);
-    if (since === null) return client;
-    const { from, truncated } = resumeFrom(db, since);
-    if (truncated) socket.send(JSON.stringify({ ...streamEvent(TRUNCATED, from), truncated }));
-    this.#send(socket, subscription, eventsAfter(db, from), JSON.stringify);
+    const resumed = since === null ? undefined : resumeFrom(db, since);
+    if (resumed?.truncated) socket.send(JSON.stringify({ ...streamEvent(TRUNCATED, resumed.from), truncated: true }));
+    // The log does not keep whom an event concerned, so anyone may have missed something before now.
+    if (subscription.types.includes(CONCERNS))
+      socket.send(JSON.stringify(streamEvent(CONCERNS, resumed?.from ?? revision(db))));
+    if (resumed) this.#send(socket, subscription, eventsAfter(db, resumed.from), JSON.stringify);
     return client;
   }
 
@@ -70,9 +74,19 @@ export class Listeners {
   }
 
   pushQueueChange(revision: number): void {
+    this.#pushIfNamed(streamEvent(QUEUE_CHANGED, revision));
+  }
+
+  /** `seq` is that of the last event pushed, so that a reader who resumes from it misses none. */
+  pushConcerns(sessions: ReadonlySet<string>, seq: number): void {
+    if (sessions.size === 0) return;
+    const data: Concerns = sessions.size > MAX_NAMED ? {} : { sessions: [...sessions] };
+    this.#pushIfNamed({ ...streamEvent(CONCERNS, seq), data });
+  }
+
+  #pushIfNamed(event: ProjectEvent): void {
     for (const [socket, subscription] of this.#open) {
-      if (subscription.types.includes(QUEUE_CHANGED))
-        this.#send(socket, subscription, [streamEvent(QUEUE_CHANGED, revision)], JSON.stringify);
+      if (subscription.types.includes(event.type)) this.#send(socket, subscription, [event], JSON.stringify);
     }
   }
 

@@ -331,6 +331,9 @@ export class Project extends DurableObject<ProjectEnv> {
       const events = store.unpublishedEvents.splice(0);
       const signals = store.unpublishedSignals.splice(0);
       if (signals.some(({ type }) => type === "awaited_due" || type === "watchers_due")) peers.markStale();
+      // This goes before the events, so that a reader who acts on one already knows whom it concerns.
+      const concerned = signals.flatMap((signal) => (signal.type === "concerns" ? [signal.session] : []));
+      this.#listeners.pushConcerns(new Set(concerned), events[0] ? events[0].seq - 1 : store.revision);
       this.#waits.wake([...events, ...signals]);
       this.#listeners.push(events);
       outbox.markPending(events);

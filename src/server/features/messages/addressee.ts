@@ -50,7 +50,7 @@ export function sortMail(tx: Transaction, session: SessionRow): void {
   const pending = (condition: string, param: string): Delivery[] =>
     db.all(`SELECT * FROM deliveries WHERE acknowledged = 0 AND ${condition} = ?`, param);
   for (const mail of pending("(identity IS NOT NULL OR token_id IS NOT NULL) AND recipient", name)) {
-    if (!mayReceive(db, session, mail)) moveMail(db, mail.message, name, awayInbox(name));
+    if (!mayReceive(db, session, mail)) moveMail(tx, mail.message, name, awayInbox(name));
   }
   const formerNames = db.column<string>("SELECT name FROM sessions WHERE identity = ? AND name <> ?", identity, name);
   const elsewhere = [

@@ -6,7 +6,7 @@ import type { Database } from "../../kernel/database.ts";
 import { sha256 } from "../../kernel/secrets.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { truncateList } from "../events/log.ts";
-import { findSession } from "../sessions/store.ts";
+import { findSession, markConcerned } from "../sessions/store.ts";
 import { sameOwner } from "../tokens/store.ts";
 import { pruneAgainFrom } from "./prune.ts";
 import { HUMAN, type MessageRow } from "./store.ts";
@@ -64,11 +64,14 @@ export function requireInboxCapacity(db: Database, name: string): void {
 }
 
 export function deliver(
-  db: Database,
+  tx: Transaction,
   message: number,
   recipient: string,
   { identity, token_id, inheritable } = ANYONE,
 ): void {
+  const { db } = tx;
+  // No session has a colon in its name, as the inboxes of roles and tokens do.
+  if (recipient !== HUMAN && !recipient.includes(":")) markConcerned(tx, recipient);
   const inbox = inboxOf(db, recipient);
   db.put("deliveries", {
     message,
@@ -83,18 +86,19 @@ export function deliver(
 }
 
 /** Moves unacknowledged mail to another inbox, full or not: it was accepted, so it cannot be refused now. */
-export function moveMail(db: Database, message: number, from: string, to: string): void {
+export function moveMail(tx: Transaction, message: number, from: string, to: string): void {
+  const { db } = tx;
   const moved = db.get<Addressee>(
     "DELETE FROM deliveries WHERE message = ? AND recipient = ? RETURNING *",
     message,
     from,
   );
   db.run("UPDATE inboxes SET pending = pending - 1 WHERE name = ?", from);
-  if (positionOf(db, message, to) === undefined) deliver(db, message, to, moved);
+  if (positionOf(db, message, to) === undefined) deliver(tx, message, to, moved);
 }
 
 export function reassignMail(tx: Transaction, message: number, from: string, to: string): void {
-  moveMail(tx.db, message, from, to);
+  moveMail(tx, message, from, to);
   tx.emit("message.passed_on", { id: message, recipients: [to], count: 1 });
 }
 

@@ -99,7 +99,7 @@ export function postMessage(
   };
   db.put("messages", row);
   if (!written) addDocument(db, messageDocument(row));
-  for (const [inbox, addressee] of deliveries) deliver(db, row.id, inbox, addressee);
+  for (const [inbox, addressee] of deliveries) deliver(tx, row.id, inbox, addressee);
   // A caller with no session becomes an address by sending, so that it can be answered.
   if (/^(token|schedule):/.test(sender) && !findInbox(db, sender)) db.put("inboxes", inboxOf(db, sender));
   return row;

@@ -2,7 +2,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import { listed, quotedName } from "../../../protocol/text.ts";
 import { clock, MINUTE, pruneTime } from "../../../protocol/time.ts";
 import type { Holdings, SessionEnd, Transaction } from "../../kernel/transaction.ts";
-import { type HandleRow, holdingsOf, type SessionRow } from "./store.ts";
+import { type HandleRow, holdingsOf, markConcerned, type SessionRow } from "./store.ts";
 
 /** The extra time that a stored deadline has beyond the promised one. */
 const slackOf = (ttl: number): number => (ttl >= MINUTE ? ttl / 10 : 0);
@@ -41,6 +41,7 @@ export function endSession(tx: Transaction, row: SessionRow, end: SessionEnd): H
     row.key,
   );
   retireHandle(tx, row.handle_key, end.reason, held);
+  markConcerned(tx, row.name);
   tx.emit(`session.${end.reason}`, { session_id: row.name, ...(end.note && { note: end.note }) });
   for (const feature of tx.features) feature.onSessionEnd?.(tx, row.name, end);
   return held;

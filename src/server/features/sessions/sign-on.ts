@@ -9,7 +9,16 @@ import { belongingOf, watchToken } from "../tokens/store.ts";
 import { chooseIdentity, mayRevive, mayTakeOver } from "./identity.ts";
 import { describeLoss, endedInvoluntarily, retireHandle, shownDeadline, storedDeadline } from "./lease.ts";
 import { heldTask, presence, presenceOf } from "./presence.ts";
-import { addNotice, asSession, findSession, handleKey, holdingsOf, liveCount, type SessionRow } from "./store.ts";
+import {
+  addNotice,
+  asSession,
+  findSession,
+  handleKey,
+  holdingsOf,
+  liveCount,
+  markConcerned,
+  type SessionRow,
+} from "./store.ts";
 
 const DEFAULT_TTL = 1800 * SECOND;
 const RESERVED = ["human", "server"];
@@ -140,6 +149,7 @@ export const signOn = operation({
         });
       call.wakeAt(row.expires_at);
       const type = repeated ? "session.updated" : live ? "session.taken_over" : "session.signed_on";
+      if (type === "session.taken_over") markConcerned(call, row.name);
       call.emit(type, { session_id: row.name, machine: row.machine, summary: row.summary });
       call.cost.exempt(() => {
         if (!repeated) for (const feature of call.features) feature.onNewBearer?.(call, row.name);

@@ -78,10 +78,14 @@ export function holdingsOf(tx: Transaction, name: string): Holdings {
   return Object.assign({ claims: [], tasks: [], todos: [] }, ...parts);
 }
 
+/** Tells the event stream that a session has mail or a notice, or has ended. Nothing is stored. */
+export const markConcerned = (tx: Transaction, session: string): void => tx.signal({ type: "concerns", session });
+
 const MAX_NOTICES = 10;
 
 /** Stores a notice for a live session's next result. */
-export function addNotice({ db }: Transaction, name: string, notice: string): void {
+export function addNotice(tx: Transaction, name: string, notice: string): void {
+  const { db } = tx;
   const row = findSession(db, name);
   if (row?.state !== "live") return;
   const notices = [...(JSON.parse(row.notices ?? "[]") as string[]), notice];
@@ -89,6 +93,7 @@ export function addNotice({ db }: Transaction, name: string, notice: string): vo
     notices.splice(0, 2, "Older notices were dropped. Call get_context to see what you still hold.");
   }
   db.run("UPDATE sessions SET notices = ? WHERE key = ?", JSON.stringify(notices), row.key);
+  markConcerned(tx, row.name);
 }
 
 export function takeNotices({ db }: Transaction, { name }: Session): string[] {

@@ -3,6 +3,7 @@ import type { ConflictKind, LineRange } from "../../../protocol/unmerged.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { truncateList } from "../events/log.ts";
+import { markConcerned } from "../sessions/store.ts";
 import type { Unjudged, WorkConflict } from "./fields.ts";
 import { fileNamed, type WorkRow, whoseIs, workFinder } from "./store.ts";
 
@@ -61,6 +62,21 @@ function announce(tx: Transaction, type: "conflict" | "resolved", work: WorkRow,
     others,
     paths: truncateList(paths),
     count: paths.length,
+  });
+}
+
+/** Every call of every session asks, so the answer is cached. */
+export const hasUntoldConflicts = (db: Database): boolean =>
+  db.cached("work_conflicts", "SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE told = 0 LIMIT 1")
+    .length > 0;
+
+const IN_UNTOLD_TREES = `SELECT DISTINCT session FROM session_trees WHERE tree IN (SELECT tree FROM works w WHERE EXISTS
+  (SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE work = w.id AND told = 0))`;
+
+/** Marks as concerned the sessions in each tree that has yet to be warned of a conflict. */
+export function markUnwarned(tx: Transaction): void {
+  tx.cost.exempt(() => {
+    if (hasUntoldConflicts(tx.db)) for (const name of tx.db.column<string>(IN_UNTOLD_TREES)) markConcerned(tx, name);
   });
 }
 
@@ -159,5 +175,6 @@ export function recordVerdict(tx: Transaction, work: WorkRow, conflicts: WorkCon
     else if (record(tx, work, other, key, found, before.get(id))) news.push(key);
   }
   announce(tx, "conflict", work, news);
+  if (news.length) markUnwarned(tx);
   return cut;
 }

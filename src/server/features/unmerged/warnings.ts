@@ -2,7 +2,7 @@ import { brief, listed, plural, quotedName } from "../../../protocol/text.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Session, Transaction } from "../../kernel/transaction.ts";
 import { treesOf } from "../sessions/trees.ts";
-import { type ConflictRow, conflictLines } from "./conflicts.ts";
+import { type ConflictRow, conflictLines, hasUntoldConflicts } from "./conflicts.ts";
 import { fileNamed, type WorkRow, workFinder } from "./store.ts";
 
 const MAX_BRANCHES = 3;
@@ -68,9 +68,7 @@ const UNTOLD = `SELECT c.* FROM session_trees s CROSS JOIN works w ON w.tree = s
 export function takeWarnings({ db, cost }: Transaction, { name }: Session): string[] {
   // They ride on some other call, which must not be refused for their sake.
   return cost.exempt(() => {
-    // Every call of every session asks, and this is far cheaper than the join.
-    const anyUntold = "SELECT 1 FROM work_conflicts INDEXED BY work_conflicts_untold WHERE told = 0 LIMIT 1";
-    if (db.cached("work_conflicts", anyUntold).length === 0) return [];
+    if (!hasUntoldConflicts(db)) return [];
     const workOf = workFinder(db);
     const rows = db.all<ConflictRow>(UNTOLD, name).filter(({ work, path }) => {
       const writer = writerOf(db, workOf(work), path);
