@@ -43,3 +43,15 @@ export function withClockAt(dist: string, time: number): string {
   });
   return join(copy, "coord.js");
 }
+
+/** Puts this process's clock near the recording server's for a while, for stand-ins whose signatures hold the time. */
+export async function atRecordedTime(work: () => Promise<unknown>): Promise<void> {
+  const { now } = Date;
+  const shift = RECORDED_AT - now();
+  Date.now = () => now() + shift;
+  try {
+    await work();
+  } finally {
+    Date.now = now;
+  }
+}

@@ -18,9 +18,9 @@ interface Checkout {
 
 export const HOOK = "shop/.git/coord/hook.cjs";
 /** The first release had only hook.cjs. */
-const PROGRAMS = [HOOK, "shop/.git/coord/hook-core.cjs", "shop/.git/coord/hook-setup.cjs"];
+export const PROGRAMS = [HOOK, "shop/.git/coord/hook-core.cjs", "shop/.git/coord/hook-setup.cjs"];
 /** These describe the machine, and hooks do without them. */
-const LOCAL = ["shop/.git/coord/node-paths", "shop/.git/coord/watched.json"];
+export const LOCAL = ["shop/.git/coord/node-paths", "shop/.git/coord/watched.json"];
 const FLAGS = ["--client", "claude,codex,cursor,vscode,gemini", "--git-guard", "--relay-permissions"];
 
 async function emptyCheckout(): Promise<Checkout> {
@@ -62,9 +62,13 @@ export async function restoreInit(release: string, url: string): Promise<Checkou
     write(join(HOME, name), text.replaceAll("{{HOME}}", HOME).replaceAll("{{URL}}", url));
     chmodSync(join(HOME, name), mode);
   }
+  restorePrograms(release, HOME);
+  return checkout;
+}
+
+export function restorePrograms(release: string, home: string): void {
   for (const name of PROGRAMS) {
     const recorded = join(release, basename(name));
-    if (existsSync(recorded)) write(join(HOME, name), readFileSync(recorded));
+    if (existsSync(recorded)) write(join(home, name), readFileSync(recorded));
   }
-  return checkout;
 }

@@ -10,6 +10,7 @@ import { commandsOf, mcpOffer } from "./offered.ts";
 import { type Credentials, PROJECT, populate } from "./populate.ts";
 import { recordReads } from "./reads.ts";
 import { output, REPO, ROOT, startServer, tempFolder, USER_NODE } from "./support.ts";
+import { recordUsedHome } from "./used-home.ts";
 
 const save = (folder: string, name: string, value: unknown): void =>
   write(join(folder, name), `${JSON.stringify(value, null, 1)}\n`);
@@ -18,7 +19,13 @@ async function recordData(dist: string, folder: string): Promise<Credentials> {
   const data = tempFolder();
   const command = [USER_NODE, withClockAt(dist, RECORDED_AT)];
   const server = await startServer({ data, command, env: { COORD_ALLOW_PRIVATE_URLS: "1" } });
-  const credentials = await populate(server).finally(() => server.stop());
+  let credentials: Credentials;
+  try {
+    credentials = await populate(server);
+    save(folder, "used-home.json", await recordUsedHome(dist, server));
+  } finally {
+    await server.stop();
+  }
 
   const used = new Map<string, boolean>();
   for (const [key, rows] of Object.entries(tablesOf(data))) {
@@ -65,7 +72,9 @@ function refuseLocalPaths(folder: string): void {
 
 async function main([source, name = source]: string[]): Promise<void> {
   if (!source || !name || !/^\w[\w.-]*$/.test(name)) {
-    throw new Error("Usage: npm run record-release -- <git ref or built dist folder> [name, such as 1.2.0]");
+    throw new Error(
+      "Usage: npm run record-release -- <git ref or built dist folder> [the tag or commit to name it by]",
+    );
   }
   const target = join(REPO, "test/fixtures/releases", name);
   if (existsSync(target)) throw new Error(`${name} is already recorded, and a recording never changes.`);

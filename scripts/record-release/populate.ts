@@ -1,6 +1,9 @@
 // Fills every table through the public API. A release that adds a table adds its calls here.
-import { setTimeout as sleep } from "node:timers/promises";
-import { type Json, ROOT, type Server, standIn, telegram } from "./support.ts";
+import { hash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { atRecordedTime } from "./clock.ts";
+import { admin, connect, type Json, REPO, ROOT, type Server, slack, standIn, telegram, until } from "./support.ts";
 
 export const PROJECT = "acme/shop";
 export const OTHER_PROJECT = "acme/tools";
@@ -8,19 +11,6 @@ export const OTHER_PROJECT = "acme/tools";
 export interface Credentials {
   tokens: Record<"admin" | "member" | "reader" | "revoked", string>;
   handles: Record<"web" | "api", string>;
-}
-
-async function until(what: string, done: () => Json): Promise<void> {
-  for (let tries = 0; !(await done()); tries++) {
-    if (tries === 600) throw new Error(`Gave up waiting for ${what}.`);
-    await sleep(50);
-  }
-}
-
-async function admin(server: Server, method: string, path: string, body?: Json): Promise<Json> {
-  const result = await server.http(method, `/admin/${path}`, body);
-  if (result.error) throw new Error(`${method} /admin/${path}: ${result.error.message}`);
-  return result;
 }
 
 async function issueTokens(server: Server): Promise<Credentials["tokens"]> {
@@ -115,10 +105,126 @@ async function integrate(server: Server, token: string): Promise<void> {
   }
 }
 
+/** Leaves a wait that is over, one for an open task, and one for a project that does not exist. */
+async function waitAcrossProjects(server: Server, token: string): Promise<void> {
+  const shop = server.project(PROJECT, token);
+  const tools = server.project(OTHER_PROJECT, token);
+  const waiting = (id: string, project: string, other: string): Json => ({
+    id,
+    title: `Do ${id}`,
+    waits_for: [{ project, id: other }],
+  });
+  await tools.call("add_tasks", {
+    tasks: [
+      { id: "linter", title: "Write the linter" },
+      waiting("sdk", PROJECT, "page"),
+      waiting("port", "acme/unborn", "start"),
+    ],
+  });
+  await shop.call("add_tasks", { tasks: [waiting("lint", OTHER_PROJECT, "linter")] });
+  const smith = await tools.signOn("smith");
+  await smith.call("claim_task", { id: "linter" });
+  await smith.call("update_task", { id: "linter", status: "done" });
+  await until(
+    "the wait to end",
+    async () => (await shop.call("list_tasks", { id: "lint" })).tasks[0].status === "ready",
+  );
+}
+
+/** Leaves two branches that change the same line. */
+async function reportConflict(server: Server, token: string, handles: Credentials["handles"]): Promise<void> {
+  const path = "src/prices.ts";
+  const report = (name: "web" | "api", conflicts: Json[]): Promise<Json> =>
+    server.project(PROJECT, token).call("report_work", {
+      handle: handles[name],
+      work_id: `work-${name}`,
+      key: `key-${name}`,
+      work: { branch: `${name}-prices`, base: "base", commits: [`commit-${name}`], tree: `tree-${name}` },
+      all: true,
+      digest: `digest-${name}`,
+      files: [{ path, base: "before", blob: `after-${name}`, hunks: [[3, 1, 1, `hunk-${name}`]] }],
+      conflicts,
+    });
+  await report("api", []);
+  await report("web", [{ path, kind: "lines", lines: [[3, 3]], branch: "api-prices", work_id: "work-api" }]);
+}
+
+/** Leaves a question that one chat refused for good, and another chat whose app was uninstalled. */
+async function failInChats(server: Server, token: string): Promise<void> {
+  const refusing = await telegram();
+  const uninstalled = await slack();
+  const path = `integrations/${OTHER_PROJECT}`;
+  try {
+    const { pairing } = await admin(server, "POST", path, { kind: "telegram", ...refusing.settings });
+    await refusing.say("lead", `/pair ${pairing.code}`);
+    await until("the greeting", () => refusing.messages.length);
+    refusing.faults.push(...Array(50).fill(refusing.refusal));
+    const asker = await server.project(OTHER_PROJECT, token).signOn("asker");
+    await asker.call("send_message", { to: "human", body: "Which licence?" });
+    await until("the refusal", async () =>
+      JSON.stringify(await asker.call("get_changes", { since: 0, limit: 200 })).includes("undeliverable"),
+    );
+    await atRecordedTime(async () => {
+      await admin(server, "POST", path, { kind: "slack", ...uninstalled.settings });
+      await uninstalled.event({ type: "app_uninstalled" });
+    });
+  } finally {
+    await Promise.all([refusing.close(), uninstalled.close()]);
+  }
+}
+
+/** A result that is too long for a model is kept, to be read in parts. */
+async function readLongResult(server: Server, token: string): Promise<void> {
+  const at = { scope: "logs", key: "long" };
+  await server.project(OTHER_PROJECT, token).call("store_data", { ...at, value: "a line\n".repeat(8000) });
+  const { client } = await connect("v1", `${server.url}/mcp/${OTHER_PROJECT}?toolsets=all&results=brief`, token);
+  await client.callTool({ name: "retrieve_data", arguments: at });
+  await client.close();
+}
+
+/** The importer becomes the heir of the other server's tokens. */
+async function importForeignExport(server: Server, token: string): Promise<void> {
+  const response = await fetch(`${server.url}/admin/import/acme/imported`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${token}` },
+    body: readFileSync(join(REPO, "test/fixtures/releases/6deff18/export.jsonl")),
+  });
+  if (!response.ok) throw new Error(`The import failed: ${await response.text()}`);
+}
+
+/** Has a person allow an OAuth client. */
+async function grantAccess(server: Server, credential: string): Promise<void> {
+  const post = (path: string, fields: Record<string, string>): Promise<Response> =>
+    fetch(server.url + path, { method: "POST", body: new URLSearchParams(fields), redirect: "manual" });
+  const redirect_uri = "https://app.example/callback";
+  const code_verifier = "v".repeat(50);
+  const client = { client_name: "Notes", redirect_uris: [redirect_uri], token_endpoint_auth_method: "none" };
+  const { client_id } = await server.http("POST", "/register", client);
+  const query = new URLSearchParams({
+    response_type: "code",
+    client_id,
+    redirect_uri,
+    code_challenge: hash("sha256", code_verifier, "base64url"),
+    code_challenge_method: "S256",
+    resource: `${server.url}/mcp/${PROJECT}`,
+  });
+  const allowed = await post(`/authorize?${query}`, { credential });
+  const code = URL.parse(allowed.headers.get("location") ?? "")?.searchParams.get("code");
+  if (!code) throw new Error(`The client was not allowed: ${await allowed.text()}`);
+  const traded = await post("/token", { grant_type: "authorization_code", client_id, code, code_verifier });
+  if (!traded.ok) throw new Error(`The client got no token: ${await traded.text()}`);
+}
+
 export async function populate(server: Server): Promise<Credentials> {
   const tokens = await issueTokens(server);
   const handles = await work(server, tokens.member);
   await integrate(server, tokens.member);
+  await waitAcrossProjects(server, tokens.member);
+  await reportConflict(server, tokens.member, handles);
+  await failInChats(server, tokens.member);
+  await readLongResult(server, tokens.member);
+  await importForeignExport(server, tokens.admin);
+  await grantAccess(server, tokens.member);
   // The Directory remembers each token that has had a stream.
   const headers = { authorization: `Bearer ${tokens.reader}`, accept: "text/event-stream" };
   await (await fetch(`${server.url}/events/${PROJECT}`, { headers })).body?.cancel();

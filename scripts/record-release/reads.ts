@@ -39,6 +39,7 @@ const OPERATIONS: [string, Json?][] = [
   ["read_room"],
   ["read_room", { room: "design" }],
   ["list_schedules"],
+  ["list_work", { files: true }],
 ];
 
 /** Reads back everything that `populate` stored, and changes nothing. */
@@ -48,8 +49,12 @@ export async function recordReads(server: Server, { tokens }: Credentials): Prom
   const requests = [
     ...OPERATIONS.map(([name, body]) => post(`/api/${PROJECT}/${name}`, body)),
     post(`/api/${OTHER_PROJECT}/read_scope`, { scope: "config" }),
+    post(`/api/${OTHER_PROJECT}/list_tasks`),
+    post("/api/acme/imported/list_schedules"),
     ...[tokens.admin, tokens.member, tokens.reader].map((token) => get("/api/whoami", token)),
-    ...["tokens", "projects", `integrations/${PROJECT}`].map((path) => get(`/admin/${path}`)),
+    ...["tokens", "projects", "invitations", "grants", `integrations/${PROJECT}`, `integrations/${OTHER_PROJECT}`].map(
+      (path) => get(`/admin/${path}`),
+    ),
   ];
   const reads: Read[] = [];
   for (const request of requests) {

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { appendFileSync, copyFileSync, mkdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -7,9 +7,8 @@ import { expect, onTestFinished, test } from "vitest";
 import { runFolder, socketName } from "../../src/agents/companion/messages.ts";
 import { failureFile } from "../../src/agents/companion/start.ts";
 import { companionsOf } from "../support/companions.ts";
-import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";
-import { startServer, tempFolder, USER_NODE } from "../support/server.ts";
+import { tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 import { startTcpProxy } from "../support/tcp-proxy.ts";
 import { openTerminal } from "../support/terminal.ts";
@@ -213,18 +212,4 @@ test("a file in a second repository is judged by that project, where the session
   expect(await other.state()).toBe("live");
   await terminal.hook("SessionEnd");
   await expect.poll(other.state).toBe("signed_off");
-});
-
-test("the new hooks guard against the released server, and the released hook against the new one", async () => {
-  const released = await releasedBuild();
-  const old = await startServer({ command: [USER_NODE, join(released, "coord.js")] });
-  onTestFinished(() => old.stop());
-  const [onOldServer, withOldHook] = [await wired(old), await wired()];
-  copyFileSync(join(released, "hook.cjs"), join(withOldHook.repo.root, ".git/coord/hook.cjs"));
-  for (const { repo, mate, terminal } of [onOldServer, withOldHook]) {
-    expect((await terminal.hook("SessionStart")).context).toContain("signed on as claude_1");
-    expect((await terminal.edit(join(repo.root, "src/held.ts"))).deny).toContain("held by mate");
-    await mate.call("send_message", { to: "claude_1", body: "hello" });
-    expect((await terminal.after("Read")).context).toContain("hello");
-  }
 });

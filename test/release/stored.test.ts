@@ -106,9 +106,11 @@ describe.each(RELEASES)("what $name stored", ({ folder, json, text }) => {
     const server = await serve();
     const flags = ["--url", server.url, "--token", ROOT, "--project", PROJECT];
     expect(await coord(["import", join(folder, "export.jsonl"), ...flags])).toMatchObject({ code: 0 });
+    // This server never issued the authors' tokens, so what they wrote becomes the importer's.
+    const asImporter = (_, value) => (/^token:/.test(value?.id) ? { id: "token:root", name: "root" } : value);
     await expectReads(
       server,
-      json("reads").filter(({ path }) => path.startsWith(`/api/${PROJECT}/`)),
+      JSON.parse(text("reads.json"), asImporter).filter(({ path }) => path.startsWith(`/api/${PROJECT}/`)),
     );
     expectRows(tablesOfExport(text("export.jsonl")), tablesOfExport((await coord(["export", ...flags])).stdout));
   });
