@@ -6,6 +6,7 @@ import { unpackData } from "../../scripts/record-release/data-folder.ts";
 import { output } from "../../scripts/record-release/support.ts";
 import { placeIn, Terminal, USED_PROJECT, useCheckout, WORK } from "../../scripts/record-release/use-checkout.ts";
 import { restoreUsedHome } from "../../scripts/record-release/used-home.ts";
+import { companionsOf } from "../support/companions.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { COORD, startServer, tempFolder, USER_NODE } from "../support/server.ts";
 import { RELEASES } from "./releases.ts";
@@ -62,6 +63,8 @@ describe.each(USED)("after an upgrade from $name", ({ name, folder }) => {
     await useCheckout(releasedBuild(name), server, place, owner, other);
     const reported = async () => (await server.project(USED_PROJECT).call("list_work", { branch: "cart" })).works;
     const [{ work_id }] = await reported();
+    // Otherwise the release's companion might be the one that answers, and the new build would have read nothing.
+    for (const pid of companionsOf({ root: place.cwd })) process.kill(pid, "SIGKILL");
     await coordIn(place, "init");
 
     const newcomer = open(place, "newcomer");
