@@ -83,6 +83,7 @@ export function referencePage(): string {
     ),
     "## Errors",
     "A failure changes nothing. It is `{error: {code, message, ...details}}`: the body over REST, the text of an `isError` result over MCP.",
+    "Over REST, an error may also have `advice: {kind, text, session_id?}`, where `text` is the part of the message that gives the advice, so that a program can put its own words there. With the header `X-Coord-Advice: 1`, a result has the same for its `notices`, as the list `notice_advice`. `unknown_operation` and `unknown_argument` name what the server does not have, `token_refused` says that another token may be allowed, and `unstorable` that a record would be too large to store.",
     table(
       ["Code", "HTTP"],
       Object.entries(HTTP_STATUS).map(([code, status]) => [`\`${code}\``, status]),

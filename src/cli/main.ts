@@ -45,10 +45,10 @@ declareAdminCommands(program);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
 
 program.parseAsync().catch((error: unknown) => {
+  const { advice, ...details } = (error as Partial<Failure> | undefined)?.details ?? {};
   // Whoever runs `coord call` speaks in operations, as the server does.
-  const message = program.args[0] === "call" ? messageOf(error) : forTerminal(messageOf(error));
-  if (program.opts().json)
-    print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...(error as Failure).details } }));
+  const message = program.args[0] === "call" ? messageOf(error) : forTerminal(messageOf(error), advice);
+  if (program.opts().json) print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...details } }));
   warn(`coord: ${message}`);
   process.exitCode = 1;
 });

@@ -1,7 +1,6 @@
-import { CoordError } from "../protocol/errors.ts";
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { projectName, projectPath } from "../protocol/project-name.ts";
-import { explainOlderServer, traitsOf } from "./failures.ts";
+import { explainOlderServer, isUnstorable, traitsOf } from "./failures.ts";
 import { type FollowOptions, follow } from "./follow.ts";
 import { withRetries } from "./retry.ts";
 import { type RequestOptions, Server, type ServerOptions } from "./server.ts";
@@ -65,9 +64,7 @@ export class ProjectClient implements Client {
       return await send(newRequestId(), true);
     } catch (error) {
       // An id makes the server store the result. One that is too large for that can still be had without.
-      const unstorable =
-        error instanceof CoordError && error.code === "too_large" && /store a record/.test(error.message);
-      if (!unstorable) throw error;
+      if (!isUnstorable(error)) throw error;
       return send(undefined, false);
     }
   }

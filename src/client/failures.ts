@@ -69,13 +69,26 @@ export function parseJson(text: string): unknown {
 export const traitsOf = (name: string): { repeatable: boolean; args: string } | undefined =>
   Object.hasOwn(OPERATION_TRAITS, name) ? OPERATION_TRAITS[name as keyof typeof OPERATION_TRAITS] : undefined;
 
+/** An error's details, with those that the first releases give only in their sentences. Those no longer change. */
+function detailsOf({ message, details }: CoordError): Record<string, unknown> {
+  return {
+    unknown_argument: /^Unknown argument (?:\S*\.)?(\w+)\. /.exec(message)?.[1],
+    unknown_operation: /^There is no operation (\w+)\./.exec(message)?.[1],
+    unstorable: message.startsWith("This would store a record"),
+    ...details,
+  };
+}
+
+export const isUnstorable = (error: unknown): boolean =>
+  error instanceof CoordError && error.code === "too_large" && detailsOf(error).unstorable === true;
+
 /** A server that does not know an operation or an argument that this client knows must be older than it. */
 export function explainOlderServer(error: unknown, operation: string): unknown {
   const known = traitsOf(operation)?.args.split(" ");
   if (!known || !(error instanceof CoordError)) return error;
-  const argument = /^Unknown argument (?:\S*\.)?(\w+)\. /.exec(error.message)?.[1];
-  const lacksOperation = error.message.startsWith(`There is no operation ${operation}.`);
-  if (!lacksOperation && !(argument && known.includes(argument))) return error;
+  const { unknown_argument: argument, unknown_operation } = detailsOf(error);
+  const lacksOperation = unknown_operation === operation;
+  if (!lacksOperation && !known.includes(argument as string)) return error;
   const missing = lacksOperation ? `the operation ${operation}` : `the argument ${argument} of ${operation}`;
   const message = `The server seems older than this client: it does not have ${missing}. Upgrade the server.`;
   return new CoordError(error.code, lacksOperation ? message : `${message} It said: ${error.message}`, {

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { projectsOf } from "../client/rollup.ts";
 import type { Identity } from "../protocol/admin.ts";
+import { CoordError } from "../protocol/errors.ts";
 import { projectName } from "../protocol/project-name.ts";
 import { Field, Form } from "./parts/controls.tsx";
 import { Problem, useAnswer } from "./parts/layout.tsx";
@@ -79,7 +80,8 @@ export function SignInByCode({ code, visit, done }: ArrivalProps): VNode | null 
     done();
   });
   if (!error || visit.restoring) return null;
-  const advice = error.message.includes("coord open") ? "" : " For a new link, run coord open in a checkout.";
+  const advice =
+    error instanceof CoordError && error.details.advice ? "" : " For a new link, run coord open in a checkout.";
   const problem = error.message + advice;
   if (!visit.signedIn) return <SignIn problem={problem} signIn={(...given) => visit.signIn(...given).then(done)} />;
   return (

@@ -17,7 +17,9 @@ export interface Caller {
   waitUntil(work: Promise<unknown>): void;
 }
 
-type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices" | "brief"> & { signal?: AbortSignal };
+type Options = Pick<CallRequest, "requestId" | "callId" | "keepNotices" | "wantsAdvice" | "brief"> & {
+  signal?: AbortSignal;
+};
 
 export const asksToWait = (args: unknown): boolean => isRecord(args) && Boolean(args.wait_seconds);
 

@@ -17,7 +17,8 @@ const signInCode = async (token) => (await http(token, "POST", "/sign-in/codes")
 async function expectClosed(code, state, paths = ["/join/preview", "/join"]) {
   for (const path of paths) {
     const { error } = (await redeem(code, path)).body;
-    expect(error).toEqual({ code: "conflict", state, message: expect.stringContaining(state) });
+    const advice = { kind: expect.stringMatching(/^new_/), text: expect.any(String) };
+    expect(error).toEqual({ code: "conflict", state, advice, message: expect.stringContaining(state) });
   }
 }
 

@@ -7,7 +7,7 @@ import { timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { decodeText } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../../system/output.ts";
-import { forTerminal } from "../advice.ts";
+import { noticesForTerminal } from "../advice.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 
 export const orStdin = async (text: string): Promise<string> =>
@@ -17,7 +17,7 @@ export const orStdin = async (text: string): Promise<string> =>
 const withoutSession = async (flags: Flags): Promise<ProjectClient> => (await projectFrom(flags)).as(undefined);
 
 export function passOnNotices(result: object): void {
-  for (const notice of (result as { notices?: string[] }).notices ?? []) warn(`Notice: ${forTerminal(notice)}`);
+  for (const notice of noticesForTerminal(result)) warn(`Notice: ${notice}`);
 }
 
 export async function call(operation: string, json: string | undefined, flags: Flags): Promise<void> {
@@ -30,7 +30,8 @@ export async function call(operation: string, json: string | undefined, flags: F
     throw new Failure(`The arguments must be one JSON object, such as '{"scope": "ci"}'.`, "invalid_argument");
   const administers =
     ["end_session", "configure_project", "answer_question"].includes(operation) || args.force === true;
-  const result = await (await projectFrom(flags, administers ? "admin" : "agent")).callUntyped(operation, args);
+  const project = await projectFrom(flags, administers ? "admin" : "agent");
+  const result = { ...(await project.callUntyped(operation, args)), notice_advice: undefined };
   report(flags, result, () => JSON.stringify(result, null, 2));
 }
 

@@ -1,7 +1,9 @@
 // One-time codes: invitations and sign-in codes. The Directory holds only their hashes.
+
 import type { CodeState } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { DAY, HOUR, iso } from "../../protocol/time.ts";
+import { advisedError } from "../kernel/advice.ts";
 import type { Database } from "../kernel/database.ts";
 import { requireUnrevoked } from "./tokens.ts";
 
@@ -39,10 +41,7 @@ export const CODES_PER_PERSON = 500;
 /** How long a code that no longer works can still say why. */
 const KEPT: Record<CodeKind, number> = { invitation: 30 * DAY, "sign-in": HOUR };
 
-const ADVICE: Record<CodeKind, string> = {
-  invitation: "Ask for a new link; for another machine of your own, run: coord invite --self",
-  "sign-in": "For a new one, run: coord open",
-};
+const RENEWAL = { invitation: "new_invitation", "sign-in": "new_sign_in_link" } as const;
 
 export function stateOf({ state, root_mark, expires_at }: CodeStatus, rootMark: string): CodeState {
   if (state !== "open") return state;
@@ -51,13 +50,13 @@ export function stateOf({ state, root_mark, expires_at }: CodeStatus, rootMark: 
 }
 
 export const unknownCode = (kind: CodeKind): CoordError =>
-  new CoordError("not_found", `This ${kind} link is not known here. Check that it is whole. ${ADVICE[kind]}`);
+  advisedError("not_found", `This ${kind} link is not known here. Check that it is whole.`, RENEWAL[kind]);
 
 export function requireOpen(code: CodeStatus, rootMark: string): void {
   const state = stateOf(code, rootMark);
   if (state === "open") return;
   const why = { used: "was already used", expired: `expired at ${iso(code.expires_at)}`, withdrawn: "was withdrawn" };
-  throw new CoordError("conflict", `This ${code.kind} link ${why[state]}. ${ADVICE[code.kind]}`, { state });
+  throw advisedError("conflict", `This ${code.kind} link ${why[state]}.`, RENEWAL[code.kind], { state });
 }
 
 export function openCode(db: Database, { hash, kind, rootMark }: Presented): CodeRow {

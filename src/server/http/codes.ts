@@ -60,7 +60,10 @@ function wrongGuess(kind: CodeKind): CoordError {
   const unknown = unknownCode(kind);
   if (++guesses.count <= GUESSES_PER_MINUTE) return unknown;
   const retry_after = Math.ceil((guesses.until - now) / SECOND);
-  return new CoordError("rate_limited", `Too many wrong codes were tried. ${unknown.message}`, { retry_after });
+  return new CoordError("rate_limited", `Too many wrong codes were tried. ${unknown.message}`, {
+    ...unknown.details,
+    retry_after,
+  });
 }
 
 /** Refuses a wrong or closed code from this isolate's copy. The Directory has the last word on one that passes. */

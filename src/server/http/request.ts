@@ -5,6 +5,7 @@ import { LIMITS, MiB } from "../../protocol/limits.ts";
 import { projectName } from "../../protocol/project-name.ts";
 import type { Env } from "../env.ts";
 import { requirePerson, requireProject, requireRole, type Token } from "../kernel/access.ts";
+import { ADVICE } from "../kernel/advice.ts";
 import { authenticate, bearerOf } from "./auth.ts";
 
 export type App = { Bindings: Env };
@@ -15,13 +16,13 @@ export const tokenOf = (c: HttpContext): Promise<Token> => authenticate(c.env, b
 /** The caller's token, which must be a person's. */
 export async function personalTokenOf(c: HttpContext): Promise<Token> {
   const token = await tokenOf(c);
-  requirePerson(token, "This route");
+  requirePerson(token, ADVICE.route);
   return token;
 }
 
 export async function adminOf(c: HttpContext): Promise<Token> {
   const token = await personalTokenOf(c);
-  requireRole(token, "admin", "This route");
+  requireRole(token, "admin", ADVICE.route);
   return token;
 }
 

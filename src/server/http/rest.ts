@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import type { Identity } from "../../protocol/admin.ts";
+import { ADVICE_HEADER } from "../../protocol/advice.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { iso } from "../../protocol/time.ts";
 import { callProject } from "../call-project.ts";
@@ -31,6 +32,7 @@ export const rest = new Hono<App>()
     if (!project || !name) throw new CoordError("not_found", "Name both parts: POST /api/<project>/<operation>.");
     const result = await callProject(callerOf(c, token, project), findOperation(name).name, await readJson(c), {
       requestId: c.req.header("idempotency-key"),
+      wantsAdvice: c.req.header(ADVICE_HEADER) !== undefined,
       signal: c.req.raw.signal,
     });
     return new Response(result, { headers: { "content-type": "application/json" } });

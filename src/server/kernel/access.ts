@@ -2,6 +2,7 @@ import type { Person } from "../../protocol/admin.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { hasRole, type Role } from "../../protocol/roles.ts";
 import { matchesWildcard } from "../../protocol/text.ts";
+import { ADVICE, adviceOf } from "./advice.ts";
 
 /** What a bearer token stands for. Never holds the secret. */
 export interface Token {
@@ -29,11 +30,17 @@ export const ROOT: Token = { id: "root", name: "root", role: "admin", projects: 
 export const coversProject = (token: Pick<Token, "projects">, project: string): boolean =>
   token.projects.some((pattern) => matchesWildcard(pattern, project));
 
+const refusalOf = (action: string): Record<string, unknown> => ({
+  token_refused: true,
+  ...(action === ADVICE.route && { advice: adviceOf("route") }),
+});
+
 export function requireRole(token: Token, least: Role, action: string): void {
   if (hasRole(token.role, least)) return;
   throw new CoordError(
     "forbidden",
     `${action} needs the ${least} role, and this token's role is ${token.role}. Ask an admin for another token.`,
+    refusalOf(action),
   );
 }
 
@@ -41,7 +48,11 @@ export const personOf = ({ id, name, person }: Token): Person => person ?? { id,
 
 export function requirePerson(token: Token, action: string): void {
   if (!token.agent) return;
-  throw new CoordError("forbidden", `${action} is for people, and this is an agent token. Ask your person to do it.`);
+  throw new CoordError(
+    "forbidden",
+    `${action} is for people, and this is an agent token. Ask your person to do it.`,
+    refusalOf(action),
+  );
 }
 
 export function requireProject(token: Token, project: string): void {
@@ -49,5 +60,6 @@ export function requireProject(token: Token, project: string): void {
   throw new CoordError(
     "forbidden",
     `This token covers only ${token.projects.join(", ")}. Check the project name, or ask an admin for another token.`,
+    { token_refused: true },
   );
 }

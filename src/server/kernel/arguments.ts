@@ -52,6 +52,7 @@ function coerceObject(shape: z.ZodRawShape, value: unknown, path: string, tally:
       throw new CoordError(
         "invalid_argument",
         `Unknown argument ${childPath(path, brief(key, 64))}. Did you mean ${byLikeness(key, names)[0]}? It takes: ${names.join(", ")}.`,
+        { unknown_argument: brief(key, 64) },
       );
     }
     const optional = field instanceof z.ZodOptional || field instanceof z.ZodDefault;

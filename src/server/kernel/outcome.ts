@@ -6,7 +6,8 @@ export function errorBody(error: unknown): ErrorBody {
   if (error instanceof CoordError && error.code !== "unreachable")
     return { code: error.code, message: error.message, ...error.details };
   if (String(error).includes("SQLITE_TOOBIG")) {
-    return { code: "too_large", message: "This would store a record over the limit of 2 MB. Send less at once." };
+    const message = "This would store a record over the limit of 2 MB. Send less at once.";
+    return { code: "too_large", message, unstorable: true };
   }
   console.error(error);
   const message = "The server could not finish this call. Try again; a request_id makes the retry safe.";

@@ -3,6 +3,7 @@ import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { VERSION } from "../../protocol/version.ts";
 import { asksToWait, type Caller, callProject } from "../call-project.ts";
+import { forModel } from "../kernel/advice.ts";
 import type { Toolset } from "../kernel/operation.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
@@ -59,13 +60,13 @@ async function callTool(
       : await callProject(caller, name, args, { ...options, brief: fittingFor(caller, toolsets, operation, args) });
     return { content: [{ type: "text", text }] };
   } catch (error) {
-    return { content: [{ type: "text", text: JSON.stringify({ error: errorBody(error) }) }], isError: true };
+    return { content: [{ type: "text", text: JSON.stringify({ error: forModel(errorBody(error)) }) }], isError: true };
   }
 }
 
 function asProtocolError(error: unknown): never {
   if (error instanceof ProtocolError) throw error;
-  const body = errorBody(error);
+  const body = forModel(errorBody(error));
   const code = body.code === "unavailable" ? ProtocolErrorCode.InternalError : ProtocolErrorCode.InvalidParams;
   throw new ProtocolError(code, body.message, body);
 }

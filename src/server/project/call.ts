@@ -15,6 +15,7 @@ import {
 import { tokenAuthorId } from "../features/tokens/authors.ts";
 import { requireCurrentToken } from "../features/tokens/store.ts";
 import { requireRole, type Token } from "../kernel/access.ts";
+import { adviceIn } from "../kernel/advice.ts";
 import { parseArguments } from "../kernel/arguments.ts";
 import type { CallContext } from "../kernel/call-context.ts";
 import { resultJson } from "../kernel/deferred-json.ts";
@@ -38,6 +39,8 @@ export interface CallRequest {
   /** Names a waiting call, so that it can be cancelled. */
   callId?: string | undefined;
   keepNotices?: boolean | undefined;
+  /** Set for a caller that asks for the advice in its notices as data. */
+  wantsAdvice?: boolean | undefined;
   /** Set under `?results=brief`. */
   brief?: Fitting | undefined;
 }
@@ -172,6 +175,8 @@ export class Call {
     notices.push(...takeUnconfirmed(callContext.db, session.name, [this.#args.fence, result.fence]));
     const grant = this.#hasWaited && typeof result.fence === "number" && this.#operation.describeEffect?.(result);
     if (grant) rememberUnconfirmed(callContext.db, session.name, result.fence as number, grant);
-    return notices.length ? { ...result, notices } : result;
+    if (notices.length === 0) return result;
+    const advice = this.#request.wantsAdvice ? adviceIn(notices) : [];
+    return { ...result, notices, ...(advice.length > 0 && { notice_advice: advice }) };
   }
 }

@@ -53,5 +53,7 @@ export function findOperation(name: string): Operation {
   const operation = byName.get(name);
   if (operation) return operation;
   const nearest = byLikeness(name, [...byName.keys()])[0];
-  throw new CoordError("not_found", `There is no operation ${brief(name, 64)}. Did you mean ${nearest}?`);
+  throw new CoordError("not_found", `There is no operation ${brief(name, 64)}. Did you mean ${nearest}?`, {
+    unknown_operation: brief(name, 64),
+  });
 }

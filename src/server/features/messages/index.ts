@@ -1,4 +1,5 @@
 import { listed, plural, quotedName } from "../../../protocol/text.ts";
+import { ADVICE } from "../../kernel/advice.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Feature } from "../../kernel/feature.ts";
 import { knownSession } from "../sessions/store.ts";
@@ -30,7 +31,7 @@ function unreadNotices(db: Database, name: string): string[] {
   if (senders.length === 0) return [];
   const count =
     senders.length === COUNTED ? `${COUNTED} or more unread messages` : plural(senders.length, "unread message");
-  return [`${count} from ${listed([...new Set(senders)].map(quotedName), 3)}. Call read_messages.`];
+  return [`${count} from ${listed([...new Set(senders)].map(quotedName), 3)}. ${ADVICE.read_mail}`];
 }
 
 export const messages: Feature = {

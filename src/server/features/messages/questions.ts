@@ -2,6 +2,7 @@ import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { brief, quotedName } from "../../../protocol/text.ts";
 import { requirePerson, requireRole } from "../../kernel/access.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -14,7 +15,7 @@ import { firstReply, HUMAN, knownMessage, type MessageRow, showMessage } from ".
 export function recordAnswer(tx: Transaction, id: number, body: string): MessageRow {
   const question = knownMessage(tx.db, id);
   if (question.address !== HUMAN) {
-    throw new CoordError("invalid_argument", `Message ${id} was not sent to a human. Reply to it with send_message.`);
+    throw advisedError("invalid_argument", `Message ${id} was not sent to a human.`, "reply_by_mail");
   }
   if (positionOf(tx.db, id, HUMAN) === undefined) {
     const first = firstReply(tx.db, question);

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { foldCase, listed } from "../../../protocol/text.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
@@ -35,7 +36,7 @@ export function knownRoom(db: Database, typed: string): Room {
   if (room) return room;
   const names = db.column<string>("SELECT name FROM rooms LIMIT 20");
   const known = names.length ? `Rooms: ${listed(names, 20)}.` : "There are none yet.";
-  throw new CoordError("not_found", `There is no room ${typed}. ${known} join_room makes one.`, { rooms: names });
+  throw advisedError("not_found", `There is no room ${typed}. ${known}`, "create_room", { rooms: names });
 }
 
 export function saveRoom(db: Database, room: Room): void {
@@ -60,7 +61,7 @@ export function takeRoomTurn({ db, session, token }: CallContext, name: string):
   // A caller with no session need not join. Any token may then write to a free room, and an admin to any room.
   if (!session && (room.mode === "free" || token.role === "admin")) return;
   if (!session || !room.members.includes(session.name)) {
-    throw new CoordError("forbidden", `You are not in room ${name}. Call join_room first.`);
+    throw advisedError("forbidden", `You are not in room ${name}.`, "join_room");
   }
   if (room.mode === "free" || room.moderator === session.name) return;
   if (room.floor !== session.name) {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { checkBytes, LIMITS } from "../../../protocol/limits.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonBlankText, nonNegativeInt } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
@@ -38,7 +39,7 @@ export const writeReply = operation({
     const { name } = requireSession(call);
     const parent = knownMessage(db, reply_to);
     if (!parent.sender.startsWith(`${HUMAN}:`)) {
-      throw new CoordError("invalid_argument", `Message ${reply_to} is not a person's. Reply to it with send_message.`);
+      throw advisedError("invalid_argument", `Message ${reply_to} is not a person's.`, "reply_by_mail");
     }
     checkBytes("The message", body, LIMITS.messageBytes);
     const earlier = db.get<WrittenReply>(

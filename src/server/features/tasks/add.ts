@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import { strings } from "../../kernel/fields.ts";
 import { operation } from "../../kernel/operation.ts";
 import { addDocument } from "../../kernel/search-index.ts";
@@ -51,8 +52,7 @@ export function createTasks(tx: Transaction, tasks: readonly NewTask[]): string[
   for (const { id } of tasks) {
     if (id === undefined) continue;
     if (named.has(id)) throw new CoordError("invalid_argument", `Two tasks have the id ${id}. Give each its own.`);
-    if (findTask(db, id))
-      throw new CoordError("conflict", `Task ${id} already exists. Use update_task, or another id.`, { id });
+    if (findTask(db, id)) throw advisedError("conflict", `Task ${id} already exists.`, "change_id", { id });
     named.add(id);
   }
 

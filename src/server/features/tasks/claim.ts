@@ -3,6 +3,7 @@ import { CoordError } from "../../../protocol/errors.ts";
 import type { ProjectEvent } from "../../../protocol/event-types.ts";
 import type { Target } from "../../../protocol/paths/targets.ts";
 import { brief, listed, plural, quotedName } from "../../../protocol/text.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { nonNegativeInt, waitArguments } from "../../kernel/fields.ts";
@@ -130,25 +131,23 @@ function whyNoTask(db: Database, excluded: TaskRow | undefined): string {
 }
 
 export function taskHeldError({ id, holder }: TaskRow): CoordError {
-  return new CoordError(
+  const session_id = holder as string;
+  const text = `Take another with claim_task(), or send_message to ${holder}.`;
+  return advisedError(
     "held",
-    `Task ${id} is held by ${holder}. Take another with claim_task(), or send_message to ${holder}.`,
-    {
-      session_id: holder,
-    },
+    `Task ${id} is held by ${holder}.`,
+    { kind: "ask_holder", text, session_id },
+    { session_id },
   );
 }
 
 export function taskWaitingError(tx: Transaction, task: TaskRow): CoordError {
   const { waiting_on = [] } = summaryView(tx, task);
-  const advice = whyStuck(tx, task) ?? "Pass wait_seconds to claim_task, or take another.";
-  return new CoordError(
-    "blocked",
-    `Task ${task.id} cannot start before ${listed(waiting_on.map(quotedName))}. ${advice}`,
-    {
-      waiting_on,
-    },
-  );
+  const cause = `Task ${task.id} cannot start before ${listed(waiting_on.map(quotedName))}.`;
+  const stuck = whyStuck(tx, task);
+  return stuck
+    ? new CoordError("blocked", `${cause} ${stuck}`, { waiting_on })
+    : advisedError("blocked", cause, "wait_for_task", { waiting_on });
 }
 
 /** Waits for a task that another session holds, or whose dependencies are not done. */

@@ -1,5 +1,6 @@
 import { CoordError } from "../../../protocol/errors.ts";
 import { listed } from "../../../protocol/text.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { recordTaskEvent, type Status, type TaskRow, updateCounts } from "./store.ts";
@@ -71,10 +72,7 @@ export function addDependencies(
   const needs = Array.from(new Set(ids), (id) => {
     const task = find(id);
     if (task) return task.n;
-    throw new CoordError(
-      "invalid_argument",
-      `${owner} depends on ${id}, which is not a task. Add it in the same call, or fix the id.`,
-    );
+    throw advisedError("invalid_argument", `${owner} depends on ${id}, which is not a task.`, "add_dependency");
   });
   db.run("INSERT INTO dependencies SELECT ?, value FROM json_each(?)", n, JSON.stringify(needs));
 }

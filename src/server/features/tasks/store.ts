@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { CoordError } from "../../../protocol/errors.ts";
 import { brief } from "../../../protocol/text.ts";
+import { advisedError } from "../../kernel/advice.ts";
 import type { Database } from "../../kernel/database.ts";
 import type { SearchDocument } from "../../kernel/search-index.ts";
 import { addDocument, documentNumber, removeDocument } from "../../kernel/search-index.ts";
@@ -58,7 +58,7 @@ export const taskAt = (db: Database, n: number): TaskRow =>
 export function knownTask(db: Database, id: string): TaskRow {
   const task = findTask(db, id);
   if (task) return task;
-  throw new CoordError("not_found", `There is no task ${id}. list_tasks shows the ids.`);
+  throw advisedError("not_found", `There is no task ${id}.`, "list_tasks");
 }
 
 export const parseList = (column: string): string[] => JSON.parse(column);

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { CoordError } from "../../../protocol/errors.ts";
 import { encodeValue } from "../../../protocol/limits.ts";
 import { quotedName } from "../../../protocol/text.ts";
+import { ADVICE, advisedError } from "../../kernel/advice.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
 import { fenceArguments, json, nonNegativeInt, note, strings } from "../../kernel/fields.ts";
@@ -46,7 +46,7 @@ function checkAuthority(call: CallContext, task: TaskRow, wanted: Status | undef
   const moves = wanted !== undefined && transitionOf(task.status, wanted);
   const rewrites = (wanted ?? task.status) !== task.status || (changes.output ?? task.output) !== task.output;
   if (isFinished(task.status) && rewrites && !moves) {
-    throw new CoordError("conflict", `Task ${task.id} is already ${task.status}. To redo it, first set status: ready.`);
+    throw advisedError("conflict", `Task ${task.id} is already ${task.status}.`, "reopen_task");
   }
 }
 
@@ -130,7 +130,7 @@ export const updateTask = operation({
     }
     if (holder && holder !== call.session?.name && (differs || note)) {
       const what = task.holder ? "updated your task" : `set to ${status}, and so took from you, the task`;
-      addNotice(call, holder, `${quotedName(call.actor)} ${what} ${quotedName(id)}. See list_tasks with that id.`);
+      addNotice(call, holder, `${quotedName(call.actor)} ${what} ${quotedName(id)}. ${ADVICE.see_task}`);
     }
 
     const unblocked = (before === "done") !== (status === "done") ? updateDependents(call, task) : [];
