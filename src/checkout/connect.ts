@@ -1,10 +1,17 @@
 import { connect, type ProjectClient } from "../client/connect.ts";
+import type { Transport } from "../client/transport.ts";
 import { httpTransport } from "../system/http-transport.ts";
 import type { Saved } from "./saved.ts";
 
+/** An agent is waiting, so retries take 0.3 s at most. */
+const BRIEFLY = { retries: 2, longestWaitMs: 200 };
+
 /**
- * A client for hooks. It does not retry, since an agent is waiting. It ignores COORD_TOKEN, because a handle works
- * only with the token that the agent's MCP connection uses.
+ * A client for hooks and the companion. It ignores COORD_TOKEN, because a handle works only with the token that the
+ * agent's MCP connection uses.
  */
-export const connectSaved = ({ url, token, project }: Saved, handle?: string): ProjectClient =>
-  connect({ url, token, project, handle, transport: httpTransport, retries: 0 });
+export const connectSaved = (
+  { url, token, project }: Saved,
+  handle?: string,
+  transport: Transport = httpTransport,
+): ProjectClient => connect({ url, token, project, handle, transport, isKnown: true, ...BRIEFLY });

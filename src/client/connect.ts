@@ -1,18 +1,25 @@
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { projectName, projectPath } from "../protocol/project-name.ts";
+import { HOUR } from "../protocol/time.ts";
 import { explainOlderServer, isUnstorable, traitsOf } from "./failures.ts";
 import { type FollowOptions, follow } from "./follow.ts";
-import { withRetries } from "./retry.ts";
+import { type RetryLimits, withRetries } from "./retry.ts";
 import { type RequestOptions, Server, type ServerOptions } from "./server.ts";
 import type { Args, CallParameters, Client, ConnectOptions, EventOptions, OperationName, Result } from "./types.ts";
 
 /** About five seconds in all, which outlasts a restart of the server. */
 const RETRIES = 6;
 
-interface Terms extends Pick<ConnectOptions, "project" | "handle"> {
+/** The server keeps a request_id for a day. A later retry, as by a laptop that slept, could make the write twice. */
+const RETRY_WRITES_FOR = 23 * HOUR;
+
+interface Terms
+  extends Pick<ConnectOptions, "project" | "handle">,
+    Pick<RetryLimits, "outlastUntil" | "longestWaitMs"> {
   retries?: number | undefined;
 }
 
+/** A call that gives its own `retries` makes no more than those. */
 type Options = Omit<RequestOptions, "body"> & Pick<Terms, "retries">;
 
 /** Not randomUUID, which a page served over plain HTTP lacks. */
@@ -26,18 +33,28 @@ export class ProjectClient implements Client {
   /** The name as part of a URL. */
   readonly path: string;
   readonly handle: string | undefined;
-  readonly #retries: number;
+  readonly #terms: Terms;
 
-  constructor(server: Server, { project, handle, retries = RETRIES }: Terms) {
+  constructor(server: Server, { project, handle, retries, outlastUntil, longestWaitMs }: Terms) {
     this.server = server;
     this.name = projectName(String(project ?? ""));
     this.path = projectPath(this.name);
     this.handle = handle;
-    this.#retries = retries;
+    this.#terms = { project: this.name, retries, outlastUntil, longestWaitMs };
   }
 
   as(handle: string | undefined): ProjectClient {
-    return new ProjectClient(this.server, { project: this.name, handle, retries: this.#retries });
+    return new ProjectClient(this.server, { ...this.#terms, handle });
+  }
+
+  /** Repeats a request for as long as this client's terms say. */
+  retry<Value>(
+    attempt: () => Promise<Value>,
+    { retries, signal, notAfter }: Pick<Options, "retries" | "signal"> & Pick<RetryLimits, "notAfter"> = {},
+  ): Promise<Value> {
+    const { longestWaitMs, outlastUntil } = this.#terms;
+    const limits = { longestWaitMs, notAfter, outlastUntil: retries === undefined ? outlastUntil : undefined };
+    return withRetries(retries ?? this.#terms.retries ?? RETRIES, signal, attempt, limits);
   }
 
   call<Name extends OperationName>(
@@ -52,9 +69,12 @@ export class ProjectClient implements Client {
     const given = args as { handle?: unknown; request_id?: unknown };
     const send = (request_id: unknown, mayRepeat: boolean): Promise<object> => {
       const body = { ...args, handle: given.handle === undefined ? this.handle : given.handle, request_id };
-      return withRetries(mayRepeat ? (retries ?? this.#retries) : 0, options.signal, () =>
-        this.server.json<object>("POST", `/api/${this.path}/${encodeURIComponent(name)}`, body, options),
-      ).catch((error: unknown) => Promise.reject(explainOlderServer(error, name)));
+      const post = (): Promise<object> =>
+        this.server.json("POST", `/api/${this.path}/${encodeURIComponent(name)}`, body, options);
+      const notAfter = request_id ? Date.now() + RETRY_WRITES_FOR : undefined;
+      return this.retry(post, { retries: mayRepeat ? retries : 0, signal: options.signal, notAfter }).catch(
+        (error: unknown) => Promise.reject(explainOlderServer(error, name)),
+      );
     };
     const traits = traitsOf(name);
     if (given.request_id || !traits || traits.repeatable) {

@@ -1,11 +1,11 @@
 // Turns whatever went wrong on the way to a coordinator into an error that names the cause.
-import { CoordError, type ErrorBody } from "../protocol/errors.ts";
+import { CoordError, type ErrorBody, HTTP_STATUS } from "../protocol/errors.ts";
 import { OPERATION_TRAITS } from "../protocol/operations.ts";
 import { brief, isRecord } from "../protocol/text.ts";
 import type { HttpResponse } from "./transport.ts";
 
-/** A name that does not resolve, or a certificate that is not trusted, will be the same in a second. */
-const LASTING = /ENOTFOUND|CERT|ERR_SSL|ERR_TLS|EPROTO|bad port/;
+/** At an address that has never answered, a name that does not resolve or an untrusted certificate means a wrong URL. */
+const WRONG_ADDRESS = /ENOTFOUND|CERT|UNABLE_TO_VERIFY|ERR_SSL|ERR_TLS|EPROTO|bad port/;
 
 export function cannotReach(url: string, error: unknown): CoordError {
   // fetch keeps the system's error code one level down.
@@ -15,8 +15,16 @@ export function cannotReach(url: string, error: unknown): CoordError {
   return new CoordError(
     "unreachable",
     `Cannot reach ${url} (${why}). Check the URL, and that the server is running.`,
-    LASTING.test(why) ? { retryable: false } : {},
+    WRONG_ADDRESS.test(why) ? { retryable: false } : {},
   );
+}
+
+/** At an address that is known to be right, what looks like a wrong one is the network's doing, and will pass. */
+export function asOutage(error: CoordError): CoordError {
+  const { retryable, ...details } = error.details;
+  if (error.code !== "unreachable" || retryable !== false) return error;
+  const hint = "This address has worked before, so this machine may be offline or behind a sign-in page.";
+  return new CoordError("unreachable", `${error.message} ${hint}`, details);
 }
 
 /** Cloudflare answers these itself, with a page, before or instead of the Worker. */
@@ -28,10 +36,11 @@ const CLOUDFLARE_LIMITS: Record<string, string> = {
 /** The error that a response stands for. */
 export function failureIn(url: string, response: HttpResponse, text: string): CoordError {
   const { error } = Object(parseJson(text)) as { error?: unknown };
-  if (isRecord(error) && typeof error.code === "string" && typeof error.message === "string") {
-    return CoordError.from(error as ErrorBody);
-  }
   const { status } = response;
+  if (isRecord(error) && typeof error.code === "string" && typeof error.message === "string") {
+    // A gateway may report its own failure in the same shape.
+    if (status < 500 || Object.hasOwn(HTTP_STATUS, error.code)) return CoordError.from(error as ErrorBody);
+  }
   const final = { status, retryable: false };
   const limit = CLOUDFLARE_LIMITS[/(?:error|code)[^\d]{0,40}(1027|1102)\b/i.exec(text.slice(0, 20_000))?.[1] ?? ""];
   if (limit) return new CoordError("unavailable", limit, final);

@@ -2,8 +2,9 @@
 import { CoordError } from "../protocol/errors.ts";
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { BEARER_SUBPROTOCOL, CLOSE, SUBPROTOCOL } from "../protocol/stream.ts";
+import { isRecord } from "../protocol/text.ts";
 import { SECOND } from "../protocol/time.ts";
-import { cannotReach } from "./failures.ts";
+import { cannotReach, parseJson } from "./failures.ts";
 import { type Server, textOf } from "./server.ts";
 
 /**
@@ -17,6 +18,12 @@ export type Feed = (server: Server, path: string, signal: AbortSignal | undefine
 /** The server sends a keep-alive at least every 25 s, so this much silence means that the connection is dead. */
 const SILENCE = 40 * SECOND;
 
+/** Undefined for what only something between here and the server can have sent. */
+function eventIn(text: string): ProjectEvent | undefined {
+  const event = parseJson(text);
+  return isRecord(event) && typeof event.seq === "number" ? (event as unknown as ProjectEvent) : undefined;
+}
+
 export const sseFeed: Feed = async function* (server, path, signal) {
   let rest = "";
   for await (const text of textOf(server.stream("GET", path, { timeoutMs: SILENCE, signal }, "event-stream"))) {
@@ -29,7 +36,9 @@ export const sseFeed: Feed = async function* (server, path, signal) {
           .find((line) => line.startsWith(`${name}: `))
           ?.slice(name.length + 2);
       const [id, data] = [field("id"), field("data")];
-      if (data) yield JSON.parse(data) as ProjectEvent;
+      const event = data && eventIn(data);
+      if (event) yield event;
+      else if (data) throw cannotReach(server.url, "the event stream was garbled");
       else if (field("") === "connected") yield { start: id === undefined ? undefined : Number(id) };
       else if (id) yield { passed: Number(id) };
     }
@@ -66,7 +75,10 @@ export const socketFeed = (open: (url: string, protocols: string[]) => Socket, p
     });
     socket.addEventListener("message", ({ data }) => {
       heard = true;
-      if (data !== "pong") items.push(JSON.parse(String(data)));
+      if (data === "pong" || ending) return;
+      const event = eventIn(String(data));
+      if (event) items.push(event);
+      else drop();
       wake();
     });
     socket.addEventListener("close", end);

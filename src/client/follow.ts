@@ -17,12 +17,15 @@ export async function* follow(
   { since, types = [], signal, feed = sseFeed, onDown }: FollowOptions,
 ): AsyncGenerator<ProjectEvent | null, void, undefined> {
   let cursor = since;
+  let isDown = false;
   for (let failures = 0; !signal?.aborted; failures++) {
     let delay = backOff(failures);
     try {
       const query = new URLSearchParams({ types: types.join(), since: String(cursor ?? "") });
       for await (const item of feed(server, `${path}?${query}`, signal)) {
         if (signal?.aborted) return;
+        server.markAnswered();
+        isDown = false;
         failures = 0;
         delay = backOff(0);
         if ("passed" in item) {
@@ -35,7 +38,8 @@ export async function* follow(
     } catch (error) {
       if (signal?.aborted) return;
       if (!isTemporary(error)) throw error;
-      if (failures === 0) onDown?.(error);
+      if (!isDown) onDown?.(error);
+      isDown = true;
       delay = backOff(failures, error);
     }
     await pause(delay, signal);

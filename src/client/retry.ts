@@ -29,18 +29,36 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+export interface RetryLimits {
+  /** Until this aborts, any outage is waited out, and `retries` does not count. */
+  outlastUntil?: AbortSignal | undefined;
+  /** A failure that calls for a longer wait is thrown instead. */
+  longestWaitMs?: number | undefined;
+  /** No retry starts after this time. */
+  notAfter?: number | undefined;
+}
+
 export async function withRetries<Value>(
   retries: number,
   signal: AbortSignal | undefined,
   attempt: () => Promise<Value>,
+  {
+    outlastUntil,
+    longestWaitMs = retries === Infinity ? Infinity : LONGEST_DELAY,
+    notAfter = Infinity,
+  }: RetryLimits = {},
 ): Promise<Value> {
   for (let failures = 0; ; failures++) {
     try {
       return await attempt();
     } catch (error) {
-      const delay = isTemporary(error) && failures < retries ? backOff(failures, error) : Infinity;
-      if (delay > LONGEST_DELAY) throw error;
-      await pause(delay, signal);
+      if (!isTemporary(error)) throw error;
+      const delay = backOff(failures, error);
+      if (outlastUntil?.aborted === false) await pause(delay, AbortSignal.any([outlastUntil, signal ?? outlastUntil]));
+      else if (failures < retries && delay <= longestWaitMs) await pause(delay, signal);
+      else throw error;
+      signal?.throwIfAborted();
+      if (Date.now() > notAfter) throw error;
     }
   }
 }

@@ -1,13 +1,15 @@
 import type { Identity, TokenInfo } from "../protocol/admin.ts";
 import { CoordError } from "../protocol/errors.ts";
 import { isRecord } from "../protocol/text.ts";
-import { cannotReach, failureIn, parseJson } from "./failures.ts";
+import { asOutage, cannotReach, failureIn, parseJson } from "./failures.ts";
 import { fetchTransport, type HttpRequest, type Transport } from "./transport.ts";
 
 export interface ServerOptions {
   url: string;
   token: string;
   transport?: Transport | undefined;
+  /** The address is known to be right, as one that `coord init` saved is. */
+  isKnown?: boolean | undefined;
   /** Sees each refusal, and may give another error to throw in its place. */
   onRefusal?: ((error: CoordError) => CoordError | undefined) | undefined;
 }
@@ -49,18 +51,23 @@ async function readAll(chunks: AsyncIterable<Uint8Array>): Promise<string> {
   return text;
 }
 
-/** A coordinator's routes, with one token. */
+/**
+ * A coordinator's routes, with one token. Once its address is known to be right, because it was saved or has answered,
+ * every failure to reach it counts as temporary. Until then, one that looks like a wrong address is final.
+ */
 export class Server {
   readonly url: string;
   readonly token: string;
   readonly #transport: Transport;
   readonly #onRefusal: ServerOptions["onRefusal"];
+  #isKnown: boolean;
 
-  constructor({ url, token, transport = fetchTransport, onRefusal }: ServerOptions) {
+  constructor({ url, token, transport = fetchTransport, isKnown = false, onRefusal }: ServerOptions) {
     this.url = parseServerUrl(url).url;
     this.token = String(token ?? "").trim();
     this.#transport = transport;
     this.#onRefusal = onRefusal;
+    this.#isKnown = isKnown;
     if (/[^\x20-\x7e]/.test(this.token)) {
       throw new CoordError("unauthorized", "The token holds characters that no token has. Copy it again.");
     }
@@ -97,7 +104,9 @@ export class Server {
         signal: stop.signal,
       });
       if (response.status !== 200 || !(response.header("content-type") ?? "").includes(accept)) {
-        throw this.refusal(failureIn(this.url, response, await readAll(response.body)));
+        const failure = failureIn(this.url, response, await readAll(response.body));
+        if (failure.code !== "unreachable") this.markAnswered();
+        throw this.refusal(failure);
       }
       for await (const chunk of response.body) {
         // A reader that takes its time over a chunk is not a silent server.
@@ -108,8 +117,9 @@ export class Server {
       finished = true;
     } catch (error) {
       signal?.throwIfAborted();
-      if (error instanceof CoordError) throw error;
-      throw cannotReach(this.url, stop.signal.aborted ? "no answer in time" : error);
+      const failure =
+        error instanceof CoordError ? error : cannotReach(this.url, stop.signal.aborted ? "no answer in time" : error);
+      throw this.#isKnown ? asOutage(failure) : failure;
     } finally {
       clearTimeout(silence);
       signal?.removeEventListener("abort", abort);
@@ -120,8 +130,13 @@ export class Server {
   async json<Answer>(method: string, path: string, body?: unknown, options: RequestOptions = {}): Promise<Answer> {
     const text = await readAll(this.stream(method, path, { body: JSON.stringify(body), ...options }, "json"));
     const answer = parseJson(text);
-    if (isRecord(answer)) return answer as Answer;
-    throw cannotReach(this.url, "its answer was cut short, or is not a JSON object");
+    if (!isRecord(answer)) throw cannotReach(this.url, "its answer was cut short, or is not a JSON object");
+    this.markAnswered();
+    return answer as Answer;
+  }
+
+  markAnswered(): void {
+    this.#isKnown = true;
   }
 
   /** The error to throw for a refusal. */

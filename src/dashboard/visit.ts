@@ -1,4 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
+import { withRetries } from "../client/retry.ts";
 import { Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
 
@@ -21,6 +22,9 @@ const AGENT_TOKEN =
   "That is an agent's token, and only a person can sign in. Run coord open in your checkout, or paste your own token.";
 
 /** For the routes that take a code in place of a token. */
+/** About five seconds, as when a laptop wakes and reloads the tab before its network is back. */
+const RESTORE_RETRIES = 6;
+
 export const stranger = new Server({ url: location.origin, token: "" });
 
 /** A token kept for the tab hides one kept for the device, without losing it. */
@@ -52,6 +56,7 @@ export function useVisit(): Visit {
     const server = new Server({
       url: location.origin,
       token,
+      isKnown: true,
       onRefusal: ({ code, message }) => void (code === "unauthorized" && refuse(token, message)),
     });
     const identity = await server.whoami();
@@ -62,7 +67,7 @@ export function useVisit(): Visit {
 
   useEffect(() => {
     if (!kept) return;
-    identify(kept)
+    withRetries(RESTORE_RETRIES, undefined, () => identify(kept))
       .then(
         (signedIn) => ({ signedIn }),
         (error: Error) => ({ problem: error.message }),

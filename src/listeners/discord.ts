@@ -53,7 +53,8 @@ async function gatewayUrl(link: Link, isNewSession: boolean): Promise<string> {
   const { status, body, retryAfterMs } = await call<APIGatewayBotInfo>(link, "GET", "/gateway/bot");
   const { url, session_start_limit: limit } = body;
   if (!url) {
-    const advice = status === 401 ? { remedy: NEW_TOKEN, retryAfterMs: 10 * MINUTE } : { retryAfterMs };
+    // A sign-in page can answer 401 too, but without Discord's message.
+    const advice = status === 401 && body.message ? { remedy: NEW_TOKEN, retryAfterMs: 10 * MINUTE } : { retryAfterMs };
     throw new ListenError(`Discord answered HTTP ${status}`, advice);
   }
   if (!isNewSession || !limit || limit.remaining > SPARE_SESSIONS) return url;

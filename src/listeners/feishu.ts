@@ -33,7 +33,8 @@ async function findEndpoint(link: Link): Promise<{ url: string; pingEveryMs: num
   const { code = 0, msg = "", data } = body;
   const seconds = Math.min(data?.ClientConfig?.PingInterval || LONGEST_PING_SECONDS, LONGEST_PING_SECONDS);
   if (code === 0 && data?.URL) return { url: data.URL, pingEveryMs: seconds * SECOND };
-  const isTransient = TRANSIENT.includes(code) || status === 429 || status >= 500;
+  // An answer with no code comes from something on the way, such as a sign-in page.
+  const isTransient = body.code === undefined || TRANSIENT.includes(code) || status === 429 || status >= 500;
   throw new ListenError(`Feishu refused the connection: ${code ? `${code} ${msg}` : `HTTP ${status}`}`, {
     remedy: isTransient ? undefined : (REMEDIES[code] ?? CREDENTIALS),
     retryAfterMs,

@@ -24,9 +24,10 @@ const OTHER_WEBHOOK =
 
 type Answer = Partial<Omit<ApiError, "ok">> & { ok?: boolean; result?: unknown };
 
-function errorOf(status: number, { description, parameters }: Answer): ListenError {
+function errorOf(status: number, { ok, description, parameters }: Answer): ListenError {
   let remedy: string | undefined;
-  if (status === 401 || status === 404) remedy = NEW_TOKEN;
+  // A sign-in page can give these too, but not in the form of the Bot API.
+  if (ok === false && (status === 401 || status === 404)) remedy = NEW_TOKEN;
   if (status === 409) remedy = /webhook/i.test(description ?? "") ? OTHER_WEBHOOK : OTHER_POLLER;
   return new ListenError(`Telegram answered HTTP ${status}${description ? `: ${description}` : ""}`, {
     remedy,

@@ -1,6 +1,5 @@
 // Whose words this machine acts on. Names are looked up once, and from then on only ids count.
 import type { ProjectClient } from "../client/connect.ts";
-import { withRetries } from "../client/retry.ts";
 import type { Author, ProjectAuthors } from "../protocol/admin.ts";
 import { foldCase } from "../protocol/text.ts";
 import { codeOf, Failure } from "../system/failure.ts";
@@ -20,13 +19,12 @@ export interface Allowed {
 
 type Listed = ProjectAuthors["authors"][number];
 
-const RETRIES = 4;
-
 const describe = (authors: Author[]): string => authors.map(({ id, name }) => `${name} (${id})`).join(", ");
 
-async function fetchAuthors({ server, path }: ProjectClient): Promise<ProjectAuthors> {
+async function fetchAuthors(project: ProjectClient): Promise<ProjectAuthors> {
+  const { server, path } = project;
   try {
-    return await withRetries(RETRIES, undefined, () => server.json<ProjectAuthors>("GET", `/api/authors/${path}`));
+    return await project.retry(() => server.json<ProjectAuthors>("GET", `/api/authors/${path}`));
   } catch (error) {
     if (codeOf(error) !== "not_found") throw error;
     throw new Failure(`${server.url} is too old for coord run: it does not record who wrote a task. Upgrade it.`);

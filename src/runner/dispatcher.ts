@@ -16,6 +16,9 @@ const REVIEW_INTERVAL = 10 * SECOND;
 const BUSY_INTERVAL = 30 * SECOND;
 const [SHORTEST_PAUSE, LONGEST_PAUSE] = [MINUTE, 30 * MINUTE];
 
+/** Another took the task or changed it first, or the worker's session lapsed during an outage. */
+const MISSED = ["held", "blocked", "conflict", "not_found", "forbidden", "session_expired", "not_signed_on"];
+
 export type Tally = Record<"done" | "review" | "failed", number> & { stuck: number };
 
 export class Dispatcher {
@@ -114,15 +117,16 @@ export class Dispatcher {
     }
     worker.step = "claiming";
     await worker.signOn("working");
-    const assignment = await worker.session.call("claim_task", { id: chosen.id }).catch(async (error: unknown) => {
-      if (!["held", "blocked", "conflict", "not_found", "forbidden"].includes(codeOf(error) ?? "")) throw error;
+    const passOver = async (error: unknown): Promise<undefined> => {
+      if (!MISSED.includes(codeOf(error) ?? "")) throw error;
       await pause(SECOND / 10, signal);
-    });
+    };
+    const assignment = await worker.session.call("claim_task", { id: chosen.id }).catch(passOver);
     board.touch(chosen.id);
     if (!assignment?.task) return true;
     // What was claimed is what counts, since it may have been edited after it was chosen.
     if (!this.#mayTake(assignment.task)) {
-      await worker.session.call("update_task", { id: chosen.id, status: "ready" });
+      await worker.session.call("update_task", { id: chosen.id, status: "ready" }).catch(passOver);
       return true;
     }
     this.#started++;

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { namesIn } from "../agents/hooks/conversation.ts";
 import { scopeOf } from "../checkout/scope.ts";
 import type { ProjectClient } from "../client/connect.ts";
-import { messageOf } from "../system/failure.ts";
+import { codeOf, messageOf } from "../system/failure.ts";
 import { readText, writeAtomically } from "../system/files.ts";
 import { isRunning, type ProcessId, processInfo } from "../system/process-tree.ts";
 import { branchFor } from "./names.ts";
@@ -66,7 +66,12 @@ export class Journal {
           (error: unknown) => say(`A run was killed. Its work stays in ${record.path}: ${messageOf(error)}`),
         );
       }
-      for (const handle of entry.handles) await handBack(project.as(handle), entry.worktrees);
+      for (const handle of entry.handles) {
+        await handBack(project.as(handle), entry.worktrees).catch((error: unknown) => {
+          // The session ran out meanwhile, as it does during an outage, and that freed its tasks.
+          if (codeOf(error) !== "session_expired") throw error;
+        });
+      }
       rmSync(taken, { force: true });
     }
   }

@@ -69,9 +69,8 @@ export async function workOn(run: RunContext, worker: Worker, assignment: Assign
 
   const note = [where, shortened(ending.note)].filter(Boolean).join(" ");
   const { status, output } = ending;
-  const options = run.signal.aborted ? { retries: 2 } : {};
   try {
-    await worker.session.call("update_task", { id, status, output, note, fence: held.fence }, options);
+    await worker.session.call("update_task", { id, status, output, note, fence: held.fence });
   } catch (error) {
     // Its next holder finds a push that arrived by the landings on the task.
     ending = { status: "ready", note: ending.note };

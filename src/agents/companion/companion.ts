@@ -4,8 +4,8 @@
 import { rmSync, statSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
+import { connectSaved } from "../../checkout/connect.ts";
 import { coreFile, type Saved, savedFile } from "../../checkout/saved.ts";
-import { connect } from "../../client/connect.ts";
 import { pause } from "../../client/retry.ts";
 import { MINUTE, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
@@ -50,8 +50,7 @@ class Companion {
     this.#link = {
       home,
       saved,
-      // One retry, since the server may close a kept connection just as it is used.
-      project: connect({ ...saved, transport, retries: 1 }),
+      project: connectSaved(saved, undefined, transport),
       isQuiet: (name) => this.#news.isQuiet(name),
       claimsVersion: (name) => this.#news.claimsVersion(name),
       beginCatchUp: () => this.#news.beginCatchUp(),

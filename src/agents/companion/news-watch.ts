@@ -1,7 +1,9 @@
 import { EventEmitter, on } from "node:events";
 import type { ProjectClient } from "../../client/connect.ts";
+import { pause } from "../../client/retry.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { CONCERNS, type Concerns } from "../../protocol/stream.ts";
+import { MINUTE } from "../../protocol/time.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
 
 const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project", "unmerged", CONCERNS];
@@ -25,19 +27,26 @@ export class NewsWatch {
   /** Whether the server at the end of this connection says whom events concern. */
   #isTold = false;
 
-  /** Ends only if the token is refused. Hooks then ask the server themselves, and report that. */
-  async follow(project: ProjectClient): Promise<void> {
+  /**
+   * Goes on until `signal` aborts. While the stream is down, hooks ask the server themselves and report what fails.
+   * Even a refusal can pass, as when a quota is renewed or the server's data is restored, so it is tried again after `restMs`.
+   */
+  async follow(project: ProjectClient, signal?: AbortSignal, restMs = MINUTE): Promise<void> {
     const onDown = (): void => {
       this.#isLive = false;
     };
-    try {
-      for await (const event of project.follow({ types: TYPES, feed: nodeSocketFeed, onDown })) {
-        this.#isLive = true;
-        this.#take(event);
+    while (!signal?.aborted) {
+      try {
+        for await (const event of project.follow({ types: TYPES, feed: nodeSocketFeed, signal, onDown })) {
+          this.#isLive = true;
+          this.#take(event);
+        }
+      } catch {
+        onDown();
+        await pause(restMs, signal);
       }
-    } finally {
-      onDown();
     }
+    onDown();
   }
 
   /** Null starts a connection. */

@@ -39,7 +39,7 @@ export async function listen(
         if (flags.ack || flags.once) throw new Failure(problem);
         warn(`coord: ${problem}`);
       }
-      if (flags.ack) await mailbox.project.call("read_messages", { ack, limit: 1 });
+      if (flags.ack) await mailbox.acknowledge(ack, signal);
       if (flags.once) break;
     }
   } finally {

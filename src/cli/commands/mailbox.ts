@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ProjectClient } from "../../client/connect.ts";
-import { isTemporary } from "../../client/retry.ts";
+import { isTemporary, withRetries } from "../../client/retry.ts";
 import type { Message } from "../../client/types.ts";
 import { isMailFor } from "../../protocol/stream.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
@@ -73,6 +73,16 @@ export class Mailbox {
         if (messages[0] && ack) yield { message: messages[0], ack };
       }
     }
+  }
+
+  /** Waits out an outage, since the message would otherwise be handled again. */
+  async acknowledge(ack: string, signal: AbortSignal): Promise<void> {
+    const send = (): Promise<unknown> => this.project.call("read_messages", { ack, limit: 1 }, { retries: 0 });
+    await withRetries(0, undefined, send, { outlastUntil: signal }).catch((error: unknown) => {
+      // A session that expired during the outage comes back, with its inbox.
+      if (codeOf(error) !== "session_expired") throw error;
+      return this.project.call("check_in", { sign_on: {} }).then(send);
+    });
   }
 
   async close(): Promise<void> {

@@ -24,11 +24,11 @@ import { type Flags, Settings } from "../settings.ts";
 
 type RunFlags = Flags & RunOptions & AgentOptions & { roles?: string[]; allow?: string[]; chat?: boolean; as?: string };
 
-/** About ten minutes, since an agent's work is worth waiting out an outage for. */
-const RETRIES = 130;
+/** For the calls that put things away once the run has been stopped. Until then, every outage is waited out. */
+const RETRIES_WHEN_STOPPED = 2;
 
 /** Finds all that could stop the run before any task is claimed. */
-async function prepare(flags: RunFlags): Promise<Omit<RunContext, "signal" | "say" | "stop">> {
+async function prepare(flags: RunFlags, stopped: AbortSignal): Promise<Omit<RunContext, "signal" | "say" | "stop">> {
   const settings = new Settings(flags);
   const { checkout, saved } = settings;
   if (!checkout?.gitDir || !saved)
@@ -48,7 +48,7 @@ async function prepare(flags: RunFlags): Promise<Omit<RunContext, "signal" | "sa
     throw new Failure(`--land ${flags.land} needs a remote named origin. Add one, or use --land none.`);
   if (flags.land === "pr") await requireGh(checkout.root);
   await repository.fetchBase();
-  const project = connect({ server, project: saved.project, retries: RETRIES });
+  const project = connect({ server, project: saved.project, retries: RETRIES_WHEN_STOPPED, outlastUntil: stopped });
   const starter = settings.server().token === saved.token ? undefined : await settings.project();
   const allowed = await resolveAllowed(project, flags.allow ?? [], starter);
   const adopted = isRunByAgent(process.env, [checkout.home]) ? undefined : flags.task;
@@ -130,7 +130,8 @@ function chat(run: RunContext, name: string | undefined): Promise<void> {
 
 export async function run(flags: RunFlags): Promise<void> {
   if (flags.as && !flags.chat) throw new Failure("--as names the runner in a chat. Add --chat.", "invalid_argument");
-  const prepared = await prepare(flags);
+  const stopped = new AbortController();
+  const prepared = await prepare(flags, stopped.signal);
   const display = new Display(flags.json === true);
   const failed = new AbortController();
   const signal = AbortSignal.any([interruption(), failed.signal]);
@@ -140,7 +141,10 @@ export async function run(flags: RunFlags): Promise<void> {
     say: (line) => display.say(line),
     stop: (failure) => failed.abort(failure),
   };
-  signal.addEventListener("abort", () => display.say("Stopping, and saving the work."));
+  signal.addEventListener("abort", () => {
+    stopped.abort();
+    display.say("Stopping, and saving the work.");
+  });
   pruneLogs(context);
   await (flags.chat ? chat(context, flags.as) : runTasks(context, display));
   if (failed.signal.aborted) throw failed.signal.reason;

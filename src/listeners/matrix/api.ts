@@ -40,7 +40,9 @@ export async function call<Body>(link: Link, path: string[], { method = "GET", q
     const failure: MatrixFailure = isRecord(answer) ? answer : {};
     const message = brief(describeFailure(status, failure), 300);
     const remedy = linkRemedy(status, failure);
-    if (!remedy && status < 500 && ![408, 429].includes(status)) throw new Refusal(message);
+    // A proxy's page is no refusal by the homeserver, for which the caller would give up its cursor or a room.
+    const isHomeserver = failure.errcode !== undefined || status === 400;
+    if (isHomeserver && !remedy && status < 500 && ![408, 429].includes(status)) throw new Refusal(message);
     throw new ListenError(message, {
       remedy,
       retryAfterMs: Number(response.header("retry-after")) * SECOND || waitInBody(failure),

@@ -83,7 +83,7 @@ export async function takeTurn(
     const arrival = { session_id, machine: hostname(), summary: `Answering ${request.from}`, ttl_seconds: 300 };
     const { handle } = await project.as(undefined).call("sign_on", { ...arrival, takeover: true }, { signal });
     own = project.as(handle);
-    heartbeat = setInterval(() => own?.call("heartbeat").catch(() => {}), MINUTE);
+    heartbeat = setInterval(() => own?.call("heartbeat", {}, { retries: 4 }).catch(() => {}), MINUTE);
     const place = await workplace(`${conversation.thread}${name ? `-${foldCase(name)}` : ""}`, handle);
     const { agentSession } = conversation;
     turn = await prompt(place, agentSession?.agent === agent.title ? agentSession.id : undefined);
