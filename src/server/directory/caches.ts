@@ -7,6 +7,8 @@ import type { GrantKey } from "./oauth/grants.ts";
 import type { IssuedToken } from "./tokens.ts";
 
 const MAX_AGE = 5 * SECOND;
+/** A copy's age counts from the asking, but no more than this of a slow answer, or it would be stale on arrival. */
+const MAX_AGE_ON_ARRIVAL = SECOND;
 const MISS_INTERVAL = 200;
 /** How old a copy may be and still stand in for a Directory that fails. */
 const MAX_AGE_IN_OUTAGE = 5 * MINUTE;
@@ -34,7 +36,8 @@ class TableCache<Row extends { id: string }> {
   async find(env: DirectoryBinding, id: string): Promise<Row | undefined> {
     const arrival = this.#loadsStarted;
     // Requests poll rather than share a promise, which would hang if the request that made it were cancelled.
-    while (!isRecent(this.#loadedAt, MAX_AGE) || (!this.#rows.has(id) && this.#newestLoad <= arrival)) {
+    // A load that began after this look-up always ends it.
+    while (this.#newestLoad <= arrival && !(this.#rows.has(id) && isRecent(this.#loadedAt, MAX_AGE))) {
       if (isRecent(this.#failedAt, REST) && this.#canStandIn(id)) break;
       if (isRecent(this.#attemptedAt, MISS_INTERVAL)) await scheduler.wait(this.#rows.has(id) ? 2 : 50);
       else {
@@ -66,7 +69,7 @@ class TableCache<Row extends { id: string }> {
     const rows = await this.#load(env);
     if (load > this.#newestLoad) {
       this.#newestLoad = load;
-      this.#loadedAt = startedAt;
+      this.#loadedAt = Math.max(startedAt, Date.now() - MAX_AGE_ON_ARRIVAL);
       this.#rows = new Map(rows.map((row) => [row.id, row]));
     }
     return rows;

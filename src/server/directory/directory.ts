@@ -1,9 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import { SECOND } from "../../protocol/time.ts";
 import type { Token, TokenStatus } from "../kernel/access.ts";
 import { Database, migrate } from "../kernel/database.ts";
 import { type Outcome, toOutcome } from "../kernel/outcome.ts";
-import { markChanged, markTold, type Watcher } from "../kernel/watchers.ts";
+import { markChanged } from "../kernel/watchers.ts";
 import { awaitProject, type ProjectAccess } from "./awaited-projects.ts";
 import { Changes } from "./changes.ts";
 import {
@@ -21,21 +20,20 @@ import {
 import { allInvitations, type Redeemed, redeem } from "./invitations.ts";
 import { DIRECTORY_MIGRATIONS } from "./migrations.ts";
 import { type Consent, type Exchange, type ExchangeAnswer, type GrantKey, Grants } from "./oauth/grants.ts";
-import { markAnnounced, noteListener, revokeFamily, tokenStatuses, unannouncedRevocations } from "./revocations.ts";
+import { noteListener, revokeFamily, tokenStatuses } from "./revocations.ts";
+import {
+  dueCalls,
+  FIRST_RETRY,
+  forgetFailures,
+  nextRetry,
+  type ProjectCall,
+  type Projects,
+  pendingCalls,
+  revocationCalls,
+  sendCalls,
+  watcherCalls,
+} from "./tell-projects.ts";
 import { allTokens, type IssuedToken, insertToken } from "./tokens.ts";
-
-/** All that the Directory asks of a project. It is spelt out here because Project imports this file. */
-interface DirectoryEnv {
-  PROJECT: {
-    getByName(name: string): {
-      tokenRevoked(tokenId: string): Promise<void>;
-      awaitedChanged(project: string): Promise<void>;
-    };
-  };
-}
-
-const RETRY_WATCHERS = 2 * SECOND;
-const RETRY_REVOCATIONS = 3 * SECOND;
 
 export interface DirectoryBinding {
   DIRECTORY: DurableObjectNamespace<Directory>;
@@ -46,7 +44,7 @@ export const directoryStub = (env: DirectoryBinding): DurableObjectStub<Director
   env.DIRECTORY.getByName("directory");
 
 /** The one object that knows every token and the name of every project. Calls read it through caches.ts. */
-export class Directory extends DurableObject<DirectoryEnv> {
+export class Directory extends DurableObject<{ PROJECT: Projects }> {
   #opened: Database | undefined;
   /** Kept between changes, so that wrong guesses read no rows. */
   #codeStatuses: (CodeStatus & { id: string })[] | undefined;
@@ -78,7 +76,10 @@ export class Directory extends DurableObject<DirectoryEnv> {
   async revokeToken(id: string): Promise<string[]> {
     const ids = revokeFamily(this.#db, id);
     await this.#changeCodes((db) => withdrawCodesOf(db, ids));
-    await this.#announceRevocations();
+    // A new revocation is tried at once, even on a failing project. The alarm is in case this object is reset meanwhile.
+    const calls = revocationCalls(this.#db);
+    if (calls.length) await this.#wakeBy(Date.now() + FIRST_RETRY);
+    await this.#tell(calls);
     return ids;
   }
 
@@ -137,20 +138,14 @@ export class Directory extends DurableObject<DirectoryEnv> {
 
   override async alarm(): Promise<void> {
     await this.#changeCodes(() => undefined);
-    await Promise.all([this.#announceRevocations(), this.#tellWatchers()]);
+    await this.#tell(dueCalls(this.#db, pendingCalls(this.#db)));
   }
 
-  /** Streams and schedules never recheck their token, so their projects are told. The alarm retries failures. */
-  async #announceRevocations(): Promise<void> {
-    const unannounced = unannouncedRevocations(this.#db);
-    if (unannounced.length === 0) return;
-    await this.#wakeBy(Date.now() + RETRY_REVOCATIONS);
-    await Promise.allSettled(
-      unannounced.map(async (revocation) => {
-        await this.env.PROJECT.getByName(revocation.project).tokenRevoked(revocation.token_id);
-        markAnnounced(this.#db, revocation);
-      }),
-    );
+  /** Sets the alarm for whatever is still untold afterwards. */
+  async #tell(calls: ProjectCall[]): Promise<void> {
+    await sendCalls(this.#db, this.env.PROJECT, calls);
+    const next = nextRetry(this.#db);
+    if (next < Infinity) await this.#wakeBy(next);
   }
 
   addGrant(holder: Token, consent: Consent): Promise<Outcome<string>> {
@@ -189,24 +184,14 @@ export class Directory extends DurableObject<DirectoryEnv> {
   /** Has the projects that wait for tasks of this one look at it again: all of them, or one. */
   async projectChanged(name: string, waiter?: string): Promise<void> {
     if (!markChanged(this.#db, name, waiter)) return;
-    await this.#wakeBy(Date.now() + RETRY_WATCHERS);
-    this.ctx.waitUntil(this.#tellWatchers());
-  }
-
-  /** The alarm is set first, to retry those that fail. */
-  async #tellWatchers(): Promise<void> {
-    const watchers = this.#db.all<Watcher>("SELECT * FROM watchers WHERE due IS NOT NULL");
-    if (watchers.length) await this.#wakeBy(Date.now() + RETRY_WATCHERS);
-    await Promise.allSettled(
-      watchers.map(async (watcher) => {
-        await this.env.PROJECT.getByName(watcher.project).awaitedChanged(watcher.subject);
-        markTold(this.#db, watcher);
-      }),
-    );
+    // In case this object is reset while it tells them.
+    await this.#wakeBy(Date.now() + FIRST_RETRY);
+    this.ctx.waitUntil(this.#tell(dueCalls(this.#db, watcherCalls(this.#db))));
   }
 
   removeProject(name: string): void {
     this.#db.run("DELETE FROM watchers WHERE project = ?", name);
+    forgetFailures(this.#db, name);
     this.#db.run("DELETE FROM projects WHERE name = ?", name);
     this.#db.run("DELETE FROM chat_routes WHERE project = ?", name);
     this.chatsChanged();

@@ -29,4 +29,5 @@ export const DIRECTORY_MIGRATIONS: readonly string[] = [
      subject TEXT NOT NULL, project TEXT NOT NULL, due TEXT, renewals INTEGER NOT NULL, PRIMARY KEY (subject, project)
    ) WITHOUT ROWID;
    CREATE INDEX watchers_due ON watchers (project) WHERE due IS NOT NULL;`,
+  "CREATE TABLE failing_projects (project TEXT PRIMARY KEY, failures INTEGER NOT NULL, retry_at INTEGER NOT NULL) WITHOUT ROWID",
 ];
