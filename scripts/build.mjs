@@ -147,10 +147,10 @@ await Promise.all(
 // Hooks run on every tool call, so they get CommonJS files of their own, which Node starts fastest.
 await bundle({
   entryPoints: {
-    hook: "src/agents/hooks/main.ts",
-    "hook-core": "src/agents/hooks/core.ts",
-    plugin: "src/agents/claude-code/plugin.ts",
-    "hook-setup": "src/agents/setup/main.ts",
+    hook: "src/agents/programs/hook.ts",
+    "hook-core": "src/agents/programs/hook-core.ts",
+    plugin: "src/agents/programs/plugin.ts",
+    "hook-setup": "src/agents/programs/hook-setup.ts",
   },
   outdir: "dist",
   outExtension: { ".js": ".cjs" },

@@ -83,7 +83,7 @@ describe("the linter", () => {
       ["client", "node:http", false],
       ["dashboard", "node:fs/promises", false],
       ["dashboard", "preact/hooks", true],
-      ["dashboard", "../agents/claude-code/connect-line.ts", true],
+      ["dashboard", "../agents/vendors/claude-code/connect-line.ts", true],
       ["system", "node:http", true],
       ["cli", "@modelcontextprotocol/sdk/server/index.js", true],
       ["server/mcp", "agents/mcp/server", true],

@@ -9,11 +9,11 @@ export interface Checkout {
   root: string;
   /** Absent in a plain folder. */
   gitDir?: string;
-  /** Our folder: inside the git folder, which all worktrees share and git never tracks. */
-  home: string;
+  /** The state folder. It is inside the git folder, which all worktrees share and git never tracks. */
+  stateDir: string;
 }
 
-export const plainFolder = (root: string): Checkout => ({ root, home: join(root, ".coord") });
+export const plainFolder = (root: string): Checkout => ({ root, stateDir: join(root, ".coord") });
 
 function checkoutAt(root: string): Checkout | undefined {
   const marker = join(root, ".git");
@@ -21,7 +21,7 @@ function checkoutAt(root: string): Checkout | undefined {
   if (!found) return existsSync(join(root, ".coord", "config.json")) ? plainFolder(root) : undefined;
   const gitDir = found.isDirectory() ? marker : resolve(root, readText(marker)?.replace("gitdir:", "").trim() ?? "");
   const common = resolve(gitDir, readText(join(gitDir, "commondir"))?.trim() ?? ".");
-  return existsSync(common) ? { root, gitDir, home: join(realpathSync.native(common), "coord") } : undefined;
+  return existsSync(common) ? { root, gitDir, stateDir: join(realpathSync.native(common), "coord") } : undefined;
 }
 
 /** Resolves symlinks in a path whose end may not exist yet. */
@@ -41,21 +41,23 @@ export function* checkoutsAround(folder: string): Generator<Checkout> {
   }
 }
 
-export interface Place extends Checkout {
+export interface FileInCheckout extends Checkout {
   /** The file as teammates name it. */
   path: string;
 }
 
+/** A path from git, as a claim names it. One with a control character cannot be claimed by itself, but its folder can. */
+export const claimablePath = (path: string): string => `./${path.replace(/\p{Cc}/gu, "_")}`;
+
 /** Where a file lies in each repository around it, such as a submodule and its parent. Git's own files lie in none. */
-export function locateEverywhere(file: string): Place[] {
+export function locateEverywhere(file: string): FileInCheckout[] {
   const real = realPath(file);
-  const places = new Map<string, Place>();
+  const places = new Map<string, FileInCheckout>();
   for (const checkout of checkoutsAround(dirname(real))) {
     const names = relative(checkout.root, real).split(sep);
     if (names[0] === ".git" || names[0] === ".coord") break;
-    // A name with a control character cannot be claimed by itself, but its folder can.
-    const path = `./${names.join("/").replace(/\p{Cc}/gu, "_")}`;
-    if (!places.has(checkout.home)) places.set(checkout.home, { ...checkout, path });
+    const path = claimablePath(names.join("/"));
+    if (!places.has(checkout.stateDir)) places.set(checkout.stateDir, { ...checkout, path });
   }
   return [...places.values()];
 }

@@ -5,8 +5,8 @@ import { hostname } from "node:os";
 import { basename, resolve } from "node:path";
 import type { Identity } from "../protocol/admin.ts";
 import { onlyProject } from "../protocol/project-name.ts";
+import { askGitSync } from "../system/git.ts";
 import { realPath } from "./checkout.ts";
-import { git } from "./git.ts";
 import { isLocalRemote, namesOfRemote } from "./remote-names.ts";
 
 /** Clones of clones are followed this far, which also ends a circle. */
@@ -14,10 +14,10 @@ const MAX_HOPS = 4;
 
 /** `origin` first. git applies insteadOf to the URLs. */
 function remotesOf(cwd: string): { name: string; url: string }[] {
-  const names = git(cwd, "remote")?.split("\n").filter(Boolean) ?? [];
+  const names = askGitSync(cwd, "remote")?.split("\n").filter(Boolean) ?? [];
   return names
     .sort((a, b) => Number(b === "origin") - Number(a === "origin"))
-    .map((name) => ({ name, url: git(cwd, "remote", "get-url", "--", name) ?? "" }));
+    .map((name) => ({ name, url: askGitSync(cwd, "remote", "get-url", "--", name) ?? "" }));
 }
 
 /** The names that the `origin` remote, or else the first, gives. A remote that is a folder gives those of its own remote. */
@@ -33,8 +33,8 @@ export const projectOfRemote = (cwd: string): string | undefined => remoteNames(
 
 /** A name for what has no remote to go by: from the first commit, which clones share, or else from where it lies. */
 function ownName(root: string): string {
-  const isWhole = git(root, "rev-parse", "--is-shallow-repository") === "false";
-  const first = isWhole && git(root, "rev-list", "--max-parents=0", "--first-parent", "HEAD", "--");
+  const isWhole = askGitSync(root, "rev-parse", "--is-shallow-repository") === "false";
+  const first = isWhole && askGitSync(root, "rev-list", "--max-parents=0", "--first-parent", "HEAD", "--");
   if (first) return `repo-${first.slice(0, 12)}`;
   const place = realPath(root);
   const label = /[a-z\d][\w-]{0,40}/.exec(basename(place).toLowerCase())?.[0] ?? "folder";

@@ -1,8 +1,8 @@
 // Notices that files of a working tree have changed, by whatever tool, without polling where the system allows.
 import { existsSync, type FSWatcher, readdirSync, statSync, watch } from "node:fs";
 import { dirname, join, posix, sep } from "node:path";
+import { fieldsOf, runGit } from "../system/git.ts";
 import type { Checkout } from "./checkout.ts";
-import { fieldsOf, runGit } from "./unmerged/git.ts";
 
 /** Linux needs a watch for each folder, out of an allowance that the user's editor shares. */
 const MOST_FOLDERS = 4000;
@@ -87,8 +87,8 @@ export class TreeWatch {
 
   async #watchFolders(): Promise<void> {
     this.#foldersChanged = false;
-    const { root, gitDir, home } = this.#checkout;
-    const common = dirname(home);
+    const { root, gitDir, stateDir } = this.#checkout;
+    const common = dirname(stateDir);
     const refs = ["heads", ...subfolders(join(common, "refs/remotes")).map((remote) => `remotes/${remote}`)];
     for (const folder of [gitDir ?? common, common])
       this.#watch(folder, (name) => GIT_STATE.test(name ?? "HEAD") && this.#note(undefined));

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from "commander";
-import { VENDOR_NAMES, type VendorName } from "../agents/vendors.ts";
-import { git } from "../checkout/git.ts";
+import { VENDOR_NAMES, type VendorName } from "../agents/vendors/index.ts";
 import { parseDuration, SECOND } from "../protocol/time.ts";
+import { askGitSync } from "../system/git.ts";
 
 /** A whole number in a range. A message id may be typed as it is shown, with its `#`. */
 export const wholeNumber =
@@ -31,7 +31,7 @@ export const repeated = (value: string, earlier: string[] = []): string[] => [..
 
 /** The branch need not exist yet. An empty name goes back to the default. */
 export function branchName(text: string): string {
-  if (text && (text.startsWith("-") || git(".", "check-ref-format", `refs/heads/${text}`) === undefined))
+  if (text && (text.startsWith("-") || askGitSync(".", "check-ref-format", `refs/heads/${text}`) === undefined))
     throw new InvalidArgumentError("Give a branch name, such as develop or upstream/main.");
   return text;
 }

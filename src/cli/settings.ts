@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { enclosingConversation, isRunByAgent } from "../agents/enclosing.ts";
+import { enclosingConversation, isRunByAgent } from "../agents/session/enclosing.ts";
 import { type Checkout, checkoutsAround } from "../checkout/checkout.ts";
 import { chooseProject, projectOfRemote } from "../checkout/project.ts";
-import { readSaved, type Saved } from "../checkout/saved.ts";
+import { type RepoConfig, readRepoConfig } from "../checkout/state/config.ts";
+import { statePath } from "../checkout/state/paths.ts";
 import { connect, type ProjectClient } from "../client/connect.ts";
 import { parseServerUrl, type Server } from "../client/server.ts";
 import type { Identity } from "../protocol/admin.ts";
@@ -11,6 +12,7 @@ import { defaultProject, projectName } from "../protocol/project-name.ts";
 import { Failure } from "../system/failure.ts";
 import { readText } from "../system/files.ts";
 import { dataFolder } from "../system/folders.ts";
+import { logTo } from "../system/log.ts";
 import { chooseServer, covers, hasEnded, type Membership, readMemberships } from "./memberships.ts";
 import { LOCK_FILE } from "./serve/folder-lock.ts";
 import { serverAt } from "./server.ts";
@@ -44,14 +46,15 @@ export type Acting = "agent" | "person" | "admin";
 /** Finds the server from flags, then the environment, then what `coord init` saved, then those joined or run here. */
 export class Settings {
   readonly checkout: Checkout | undefined;
-  readonly saved: Saved | undefined;
+  readonly config: RepoConfig | undefined;
   readonly #flags: Flags;
   #memberships: Membership[] | undefined;
 
   constructor(flags: Flags) {
     this.#flags = flags;
     [this.checkout] = checkoutsAround(process.cwd());
-    this.saved = this.checkout && readSaved(this.checkout.home);
+    if (this.checkout) logTo(statePath(this.checkout.stateDir, "log"));
+    this.config = this.checkout && readRepoConfig(this.checkout.stateDir);
   }
 
   get #joined(): Membership[] {
@@ -69,7 +72,7 @@ export class Settings {
     const given =
       this.#flags.url ||
       process.env.COORD_URL ||
-      this.saved?.url ||
+      this.config?.url ||
       (this.#joined.length ? chooseServer(this.#joined, this.#likelyProject, localServer()) : local("url"));
     if (given) return parseServerUrl(given);
     throw new Failure(
@@ -93,11 +96,11 @@ export class Settings {
 
   /** A checkout stays with whoever set it up. One that was given a token by hand belongs to that token alone. */
   get #membership(): Membership | undefined {
-    const { url, saved } = this;
+    const { url, config } = this;
     const joined = this.#joined.filter((membership) => membership.url === url);
-    if (saved?.url !== url) return this.memberships[0] ?? joined[0];
-    const own = joined.find(({ agentToken }) => agentToken === saved.token);
-    return own ?? (saved.tokenId ? this.memberships[0] : undefined);
+    if (config?.url !== url) return this.memberships[0] ?? joined[0];
+    const own = joined.find(({ agentToken }) => agentToken === config.token);
+    return own ?? (config.tokenId ? this.memberships[0] : undefined);
   }
 
   get hasGivenToken(): boolean {
@@ -106,10 +109,10 @@ export class Settings {
 
   /** A kept token goes only to the server it came from. */
   server(acting: Acting = "agent"): Server {
-    const { url, saved } = this;
+    const { url, config } = this;
     const own = url === local("url");
     const joined = this.hasGivenToken ? undefined : this.#membership;
-    const homes = [...checkoutsAround(process.cwd())].map(({ home }) => home);
+    const homes = [...checkoutsAround(process.cwd())].map(({ stateDir }) => stateDir);
     const wantsPerson = joined && acting !== "agent";
     const isPerson = (own || wantsPerson) && !this.#flags.handle && !isRunByAgent(process.env, homes);
     const rootToken = own && isPerson && local("admin-token");
@@ -118,7 +121,7 @@ export class Settings {
       ["COORD_TOKEN", process.env.COORD_TOKEN],
       ["the data folder", acting === "admin" && rootToken],
       ["coord join", wantsPerson && isPerson && joined.token],
-      ["coord init", url === saved?.url && saved.token],
+      ["coord init", url === config?.url && config.token],
       ["coord join", joined?.agentToken],
       ["coord serve, which issues another when restarted", own && local("member-token")],
     ];
@@ -133,18 +136,18 @@ export class Settings {
       joined && hasEnded(joined) && `The access of ${joined.name} ended at ${joined.expiresAt}. Ask for a new link.`,
     ];
     if (/^[\x20-\x7e]+$/.test(token)) return serverAt(url, token, notes.filter(Boolean).join(" "));
-    const usual = saved && saved.url !== url ? `; the saved one is for ${saved.url}` : "";
+    const usual = config && config.url !== url ? `; the saved one is for ${config.url}` : "";
     const cause = token ? "The token holds characters that no token has" : `No token is known for ${url}${usual}`;
     throw new Failure(`${cause}. Pass --token, set COORD_TOKEN or run coord init.`, "unauthorized");
   }
 
   /** What this repository would be called with nothing given. */
   get usualProject(): string | undefined {
-    return this.saved?.project ?? projectOfRemote(process.cwd());
+    return this.config?.project ?? projectOfRemote(process.cwd());
   }
 
   get #givenProject(): string | undefined {
-    const given = this.#flags.project || this.#address.project || process.env.COORD_PROJECT || this.saved?.project;
+    const given = this.#flags.project || this.#address.project || process.env.COORD_PROJECT || this.config?.project;
     return given ? projectName(given) : undefined;
   }
 
@@ -161,7 +164,8 @@ export class Settings {
 
   /** In an agent's shell, a command acts as that agent's session. */
   get handle(): string | undefined {
-    const inherited = this.saved && this.checkout && enclosingConversation(this.checkout.home, process.env)?.handle();
+    const inherited =
+      this.config && this.checkout && enclosingConversation(this.checkout.stateDir, process.env)?.handle();
     return this.#flags.handle || process.env.COORD_HANDLE || inherited;
   }
 

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { connectLine } from "../agents/claude-code/connect-line.ts";
+import { connectLine } from "../agents/vendors/claude-code/connect-line.ts";
 import { Server } from "../client/server.ts";
 import type { InvitationPreview, Joined } from "../protocol/admin.ts";
 import { CoordError } from "../protocol/errors.ts";

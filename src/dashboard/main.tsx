@@ -5,7 +5,7 @@ import { Join } from "./join.tsx";
 import { Projects } from "./projects.tsx";
 import { useRoute } from "./route.ts";
 import { Shell } from "./shell.tsx";
-import { useVisit, type Visit } from "./visit.ts";
+import { useAuth, type Visit } from "./visit.ts";
 
 function Dashboard({ visit: { restoring, signedIn, problem, signIn, signOut } }: { visit: Visit }): VNode | null {
   const route = useRoute();
@@ -18,7 +18,7 @@ function Dashboard({ visit: { restoring, signedIn, problem, signIn, signOut } }:
 
 function App(): VNode {
   const [arrival, done] = useArrival();
-  const visit = useVisit();
+  const visit = useAuth();
   if (!arrival) return <Dashboard visit={visit} />;
   const Page = arrival.kind === "invitation" ? Join : SignInByCode;
   return <Page key={arrival.code} code={arrival.code} visit={visit} done={done} />;

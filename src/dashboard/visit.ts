@@ -40,7 +40,7 @@ function forget(only?: string): void {
 }
 
 /** Who is signed in, starting with the token that the browser kept. */
-export function useVisit(): Visit {
+export function useAuth(): Visit {
   const [kept] = useState(() => sessionStorage.getItem(STORED) ?? localStorage.getItem(STORED));
   const [state, setState] = useState<Omit<Visit, "signIn" | "signOut">>({ restoring: Boolean(kept) });
   // A late answer about an earlier token must not disturb whoever has signed in since.

@@ -5,6 +5,7 @@ import { isRecord } from "../protocol/text.ts";
 import { SECOND } from "../protocol/time.ts";
 import { httpTransport } from "../system/http-transport.ts";
 import { proxyAgentFor } from "../system/proxy.ts";
+import { WorkQueue } from "../system/waiting.ts";
 import { type Link, ListenError } from "./listener.ts";
 
 const TIMEOUT = 10 * SECOND;
@@ -88,7 +89,7 @@ export async function holdSocket<Frame>(
   const drop = (): void => wire.terminate();
   const isOpen = (): boolean => wire.readyState === WebSocket.OPEN;
   let failure: unknown;
-  let work: Promise<unknown> = Promise.resolve();
+  const work = new WorkQueue();
   let isAnswered = true;
   const fail = (error: unknown): void => {
     failure ??= error;
@@ -101,7 +102,7 @@ export async function holdSocket<Frame>(
     ping: () => void (isOpen() && wire.ping()),
     drop,
     inOrder(next) {
-      work = work.then(() => failure ?? next()).catch(fail);
+      void work.run(async () => failure ?? Promise.resolve().then(next).catch(fail));
     },
     answered() {
       isAnswered = true;
@@ -133,7 +134,7 @@ export async function holdSocket<Frame>(
   const code = await new Promise<number>((resolve) => wire.on("close", resolve));
   clearTimeout(timer);
   link.signal.removeEventListener("abort", drop);
-  await work;
+  await work.run(() => {});
   if (failure) throw failure;
   return code;
 }

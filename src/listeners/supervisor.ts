@@ -3,15 +3,15 @@ import { Worker } from "node:worker_threads";
 import { pause } from "../client/retry.ts";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
-import { askProject, type Home, linksAfter } from "./home.ts";
+import { askProject, linksAfter, type OwnServer } from "./own-server.ts";
 import { failureOf, reconnectDelay } from "./retry.ts";
 import type { ThreadData } from "./thread.ts";
 
 /** How long a listener whose link is gone has to close its connection. */
 const GRACE = SECOND / 2;
 
-const report = (home: Home, link: ListeningLink, failure: ListenFailure): Promise<unknown> =>
-  askProject(home, link, { step: "report", failure }).catch(() => {});
+const report = (server: OwnServer, link: ListeningLink, failure: ListenFailure): Promise<unknown> =>
+  askProject(server, link, { step: "report", failure }).catch(() => {});
 
 /** Resolves when the thread has ended, with the error that ended it. */
 function runThread(workerData: ThreadData, signal: AbortSignal): Promise<unknown> {
@@ -34,13 +34,13 @@ function runThread(workerData: ThreadData, signal: AbortSignal): Promise<unknown
   });
 }
 
-async function keepThread(home: Home, link: ListeningLink, signal: AbortSignal): Promise<void> {
+async function keepThread(server: OwnServer, link: ListeningLink, signal: AbortSignal): Promise<void> {
   for (let crashes = 1; !signal.aborted; crashes++) {
     const startedAt = Date.now();
-    const error = await runThread({ home, link }, signal).catch((thrown: unknown) => thrown);
+    const error = await runThread({ server, link }, signal).catch((thrown: unknown) => thrown);
     if (signal.aborted) return;
     if (Date.now() - startedAt > MINUTE) crashes = 1;
-    await report(home, link, {
+    await report(server, link, {
       message: `The listener crashed: ${failureOf(error, link).message}`,
       remedy: "It is started again by itself. If this goes on, install coord again and restart coord serve.",
     });
@@ -59,7 +59,7 @@ const DISPLACED: ListenFailure = {
 };
 
 /** Follows the server's links until the signal is aborted. It never rejects. */
-export async function superviseListeners(home: Home, signal: AbortSignal): Promise<void> {
+export async function superviseListeners(server: OwnServer, signal: AbortSignal): Promise<void> {
   /** By the whole link, so that new credentials make a new listener. */
   const running = new Map<string, AbortController>();
   const keepOnly = (wanted: Map<string, ListeningLink>): void => {
@@ -72,16 +72,16 @@ export async function superviseListeners(home: Home, signal: AbortSignal): Promi
       if (running.has(key)) continue;
       const listener = new AbortController();
       running.set(key, listener);
-      void keepThread(home, link, listener.signal);
+      void keepThread(server, link, listener.signal);
     }
   };
   let [version, failures] = ["", 0];
   while (!signal.aborted) {
     try {
-      const { links, version: next } = await linksAfter(home, version, signal);
+      const { links, version: next } = await linksAfter(server, version, signal);
       const displaced = links.filter((link) => isDisplaced(link, links));
       keepOnly(new Map(links.filter((link) => !displaced.includes(link)).map((link) => [JSON.stringify(link), link])));
-      for (const link of displaced) await report(home, link, DISPLACED);
+      for (const link of displaced) await report(server, link, DISPLACED);
       [version, failures] = [next, 0];
     } catch {
       await pause(reconnectDelay(++failures), signal);

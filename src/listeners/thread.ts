@@ -4,8 +4,9 @@ import { pause } from "../client/retry.ts";
 import type { ListenFailure, ListeningLink } from "../protocol/listening.ts";
 import { SECOND } from "../protocol/time.ts";
 import { codeOf } from "../system/failure.ts";
-import { askProject, type Home } from "./home.ts";
+import { WorkQueue } from "../system/waiting.ts";
 import { type Link, ListenError, type Listener } from "./listener.ts";
+import { askProject, type OwnServer } from "./own-server.ts";
 import { failureOf, reconnectDelay } from "./retry.ts";
 
 /** A failure without a remedy is shown only after this many in a row, since connections drop all the time. */
@@ -14,12 +15,12 @@ const PATIENCE = 3;
 const STEADY = 10 * SECOND;
 
 export interface ThreadData {
-  home: Home;
+  server: OwnServer;
   link: ListeningLink;
 }
 
-async function keepListening(listen: Listener, { home, link }: ThreadData, signal: AbortSignal): Promise<void> {
-  let reports: Promise<unknown> = Promise.resolve();
+async function keepListening(listen: Listener, { server, link }: ThreadData, signal: AbortSignal): Promise<void> {
+  const reports = new WorkQueue();
   let [failures, shortRuns] = [0, 0];
   let connectedAt: number | undefined;
   let shown: ListenFailure | null = null;
@@ -28,18 +29,18 @@ async function keepListening(listen: Listener, { home, link }: ThreadData, signa
   const report = (latest: ListenFailure | null): void => {
     const failure = latest?.remedy === shown?.remedy ? shown : latest;
     shown = failure;
-    reports = reports.then(() => signal.aborted || askProject(home, link, { step: "report", failure })).catch(() => {});
+    reports.run(() => signal.aborted || askProject(server, link, { step: "report", failure })).catch(() => {});
   };
-  const stored = await askProject<{ cursor?: string | null }>(home, link, { step: "cursor" });
+  const stored = await askProject<{ cursor?: string | null }>(server, link, { step: "cursor" });
   const given: Link = {
     settings: link.settings,
     cursor: stored.cursor ?? undefined,
     signal,
     async deliver(update, cursor) {
-      const answer = await askProject(home, link, { step: "deliver", update, cursor }).catch((error) => {
+      const answer = await askProject(server, link, { step: "deliver", update, cursor }).catch((error) => {
         if (codeOf(error) !== "too_large") throw error;
         // It would be too large every time, so it is passed over.
-        return askProject(home, link, { step: "deliver", cursor });
+        return askProject(server, link, { step: "deliver", cursor });
       });
       given.cursor = cursor ?? given.cursor;
       return answer;

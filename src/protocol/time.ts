@@ -41,3 +41,7 @@ export function parseDuration(text: string): number | undefined {
     ? undefined
     : Math.round(Number(count) * (UNITS[unit.slice(0, 1).toLowerCase()] ?? SECOND));
 }
+
+/** Whether `at` is within `ms` of now, on either side, since a clock can be set back. */
+export const isRecent = (at: number | undefined, ms: number): boolean =>
+  at !== undefined && Math.abs(Date.now() - at) < ms;

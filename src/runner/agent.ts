@@ -1,5 +1,5 @@
 // What the runner needs of an agent, whether it speaks ACP or is any program given by --command.
-import type { Environment } from "../agents/hooks/agent-event.ts";
+import type { Environment } from "../agents/events/agent-event.ts";
 
 export const PERMISSIONS = ["ask", "edits", "all"] as const;
 export type Permissions = (typeof PERMISSIONS)[number];

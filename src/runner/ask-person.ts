@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { awaitAnswer, type Patience, permissionQuestion, saysAllow } from "../agents/permission-question.ts";
+import { awaitAnswer, permissionQuestion, saysAllow, type WaitLimits } from "../agents/events/permission-question.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { withRetries } from "../client/retry.ts";
 import type { Message } from "../client/types.ts";
@@ -13,7 +13,7 @@ const TIMEOUT = 10 * SECOND;
 async function askOnce(
   project: ProjectClient,
   body: string,
-  { deadline, signal, onUndeliverable }: Omit<Patience, "timeoutMs">,
+  { deadline, signal, onUndeliverable }: Omit<WaitLimits, "timeoutMs">,
 ): Promise<Message | undefined> {
   const question = { ...permissionQuestion(body), request_id: randomUUID() };
   // A request under way is not aborted, since the question that it may have posted could then not be closed.

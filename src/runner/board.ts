@@ -6,6 +6,7 @@ import type { Result } from "../client/types.ts";
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { nodeSocketFeed } from "../system/socket-feed.ts";
+import { WorkQueue } from "../system/waiting.ts";
 
 export type TaskNode = Result<"read_task_graph">["tasks"][number];
 
@@ -18,7 +19,7 @@ export class Board {
   readonly #events = new EventEmitter().setMaxListeners(0);
   /** Undefined stands for all of them. */
   #stale: Set<string> | undefined;
-  #reading: Promise<unknown> = Promise.resolve();
+  readonly #reads = new WorkQueue();
 
   constructor(project: ProjectClient) {
     this.#project = project;
@@ -64,7 +65,7 @@ export class Board {
 
   /** Reads what has changed since the last time. */
   refresh(signal: AbortSignal): Promise<void> {
-    const reading = this.#reading.then(async () => {
+    return this.#reads.run(async () => {
       const ids = this.#stale && [...this.#stale];
       this.#stale = new Set();
       if (ids?.length === 0) return;
@@ -77,7 +78,5 @@ export class Board {
       for (const [id, task] of ids ? found : []) this.tasks.set(id, task);
       for (const id of ids ?? []) if (!found.has(id)) this.tasks.delete(id);
     });
-    this.#reading = reading.catch(() => {});
-    return reading;
   }
 }

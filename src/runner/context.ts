@@ -1,4 +1,4 @@
-import type { Saved } from "../checkout/saved.ts";
+import type { RepoConfig } from "../checkout/state/config.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import type { Agent } from "./agent.ts";
 import type { Board } from "./board.ts";
@@ -23,7 +23,7 @@ export interface RunOptions {
 /** What all the workers of one run share. */
 export interface RunContext {
   options: RunOptions;
-  saved: Saved;
+  config: RepoConfig;
   /** As no session, with the token that `coord init` saved. */
   project: ProjectClient;
   repository: Repository;

@@ -1,6 +1,6 @@
 import { brief } from "../protocol/text.ts";
 import { roughly, SECOND } from "../protocol/time.ts";
-import { harmless, print } from "../system/output.ts";
+import { escapeForTerminal, print } from "../system/output.ts";
 import type { Worker } from "./worker.ts";
 
 /** Plain lines. On a terminal, each worker's task, step and time also stand below them. */
@@ -39,7 +39,7 @@ export class Display {
     this.#erase();
     const lines = this.workers.slice(0, (process.stdout.rows || 24) - 2).map(({ name, task, step }) => {
       const doing = task
-        ? `${step.padEnd(18)} ${roughly(Date.now() - task.since).padStart(6)}  ${harmless(brief(`${task.id}: ${task.title}`, 200))}`
+        ? `${step.padEnd(18)} ${roughly(Date.now() - task.since).padStart(6)}  ${escapeForTerminal(brief(`${task.id}: ${task.title}`, 200))}`
         : "idle";
       return `${name.padEnd(10)} ${doing}\n`;
     });

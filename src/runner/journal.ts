@@ -1,79 +1,82 @@
 // What a run has in hand, kept on disk so that the next run can clear up after one that was killed.
 import { randomUUID } from "node:crypto";
-import { renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import { namesIn } from "../agents/hooks/conversation.ts";
-import { scopeOf } from "../checkout/scope.ts";
+import { statePath } from "../checkout/state/paths.ts";
+import { isOurScope } from "../checkout/state/scope.ts";
+import { listOf, number, record, text } from "../checkout/state/shapes.ts";
+import { family, Store } from "../checkout/state/store.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { codeOf, messageOf } from "../system/failure.ts";
-import { readText, writeAtomically } from "../system/files.ts";
-import { isRunning, type ProcessId, processInfo } from "../system/process-tree.ts";
+import { isRunning, type ProcessId, processScope, thisProcess } from "../system/process-tree.ts";
 import { branchFor } from "./names.ts";
 import type { Repository } from "./repository.ts";
 import { Worktree, type WorktreeRecord } from "./worktree.ts";
 
 interface Entry {
   scope: string;
+  stateDir?: string;
   process: ProcessId;
   handles: string[];
   worktrees: WorktreeRecord[];
 }
 
-const folderOf = (home: string): string => join(home, "runs");
+const RUNS = family(
+  "",
+  record<Entry>({
+    scope: text,
+    process: record({ pid: number }),
+    handles: listOf(text),
+    worktrees: listOf(record({ path: text, branch: text, byproducts: record({}) })),
+  }),
+  { until: "done", spare: true },
+);
 
 export class Journal {
   readonly id = randomUUID().slice(0, 8);
   readonly handles = new Set<string>();
   readonly worktrees = new Set<WorktreeRecord>();
-  readonly #home: string;
-  readonly #process = { pid: process.pid, started: processInfo(process.pid)?.started };
+  readonly #store: Store;
 
-  constructor(home: string) {
-    this.#home = home;
+  constructor(stateDir: string) {
+    this.#store = new Store(stateDir, statePath(stateDir, "runs"));
   }
 
   save(): void {
-    const entry: Entry = {
-      scope: scopeOf(this.#home),
-      process: this.#process,
+    this.#store.set(RUNS.of(this.id), {
+      scope: processScope(),
+      stateDir: this.#store.stateDir,
+      process: thisProcess(),
       handles: [...this.handles],
       worktrees: [...this.worktrees],
-    };
-    writeAtomically(join(folderOf(this.#home), this.id), JSON.stringify(entry), 0o600);
+    });
   }
 
   remove(): void {
-    rmSync(join(folderOf(this.#home), this.id), { force: true });
+    this.#store.set(RUNS.of(this.id), undefined);
   }
 
   /** Takes over what dead runs left: their work goes onto its branches, and their tasks go back without counting as lost. */
-  async recover(repository: Repository, project: ProjectClient, say: (line: string) => void): Promise<void> {
-    for (const name of namesIn(folderOf(this.#home))) {
-      const file = join(folderOf(this.#home), name);
-      const entry = JSON.parse(readText(file) ?? "null") as Entry | null;
-      if (entry?.scope !== scopeOf(this.#home) || isRunning(entry.process)) continue;
-      const taken = join(folderOf(this.#home), `${name}-${this.id}`.slice(-35));
-      try {
-        // Of two runs that start at once, only one can rename it.
-        renameSync(file, taken);
-      } catch {
-        continue;
+  recover(repository: Repository, project: ProjectClient, say: (line: string) => void): Promise<void> {
+    const store = this.#store;
+    return store.withLock("recovery.lock", async () => {
+      for (const run of store.members(RUNS)) {
+        const entry = store.get(run);
+        if (!entry || !isOurScope(entry.scope, store.stateDir) || isRunning(entry.process)) continue;
+        if (store.isCopiedFrom(entry.stateDir, run)) continue;
+        for (const worktree of entry.worktrees) {
+          await new Worktree(repository, worktree).saveAndRemove().then(
+            () => say(`A run was killed. Its work is saved on ${worktree.branch}.`),
+            (error: unknown) => say(`A run was killed. Its work stays in ${worktree.path}: ${messageOf(error)}`),
+          );
+        }
+        for (const handle of entry.handles) {
+          await handBack(project.as(handle), entry.worktrees).catch((error: unknown) => {
+            // The session ran out meanwhile, as it does during an outage, and that freed its tasks.
+            if (codeOf(error) !== "session_expired") throw error;
+          });
+        }
+        store.set(run, undefined);
       }
-      writeAtomically(taken, JSON.stringify({ ...entry, process: this.#process }), 0o600);
-      for (const record of entry.worktrees) {
-        await new Worktree(repository, record).saveAndRemove().then(
-          () => say(`A run was killed. Its work is saved on ${record.branch}.`),
-          (error: unknown) => say(`A run was killed. Its work stays in ${record.path}: ${messageOf(error)}`),
-        );
-      }
-      for (const handle of entry.handles) {
-        await handBack(project.as(handle), entry.worktrees).catch((error: unknown) => {
-          // The session ran out meanwhile, as it does during an outage, and that freed its tasks.
-          if (codeOf(error) !== "session_expired") throw error;
-        });
-      }
-      rmSync(taken, { force: true });
-    }
+    });
   }
 }
 

@@ -2,6 +2,7 @@ import type { Checkout } from "../checkout/checkout.ts";
 import { findBase } from "../checkout/unmerged/history.ts";
 import { backOff, pause } from "../client/retry.ts";
 import { Failure } from "../system/failure.ts";
+import { WorkQueue } from "../system/waiting.ts";
 import { mustGit, splitNames, tryGit } from "./git.ts";
 
 const FETCH_TRIES = 5;
@@ -15,7 +16,7 @@ export class Repository {
   readonly hasOrigin: boolean;
   /** Options that give git an author where the user has set none. */
   readonly identity: string[];
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #refChanges = new WorkQueue();
 
   private constructor(checkout: Checkout, base: string, hasOrigin: boolean, identity: string[]) {
     this.checkout = checkout;
@@ -41,9 +42,7 @@ export class Repository {
 
   /** git fails rather than waits when two commands change the same ref, or the list of worktrees. */
   inTurn<Value>(work: () => Promise<Value>): Promise<Value> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
+    return this.#refChanges.run(work);
   }
 
   async commitAt(name: string): Promise<string | undefined> {

@@ -1,8 +1,9 @@
 // Starts the runner's child processes so that none of them, nor anything they start, outlives its use or the runner.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import type { Environment } from "../agents/hooks/agent-event.ts";
+import type { Environment } from "../agents/events/agent-event.ts";
 import { CHILD_MARK } from "../system/processes.ts";
+import { within } from "../system/waiting.ts";
 
 const GRACE_MS = 3000;
 const DRAIN_MS = 1000;
@@ -49,15 +50,6 @@ function startReaper(mark: string) {
   reaper.stdin.on("error", () => {});
   const gone = new Promise((resolve) => reaper.once("exit", resolve).once("error", resolve));
   return { input: reaper.stdin, gone };
-}
-
-/** Gives undefined if the event takes longer than that. */
-export function within<Value>(ms: number, event: Promise<Value>): Promise<Value | undefined> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<undefined>((resolve) => {
-    timer = setTimeout(resolve, ms, undefined);
-  });
-  return Promise.race([event, late]).finally(() => clearTimeout(timer));
 }
 
 export function supervise(

@@ -5,6 +5,7 @@ import { hostname } from "node:os";
 import type { ProjectClient } from "../client/connect.ts";
 import { brief } from "../protocol/text.ts";
 import { SECOND } from "../protocol/time.ts";
+import { WorkQueue } from "../system/waiting.ts";
 
 /** A dead runner's task is free again this soon. An idle worker holds nothing, so it can be renewed seldom. */
 const TTL_SECONDS = { working: 45, idle: 1800 };
@@ -29,7 +30,7 @@ export class Worker {
   step = "idle";
   readonly #roles: string[];
   #renewal: NodeJS.Timeout | undefined;
-  #telling: Promise<unknown> = Promise.resolve();
+  readonly #heartbeats = new WorkQueue();
 
   constructor(session: ProjectClient, port: number, roles: string[]) {
     this.session = session;
@@ -56,7 +57,7 @@ export class Worker {
   setStep(step: string): void {
     this.step = step;
     const summary = this.task ? brief(`${this.task.id}: ${this.task.title}`, 200) : "Waiting for a task";
-    this.#telling = this.#telling.then(() =>
+    void this.#heartbeats.run(() =>
       this.session.call("heartbeat", { status: step, summary }, { retries: 0 }).catch(() => {}),
     );
   }

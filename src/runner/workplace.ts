@@ -1,14 +1,15 @@
 import { appendFileSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { mcpUrl } from "../agents/setup/mcp-entry.ts";
-import { cloneId } from "../checkout/tree-id.ts";
+import { mcpUrl } from "../agents/settings/mcp-entry.ts";
+import { statePath } from "../checkout/state/paths.ts";
+import { cloneId } from "../checkout/state/tree-id.ts";
 import { MiB } from "../protocol/limits.ts";
 import { DAY } from "../protocol/time.ts";
 import { dataFolder } from "../system/folders.ts";
+import { REPOSITORY_VARIABLES } from "../system/git.ts";
 import type { Workplace } from "./agent.ts";
 import { askPerson } from "./ask-person.ts";
 import type { RunContext } from "./context.ts";
-import { REPOSITORY_VARIABLES } from "./git.ts";
 
 const LOG_BYTES = 20 * MiB;
 const LOGS_KEPT = 14 * DAY;
@@ -17,7 +18,7 @@ const LOGS_KEPT = 14 * DAY;
 export const worktreePath = ({ repository }: RunContext, name: string): string =>
   join(`${dataFolder()}-worktrees`, cloneId(repository.checkout), name);
 
-const logFolder = ({ repository }: RunContext): string => join(repository.checkout.home, "logs");
+const logFolder = ({ repository }: RunContext): string => statePath(repository.checkout.stateDir, "runLogs");
 
 export function pruneLogs(run: RunContext): void {
   mkdirSync(logFolder(run), { recursive: true, mode: 0o700 });
@@ -61,7 +62,7 @@ interface Place {
 
 /** No token of the runner's environment is passed on. In its worktree, `coord` finds the agents' own. */
 export function workplaceFor(
-  { saved, project, policy }: RunContext,
+  { config, project, policy }: RunContext,
   { cwd, handle, port, asker, taskId, log }: Place,
 ): Workplace {
   const isWithheld = (name: string): boolean =>
@@ -79,8 +80,8 @@ export function workplaceFor(
     },
     mcp: {
       // Sessions and tasks are the runner's to manage, and mail may be from anyone.
-      url: `${mcpUrl(saved)}&toolsets=data,claims,knowledge`,
-      headers: { Authorization: `Bearer ${saved.token}`, "X-Coord-Handle": handle },
+      url: `${mcpUrl(config)}&toolsets=data,claims,knowledge`,
+      headers: { Authorization: `Bearer ${config.token}`, "X-Coord-Handle": handle },
     },
     log,
     askPerson: (request, signal) => askPerson(project, policy.allowed, `${asker}: ${request}`, signal, undefined, log),

@@ -1,10 +1,13 @@
 import {
   chmodSync,
   existsSync,
+  lstatSync,
   mkdirSync,
   readFileSync,
   realpathSync,
   renameSync,
+  rmSync,
+  type Stats,
   statSync,
   writeFileSync,
 } from "node:fs";
@@ -30,14 +33,45 @@ export function readText(path: string): string | undefined {
   }
 }
 
-/** Replaces a file in one step, through any symlink, keeping its mode unless one is given. */
+/** Of the path itself, not of a link's target. Undefined too where a folder on the way has become a file. */
+export function statOf(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch {
+    return undefined;
+  }
+}
+
+/** Windows refuses a rename for a moment while a virus scanner or an indexer has the file open. */
+function renameSoon(from: string, to: string): void {
+  for (let tries = 1; ; tries++) {
+    try {
+      renameSync(from, to);
+      return;
+    } catch (error) {
+      if (tries === 5 || !["EPERM", "EBUSY", "EACCES"].includes(codeOf(error) ?? "")) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, tries * 2);
+    }
+  }
+}
+
+/** Replaces a file in one step, or else leaves it as it was. With `flush`, the new content outlasts a power cut. */
+export function replaceFile(path: string, content: string | Buffer, mode?: number, flush = false): void {
+  const temporary = `${path}.${process.pid}.tmp`;
+  try {
+    writeFileSync(temporary, content, { mode, flush });
+    if (mode !== undefined) chmodSync(temporary, mode);
+    renameSoon(temporary, path);
+  } catch (error) {
+    if (existsSync(temporary)) rmSync(temporary, { force: true });
+    throw error;
+  }
+}
+
+/** Replaces a file that people depend on: durably, through any symlink, and keeping its mode unless one is given. */
 export function writeAtomically(path: string, content: string, mode?: number): void {
   const exists = existsSync(path);
   const target = exists ? realpathSync(path) : path;
-  const wanted = mode ?? (exists ? statSync(target).mode : undefined);
-  const temporary = `${target}.${process.pid}.tmp`;
   mkdirSync(dirname(target), { recursive: true });
-  writeFileSync(temporary, content, { mode: wanted });
-  if (wanted !== undefined) chmodSync(temporary, wanted);
-  renameSync(temporary, target);
+  replaceFile(target, content, mode ?? (exists ? statSync(target).mode : undefined), true);
 }

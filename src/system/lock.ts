@@ -1,21 +1,98 @@
-import { mkdirSync, rmSync, statSync } from "node:fs";
+// A lock between processes. It is a folder that holds one empty file, whose name says who owns it.
+import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { MINUTE, SECOND } from "../protocol/time.ts";
 import { codeOf } from "./failure.ts";
+import { logged } from "./log.ts";
+import { isRunning, processScope, thisProcess } from "./process-tree.ts";
+import { WorkQueue } from "./waiting.ts";
 
-export const releaseLock = (lock: string): void => rmSync(lock, { recursive: true, force: true });
+/** An owner touches its lock every second. One that cannot be seen from here counts as gone after this much silence. */
+const UNSEEN_SILENCE = 10 * SECOND;
+/** A process that still runs may be busy, or just woken from sleep. After this long it is stuck, or a stranger with the same id. */
+const RUNNING_SILENCE = 2 * MINUTE;
 
-/**
- * Waits for a lock between processes, which is a folder. One untouched for `abandonedMs` is taken to be a killed
- * holder's, since a process id means nothing across containers.
- */
-export async function takeLock(lock: string, abandonedMs: number, signal?: AbortSignal): Promise<void> {
-  for (; ; await sleep(10 + Math.random() * 20, undefined, { signal })) {
-    try {
-      return mkdirSync(lock);
-    } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw error;
-      const since = statSync(lock, { throwIfNoEntry: false })?.mtimeMs;
-      if (since !== undefined && Math.abs(Date.now() - since) > abandonedMs) releaseLock(lock);
-    }
+let taken = 0;
+
+function newOwnerName(): string {
+  const { pid, started = "" } = thisProcess();
+  return [processScope(), pid, started, Date.now(), ++taken].join("_");
+}
+
+function isAbandoned(owner: string | undefined, silence: number): boolean {
+  const [scope, pid, started] = owner?.split("_") ?? [];
+  if (scope !== processScope()) return silence > UNSEEN_SILENCE;
+  return !isRunning({ pid: Number(pid), started: started || undefined }) || silence > RUNNING_SILENCE;
+}
+
+/** Removes only this owner's hold: if another process has taken the lock meanwhile, both steps leave it alone. */
+function release(lock: string, owner: string | undefined): void {
+  try {
+    if (owner) rmSync(join(lock, owner), { recursive: true, force: true });
+    rmdirSync(lock);
+  } catch (error) {
+    if (!["ENOENT", "ENOTEMPTY", "EEXIST"].includes(codeOf(error) ?? "")) throw error;
+  }
+}
+
+/** Whether the lock can be taken now. It clears one whose owner has gone. */
+function isFree(lock: string): boolean {
+  try {
+    const [owner] = readdirSync(lock);
+    if (!isAbandoned(owner, Math.abs(Date.now() - statSync(lock).mtimeMs))) return false;
+    release(lock, owner);
+  } catch (error) {
+    if (codeOf(error) === "ENOTDIR") rmSync(lock, { force: true });
+    else if (codeOf(error) !== "ENOENT") throw error;
+  }
+  return true;
+}
+
+/** The folder arrives with its owner already in it, and the system refuses to rename onto one that is not empty. */
+function tryToTake(lock: string, owner: string): boolean {
+  const prepared = `${lock}.${owner}.tmp`;
+  try {
+    mkdirSync(prepared);
+    writeFileSync(join(prepared, owner), "");
+    renameSync(prepared, lock);
+    return true;
+  } catch (error) {
+    rmSync(prepared, { recursive: true, force: true });
+    const isHeld = ["ENOTEMPTY", "EEXIST"].includes(codeOf(error) ?? "") || statSync(lock, { throwIfNoEntry: false });
+    if (isHeld) return false;
+    throw error;
+  }
+}
+
+const queues = new Map<string, { queue: WorkQueue; users: number }>();
+
+/** Runs `work` after this process's earlier calls for the same lock, and while no other process holds it. */
+export async function withLock<Value>(
+  lock: string,
+  work: () => Value | Promise<Value>,
+  signal?: AbortSignal,
+): Promise<Value> {
+  const shared = queues.get(lock) ?? { queue: new WorkQueue(), users: 0 };
+  queues.set(lock, shared);
+  shared.users++;
+  try {
+    return await shared.queue.run(() => holding(lock, work, signal), signal);
+  } finally {
+    if (--shared.users === 0) queues.delete(lock);
+  }
+}
+
+async function holding<Value>(lock: string, work: () => Value | Promise<Value>, signal?: AbortSignal): Promise<Value> {
+  const owner = newOwnerName();
+  mkdirSync(dirname(lock), { recursive: true });
+  while (!(isFree(lock) && tryToTake(lock, owner))) await sleep(10 + Math.random() * 20, undefined, { signal });
+  const touch = (): void => logged("renew a lock", () => utimesSync(lock, new Date(), new Date()));
+  const renewal = setInterval(touch, SECOND).unref();
+  try {
+    return await work();
+  } finally {
+    clearInterval(renewal);
+    logged("release a lock", () => release(lock, owner));
   }
 }

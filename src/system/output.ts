@@ -7,14 +7,14 @@ const UNSAFE = /(?![\t\n])[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const escaped = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
 
 /** Others' text with nothing left that a terminal would act on. JSON stays valid and means the same. */
-export const harmless = (text: string): string => text.replaceAll("\r\n", "\n").replace(UNSAFE, escaped);
+export const escapeForTerminal = (text: string): string => text.replaceAll("\r\n", "\n").replace(UNSAFE, escaped);
 
 export function print(text: string): void {
-  process.stdout.write(`${harmless(text)}\n`);
+  process.stdout.write(`${escapeForTerminal(text)}\n`);
 }
 
 export function warn(text: string): void {
-  process.stderr.write(`${harmless(text)}\n`);
+  process.stderr.write(`${escapeForTerminal(text)}\n`);
 }
 
 /** Prints `value` as JSON, or else the readable form. */
@@ -28,7 +28,7 @@ export function table(head: string[], rows: Cell[][], whenEmpty: string): string
   if (rows.length === 0) return whenEmpty;
   const cells = [
     head.map((name) => name.toUpperCase()),
-    ...rows.map((row) => row.map((cell) => harmless(brief(String(cell ?? ""), 100)) || "-")),
+    ...rows.map((row) => row.map((cell) => escapeForTerminal(brief(String(cell ?? ""), 100)) || "-")),
   ];
   const widths = head.map((_, column) => cells.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0));
   return cells

@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readFileSync, readlinkSync } from "node:fs";
 import { basename } from "node:path";
+import { shortHash } from "./hash.ts";
 
 /** A process, told apart from a later one with the same id where the system allows. */
 export interface ProcessId {
@@ -50,4 +51,34 @@ export function isRunning({ pid, started }: ProcessId): boolean {
   } catch (error) {
     return (error as { code?: string }).code === "EPERM";
   }
+}
+
+let self: ProcessId | undefined;
+
+export function thisProcess(): ProcessId {
+  self ??= { pid: process.pid, started: process.platform === "linux" ? processInfo(process.pid)?.started : undefined };
+  return self;
+}
+
+/** Empty where the system has no such file. */
+function systemValue(read: () => string): string {
+  try {
+    return read();
+  } catch {
+    return "";
+  }
+}
+
+export const pidNamespace = (): string => systemValue(() => readlinkSync("/proc/self/ns/pid"));
+
+let scope: string | undefined;
+
+/**
+ * Names the processes that this one can see. A container or another user can share our files while their process ids
+ * mean other things, so an id is stored with this. The host's name is left out, since a laptop's changes with the network.
+ */
+export function processScope(): string {
+  const machine = (): string => systemValue(() => readFileSync("/etc/machine-id", "utf8"));
+  scope ??= shortHash([process.platform, machine(), process.getuid?.(), pidNamespace()].join("\n"));
+  return scope;
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
+import { changedFiles } from "../../src/agents/events/changed-files.ts";
 
 const envelope =
   "*** Begin Patch\r\n*** Add File: a b\r\n+*** Add File: no\r\n*** Update File: c\r\n*** Move to: d\r\n*** Delete File: e\r\n*** End Patch";

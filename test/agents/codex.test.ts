@@ -2,9 +2,9 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, stringify } from "smol-toml";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { codexApprovals } from "../../src/agents/codex/approvals.ts";
-import { codexDialect } from "../../src/agents/codex/dialect.ts";
-import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
+import { changedFiles } from "../../src/agents/events/changed-files.ts";
+import { codexApprovals } from "../../src/agents/vendors/codex/approvals.ts";
+import { codexDialect } from "../../src/agents/vendors/codex/dialect.ts";
 import { makeRepository } from "../support/repository.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
@@ -69,7 +69,7 @@ test("init upgrades an entry that names a variable, keeps others' hooks in place
   const state = { [`${repo.root}/.codex/hooks.json:stop:1:0`]: { trusted_hash: "sha256:of-an-earlier-command" } };
   const projects = { [repo.root]: { trust_level: "trusted" } };
   writeFileSync(join(repo.home, ".codex/config.toml"), stringify({ projects, hooks: { state } }));
-  expect(codexApprovals({ root: repo.root, home: join(repo.root, ".git/coord") })).toEqual([
+  expect(codexApprovals({ root: repo.root, stateDir: join(repo.root, ".git/coord") })).toEqual([
     expect.stringMatching(/Hooks need review.*\bStop\b/),
   ]);
 

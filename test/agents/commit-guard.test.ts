@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { checkoutsAround } from "../../src/checkout/checkout.ts";
-import { treeId } from "../../src/checkout/tree-id.ts";
+import { treeId } from "../../src/checkout/state/tree-id.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";
 import { startServer, USER_NODE } from "../support/server.ts";

@@ -4,8 +4,8 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { runFolder, socketName } from "../../src/agents/companion/messages.ts";
-import { failureFile } from "../../src/agents/companion/start.ts";
+import { socketName } from "../../src/agents/events/hook-messages.ts";
+import { statePath } from "../../src/checkout/state/paths.ts";
 import { companionsOf } from "../support/companions.ts";
 import { makeRepository } from "../support/repository.ts";
 import { tempFolder } from "../support/server.ts";
@@ -83,15 +83,15 @@ test("mail that a companion took before it died is shown by the hook that it lef
   const { repo, mate, terminal } = await wired();
   const home = join(repo.root, ".git/coord");
   // This keeps a real companion from starting.
-  writeFileSync(failureFile(home), "");
+  writeFileSync(statePath(home, "companionFailure"), "");
   await terminal.hook("SessionStart");
   await mate.call("send_message", { to: "claude_1", body: "first" });
   await terminal.after("Read");
   await mate.call("send_message", { to: "claude_1", body: "second" });
 
   const shortcut = join(tempFolder(), "run");
-  mkdirSync(runFolder(home));
-  symlinkSync(runFolder(home), shortcut);
+  mkdirSync(statePath(home, "companion"));
+  symlinkSync(statePath(home, "companion"), shortcut);
   const dying = createServer(async (socket) => {
     socket.on("error", () => {}).write("\n");
     dying.close();

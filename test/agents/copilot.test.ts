@@ -1,9 +1,9 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { copilotApprovals } from "../../src/agents/copilot/approvals.ts";
-import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
+import { changedFiles } from "../../src/agents/events/changed-files.ts";
 import { readCall, respond } from "../../src/agents/hooks/run.ts";
+import { copilotApprovals } from "../../src/agents/vendors/copilot/approvals.ts";
 import { mergeJson } from "../support/agents/agent.ts";
 import { makeRepository } from "../support/repository.ts";
 import { run, tempFolder } from "../support/server.ts";
@@ -59,7 +59,7 @@ test("the folder's trust is read from Copilot's own file", () => {
   const home = tempFolder();
   vi.stubEnv("COPILOT_HOME", home);
   onTestFinished(() => void vi.unstubAllEnvs());
-  const checkout = { root: join(home, "shop"), home: join(home, "shop/.git/coord") };
+  const checkout = { root: join(home, "shop"), stateDir: join(home, "shop/.git/coord") };
   expect(copilotApprovals(checkout)).toEqual([expect.stringContaining("trust the folder")]);
   mergeJson(join(home, "config.json"), { trustedFolders: [home] });
   expect(copilotApprovals(checkout)).toEqual([]);

@@ -1,7 +1,7 @@
 // The payloads follow Cursor's documentation. Cursor itself is not run.
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { isRunByAgent } from "../../src/agents/enclosing.ts";
+import { isRunByAgent } from "../../src/agents/session/enclosing.ts";
 import { wiredEditor } from "../support/editor-hooks.ts";
 import { run } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";

@@ -2,12 +2,12 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { DIALECTS } from "../../src/agents/dialects.ts";
-import { changedFiles, filesInPatch } from "../../src/agents/hooks/changed-files.ts";
+import { changedFiles, filesInPatch } from "../../src/agents/events/changed-files.ts";
 import { readCall, respond } from "../../src/agents/hooks/run.ts";
 import { fileEffects, isOnDisk, patched } from "../../src/agents/shell/file-effects.ts";
 import { gitCommands } from "../../src/agents/shell/git-command.ts";
 import { readLine } from "../../src/agents/shell/read-line.ts";
+import { DIALECTS } from "../../src/agents/vendors/dialects.ts";
 import { mutator } from "../support/mutate.ts";
 
 const ENVELOPE =

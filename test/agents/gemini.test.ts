@@ -1,12 +1,12 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { filesToCommit } from "../../src/agents/commit-guard/before-commit.ts";
-import { geminiApprovals } from "../../src/agents/gemini/approvals.ts";
-import { changedFiles } from "../../src/agents/hooks/changed-files.ts";
+import { changedFiles } from "../../src/agents/events/changed-files.ts";
+import { filesToCommit } from "../../src/agents/guards/commit/before-commit.ts";
 import { readCall, respond } from "../../src/agents/hooks/run.ts";
 import { gitCommands } from "../../src/agents/shell/git-command.ts";
 import { readLine } from "../../src/agents/shell/read-line.ts";
+import { geminiApprovals } from "../../src/agents/vendors/gemini/approvals.ts";
 import { makeRepository } from "../support/repository.ts";
 import { tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";

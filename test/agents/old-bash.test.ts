@@ -2,7 +2,7 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { VENDORS } from "../../src/agents/vendors.ts";
+import { VENDORS } from "../../src/agents/vendors/index.ts";
 import { oldBashProblems } from "../support/old-bash.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { hookCommand } from "../../src/agents/setup/hook-command.ts";
+import { hookCommand } from "../../src/agents/settings/hook-command.ts";
 import { releasedBuild } from "../support/released-build.ts";
 import { makeRepository } from "../support/repository.ts";
 import { run, USER_NODE } from "../support/server.ts";
@@ -60,7 +60,7 @@ describe("a hook command", () => {
 
   test("does nothing where init has not run, even if a commit brings a launcher", async () => {
     const repo = makeRepository(server, { ".coord/hook.sh": "echo broken; exit 1" });
-    const command = hookCommand({ root: "", home: "", gitDir: ".git" });
+    const command = hookCommand({ root: "", stateDir: "", gitDir: ".git" });
     expect(await fire(repo, repo.root, { hook_event_name: "SessionStart" }, { command })).toEqual({});
   });
 
@@ -88,7 +88,7 @@ describe("a hook command", () => {
     repo.git("worktree", "add", "-q", "../second");
     const platform = vi.spyOn(process, "platform", "get").mockReturnValue("win32");
     onTestFinished(() => platform.mockRestore());
-    const command = hookCommand({ root: "", home: "", gitDir: ".git" }, "claude");
+    const command = hookCommand({ root: "", stateDir: "", gitDir: ".git" }, "claude");
     platform.mockRestore();
     expect(command).toMatch(/^node -e "[^"$%!`\\]+" claude$/);
     await expectDenied(repo, join(repo.root, "../second"), { command });

@@ -1,7 +1,7 @@
 // The payloads follow VS Code's documentation. VS Code itself is not run.
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { isRunByAgent } from "../../src/agents/enclosing.ts";
+import { isRunByAgent } from "../../src/agents/session/enclosing.ts";
 import { wiredEditor } from "../support/editor-hooks.ts";
 import { sharedServer } from "../support/shared-server.ts";
 

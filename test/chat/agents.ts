@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { awaitAnswer, permissionQuestion, saysAllow } from "../../src/agents/permission-question.ts";
+import { awaitAnswer, permissionQuestion, saysAllow } from "../../src/agents/events/permission-question.ts";
 import { connect } from "../../src/client/connect.ts";
 import { ROOT } from "../support/server.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { checkoutsAround } from "../../src/checkout/checkout.ts";
 import { connectSaved } from "../../src/checkout/connect.ts";
-import { readSaved } from "../../src/checkout/saved.ts";
+import { readRepoConfig } from "../../src/checkout/state/config.ts";
 import { Reporter } from "../../src/checkout/unmerged/reporter.ts";
 import { makeClones } from "../support/clones.ts";
 import { sharedServer } from "../support/shared-server.ts";
@@ -11,7 +11,7 @@ const server = sharedServer();
 /** Each step uses a new Reporter, as a hook with no companion does. */
 function reporting({ root }) {
   const [checkout] = checkoutsAround(root);
-  const saved = readSaved(checkout.home);
+  const saved = readRepoConfig(checkout.stateDir);
   const project = connectSaved(saved);
   const call = project.callUntyped.bind(project);
   const reporter = () => new Reporter(checkout, saved);

@@ -3,7 +3,7 @@ import { chmodSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { checkoutsAround } from "../../src/checkout/checkout.ts";
-import { cloneId, treeId } from "../../src/checkout/tree-id.ts";
+import { cloneId, treeId } from "../../src/checkout/state/tree-id.ts";
 import { makeRepository } from "../support/repository.ts";
 import { sharedServer } from "../support/shared-server.ts";
 

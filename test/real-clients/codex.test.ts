@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { codexApprovals } from "../../src/agents/codex/approvals.ts";
+import { codexApprovals } from "../../src/agents/vendors/codex/approvals.ts";
 import {
   agentEnv,
   coordTool,
@@ -28,7 +28,7 @@ test("a patch is refused whole for one held file, a subagent is its parent's ses
   const { repo, mate, place } = await wiredFor(server, codex);
   vi.stubEnv("CODEX_HOME", join(repo.home, ".codex"));
   onTestFinished(vi.unstubAllEnvs);
-  const approvals = () => codexApprovals({ root: repo.root, home: join(repo.root, ".git/coord") });
+  const approvals = () => codexApprovals({ root: repo.root, stateDir: join(repo.root, ".git/coord") });
   expect(approvals()).toHaveLength(2);
   const collaboration = (tool, input) => ({ tool, namespace: "collaboration", input });
   let claims = [];

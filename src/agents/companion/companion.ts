@@ -1,24 +1,27 @@
 // One process for each repository in use. It keeps a warm connection and the event stream, answers hooks, and watches
 // which agents are alive. The first hook starts it, and it exits after the last session.
 
-import { rmSync, statSync, writeFileSync } from "node:fs";
+import { statSync } from "node:fs";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 import { connectSaved } from "../../checkout/connect.ts";
-import { coreFile, type Saved, savedFile } from "../../checkout/saved.ts";
+import type { RepoConfig } from "../../checkout/state/config.ts";
+import { statePath } from "../../checkout/state/paths.ts";
+import { Store } from "../../checkout/state/store.ts";
 import { pause } from "../../client/retry.ts";
-import { MINUTE, SECOND } from "../../protocol/time.ts";
+import { isRecent, MINUTE, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import type { Link } from "../hooks/link.ts";
-import { openSessions } from "../hooks/open-sessions.ts";
+import { logError, logFailure } from "../../system/log.ts";
+import type { CompanionMessage, HookRequest } from "../events/hook-messages.ts";
 import { readCall, runHook } from "../hooks/run.ts";
 import { waitForMail } from "../hooks/wake.ts";
-import { type Listener, listenForHooks } from "./listen.ts";
+import type { Connection } from "../session/connection.ts";
+import { openConversations } from "../session/open-conversations.ts";
+import { type HookSocket, listenForHooks } from "./listen.ts";
 import { LiveTrees } from "./live-trees.ts";
-import type { CompanionMessage, HookRequest } from "./messages.ts";
 import { NewsWatch } from "./news-watch.ts";
-import { failureFile, startCompanion } from "./start.ts";
-import { Upkeep } from "./upkeep.ts";
+import { SessionKeeper } from "./session-keeper.ts";
+import { COMPANION_FAILURE, startCompanion } from "./start.ts";
 import { warmTransport } from "./warm-transport.ts";
 
 /** Some agents kill a hook that takes a second over a session's end. Signing off then goes on without it. */
@@ -26,31 +29,33 @@ const SESSION_END_MS = 600;
 const KEPT_WARM = 3 * MINUTE;
 
 /** Changes when `coord init` installs other code or settings, and is empty once they are removed. */
-function installation(home: string): string {
-  const files = [savedFile(home), coreFile(home)].map((file) => statSync(file, { throwIfNoEntry: false }));
+function installation(stateDir: string): string {
+  const files = [statePath(stateDir, "config"), statePath(stateDir, "hookCore")].map((file) =>
+    statSync(file, { throwIfNoEntry: false }),
+  );
   return files.every(Boolean) ? files.map((file) => `${file?.ino} ${file?.mtimeMs}`).join() : "";
 }
 
 class Companion {
-  readonly #link: Link;
+  readonly #connection: Connection;
   readonly #news = new NewsWatch();
-  readonly #upkeep: Upkeep;
+  readonly #keeper: SessionKeeper;
   readonly #trees: LiveTrees;
   readonly #installed: string;
   readonly #work = new Set<Promise<unknown>>();
-  #listener: Listener | undefined;
+  #listener: HookSocket | undefined;
   #lastHookAt = Date.now();
   #wakers = 0;
   /** Aborted to bring the next round of upkeep forward. */
   #resting = new AbortController();
 
-  constructor(home: string, saved: Saved) {
-    this.#installed = installation(home);
-    const transport = warmTransport(saved.url, () => Date.now() - this.#lastHookAt < KEPT_WARM);
-    this.#link = {
-      home,
-      saved,
-      project: connectSaved(saved, undefined, transport),
+  constructor(stateDir: string, config: RepoConfig) {
+    this.#installed = installation(stateDir);
+    const transport = warmTransport(config.url, () => Date.now() - this.#lastHookAt < KEPT_WARM);
+    this.#connection = {
+      stateDir,
+      config,
+      project: connectSaved(config, undefined, transport),
       isQuiet: (name) => this.#news.isQuiet(name),
       claimsVersion: (name) => this.#news.claimsVersion(name),
       beginCatchUp: () => this.#news.beginCatchUp(),
@@ -58,34 +63,39 @@ class Companion {
       tree: (checkout) => this.#trees.get(checkout),
     };
     this.#trees = new LiveTrees({
-      ...this.#link,
+      ...this.#connection,
       onConflict: () => this.#news.expectNews(),
       track: (work) => this.#track(work),
     });
-    this.#upkeep = new Upkeep(this.#link);
+    this.#keeper = new SessionKeeper(this.#connection);
   }
 
   async run(): Promise<void> {
-    const { home, project } = this.#link;
-    this.#listener = await listenForHooks(home, (socket) => this.#serve(socket));
+    const { stateDir, project } = this.#connection;
+    this.#listener = await listenForHooks(stateDir, (socket) => this.#serve(socket));
     if (!this.#listener) return;
-    rmSync(failureFile(home), { force: true });
-    this.#news.follow(project).catch(() => {});
+    new Store(stateDir).set(COMPANION_FAILURE, undefined);
+    this.#news.follow(project).catch(logFailure("follow the event stream"));
     void this.#followEvents();
     // Opens the connection that the first edit will use.
-    project.server.json("GET", "/healthz").catch(() => {});
+    project.server.json("GET", "/healthz").catch(logFailure("reach the server"));
 
-    while (this.#listener.isOurs() && installation(home) === this.#installed) {
+    while (this.#listener.isOurs() && installation(stateDir) === this.#installed) {
       this.#resting = new AbortController();
-      this.#trees.follow(openSessions(home));
-      const next = await this.#upkeep.round().catch(() => SECOND);
+      this.#trees.follow(openConversations(stateDir));
+      const next = await this.#keeper
+        .round()
+        .catch((error: unknown) => logError("look after the sessions", error) ?? SECOND);
       if (next === undefined && this.#wakers === 0 && this.#work.size === 0) break;
+      const restedAt = Date.now();
       await pause(next ?? SECOND / 4, this.#resting.signal);
+      // After the machine has slept, the event stream may be dead without anyone having noticed yet.
+      if (!isRecent(restedAt, 10 * SECOND)) this.#news.expectNews();
     }
-    const isReplaced = this.#listener.isOurs() && ![this.#installed, ""].includes(installation(home));
+    const isReplaced = this.#listener.isOurs() && ![this.#installed, ""].includes(installation(stateDir));
     this.#listener.close();
     this.#trees.close();
-    if (isReplaced) startCompanion(home);
+    if (isReplaced) startCompanion(stateDir);
     await Promise.race([Promise.all(this.#work), pause(5 * SECOND)]);
   }
 
@@ -93,13 +103,13 @@ class Companion {
     for await (const event of this.#news.events()) {
       this.#trees.onEvent(event);
       if (!event || event.type === "session.updated")
-        this.#track(this.#upkeep.refresh(event?.data.session_id).then(() => this.#resting.abort()));
-      if (!event || event.type.startsWith("message.")) this.#track(this.#upkeep.wakeIdle());
+        this.#track(this.#keeper.refresh(event?.data.session_id).then(() => this.#resting.abort()));
+      if (!event || event.type.startsWith("message.")) this.#track(this.#keeper.wakeIdle());
     }
   }
 
   #track(work: Promise<unknown>): void {
-    const settled = work.catch(() => {}).finally(() => this.#work.delete(settled));
+    const settled = work.catch(logFailure("finish work in the background")).finally(() => this.#work.delete(settled));
     this.#work.add(settled);
   }
 
@@ -118,12 +128,12 @@ class Companion {
     send: (message: CompanionMessage) => void,
     hungUp: AbortSignal,
   ): Promise<CompanionMessage> {
-    const link = this.#link;
-    if (installation(link.home) !== this.#installed) {
+    const connection = this.#connection;
+    if (installation(connection.stateDir) !== this.#installed) {
       this.#resting.abort();
       return { declined: true };
     }
-    const call = readCall(JSON.parse(line) as HookRequest, link.saved.clients);
+    const call = readCall(JSON.parse(line) as HookRequest, connection.config.clients);
     if (!call) return {};
     const { kind, conversation } = call.event;
     // A relayed question is taken back when its hook is signalled, which only the hook's own process notices.
@@ -131,25 +141,26 @@ class Companion {
     if (call.wakes) {
       send({ stdout: call.dialect.wakeHook?.announcement, more: true });
       this.#wakers++;
-      return waitForMail(link, call, (signal) => this.#news.events(signal), hungUp).finally(() => this.#wakers--);
+      return waitForMail(connection, call, (signal) => this.#news.events(signal), hungUp).finally(() => this.#wakers--);
     }
     this.#lastHookAt = Date.now();
-    this.#upkeep.noteActivity(conversation);
-    const response = runHook(link, call);
+    this.#keeper.noteActivity(conversation);
+    const response = runHook(connection, call);
     this.#track(response);
-    if (kind === "turn_end") this.#track(response.then(() => this.#upkeep.wakeIdle()));
+    if (kind === "turn_end") this.#track(response.then(() => this.#keeper.wakeIdle()));
     if (kind !== "session_end") return response;
     void response.then(() => this.#resting.abort());
     return Promise.race([response, pause(SESSION_END_MS).then(() => ({}))]);
   }
 }
 
-export async function runCompanion(home: string, saved: Saved): Promise<void> {
+export async function runCompanion(stateDir: string, config: RepoConfig): Promise<void> {
   try {
-    await new Companion(home, saved).run();
+    await new Companion(stateDir, config).run();
     // Lets the last answer reach its hook.
     await pause(50);
   } catch (error) {
-    writeFileSync(failureFile(home), messageOf(error));
+    logError("run the companion", error);
+    new Store(stateDir).set(COMPANION_FAILURE, messageOf(error));
   }
 }

@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { chmodSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
-import { join } from "node:path";
+import { statePath } from "../../checkout/state/paths.ts";
 import { codeOf } from "../../system/failure.ts";
-import { runFolder, socketName } from "./messages.ts";
+import { socketName } from "../events/hook-messages.ts";
 
-export interface Listener {
+export interface HookSocket {
   /** False once the socket has been deleted, as with its repository, or replaced by another companion's. */
   isOurs(): boolean;
   /** Hooks that are already connected still get their answers. */
@@ -25,14 +25,17 @@ function probe(address: string): Promise<"alive" | "stuck" | "empty"> {
 }
 
 /** Undefined if another companion already serves this folder. */
-export async function listenForHooks(home: string, serve: (socket: Socket) => void): Promise<Listener | undefined> {
+export async function listenForHooks(
+  stateDir: string,
+  serve: (socket: Socket) => void,
+): Promise<HookSocket | undefined> {
   const isPipe = process.platform === "win32";
-  const address = socketName(home);
+  const address = socketName(stateDir);
   if (!isPipe) {
-    mkdirSync(runFolder(home), { recursive: true });
-    chmodSync(runFolder(home), 0o700);
+    mkdirSync(statePath(stateDir, "companion"), { recursive: true });
+    chmodSync(statePath(stateDir, "companion"), 0o700);
     process.umask(0o077);
-    process.chdir(runFolder(home));
+    process.chdir(statePath(stateDir, "companion"));
   }
   const server = createServer(serve);
   try {
@@ -44,7 +47,7 @@ export async function listenForHooks(home: string, serve: (socket: Socket) => vo
     await once(server.listen(address), "listening");
   }
   const identity = (): number | undefined =>
-    isPipe ? 0 : statSync(join(runFolder(home), address), { throwIfNoEntry: false })?.ino;
+    isPipe ? 0 : statSync(statePath(stateDir, "companion", address), { throwIfNoEntry: false })?.ino;
   const ours = identity();
   const isOurs = (): boolean => server.listening && identity() === ours;
   // Closing deletes whatever has the socket's name.

@@ -1,22 +1,23 @@
 // Keeps the unmerged work of each working tree that a session is in reported, as it changes.
 import { existsSync } from "node:fs";
 import { type Checkout, checkoutsAround } from "../../checkout/checkout.ts";
-import type { Saved } from "../../checkout/saved.ts";
+import type { RepoConfig } from "../../checkout/state/config.ts";
 import { TreeWatch } from "../../checkout/tree-watch.ts";
 import { Reporter } from "../../checkout/unmerged/reporter.ts";
 import type { ProjectClient } from "../../client/connect.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { HOUR, SECOND } from "../../protocol/time.ts";
-import type { WorkingTree } from "../hooks/link.ts";
-import type { OpenSession } from "../hooks/open-sessions.ts";
+import { WorkQueue } from "../../system/waiting.ts";
+import type { WorkingTree } from "../session/connection.ts";
+import type { OpenConversation } from "../session/open-conversations.ts";
 
 /** A burst of writes, as from a formatter or a checkout, makes one report. */
 const SETTLE_MS = 400;
 const RETRY = 20 * SECOND;
 
 interface Surroundings {
-  home: string;
-  saved: Saved;
+  stateDir: string;
+  config: RepoConfig;
   project: ProjectClient;
   /** The server has a new warning, which its event may not have brought yet. */
   onConflict(): void;
@@ -32,24 +33,22 @@ class LiveTree implements WorkingTree {
   #timer: NodeJS.Timeout | undefined;
   #dueAt = Infinity;
   #recheck = false;
-  #scanning: Promise<unknown> = Promise.resolve();
+  readonly #scans = new WorkQueue();
   #warnedOf = "";
 
   constructor(checkout: Checkout, around: Surroundings) {
     this.#around = around;
-    this.reporter = new Reporter(checkout, around.saved);
+    this.reporter = new Reporter(checkout, around.config);
     this.#watch = new TreeWatch(checkout, () => this.#schedule(SETTLE_MS));
     this.recheck();
   }
 
   /** One at a time, so that a caller who finds no changes left still waits until they have been read. */
   scanChanges(): Promise<string[]> {
-    const scan = this.#scanning.then(async () => {
+    return this.#scans.run(async () => {
       const paths = await this.#watch.takeChanges();
       return paths?.length === 0 ? [] : this.reporter.scan(paths);
     });
-    this.#scanning = scan.catch(() => {});
-    return scan;
   }
 
   async sync(signal?: AbortSignal): Promise<boolean> {
@@ -116,13 +115,13 @@ export class LiveTrees {
   }
 
   /** Watches the trees that these sessions started in, and lets go of those that nobody has used for an hour. */
-  follow(sessions: readonly OpenSession[]): void {
-    const { home, saved } = this.#around;
-    for (const { cwd } of saved.edits === "lines" ? sessions : []) {
+  follow(sessions: readonly OpenConversation[]): void {
+    const { stateDir, config } = this.#around;
+    for (const { cwd } of config.edits === "lines" ? sessions : []) {
       if (!this.#rootsByFolder.has(cwd))
         this.#rootsByFolder.set(
           cwd,
-          [...checkoutsAround(cwd)].find((found) => found.home === home),
+          [...checkoutsAround(cwd)].find((found) => found.stateDir === stateDir),
         );
       const checkout = this.#rootsByFolder.get(cwd);
       if (checkout?.gitDir && existsSync(checkout.root)) this.get(checkout);

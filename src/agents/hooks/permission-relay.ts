@@ -1,9 +1,10 @@
-import { awaitAnswer, permissionQuestion, saysAllow } from "../permission-question.ts";
-import type { Reply, ToolUse } from "./agent-event.ts";
-import type { Hook } from "./hook.ts";
-import { HOOK_TIMEOUT_MS } from "./link.ts";
-
-export const RELAY_SECONDS = 120;
+import { logFailure } from "../../system/log.ts";
+import type { Reply, ToolUse } from "../events/agent-event.ts";
+import { awaitAnswer, permissionQuestion, RELAY_SECONDS, saysAllow } from "../events/permission-question.ts";
+import type { Verdict } from "../guards/verdict.ts";
+import { HOOK_TIMEOUT_MS } from "../session/connection.ts";
+import { FACTS } from "../session/facts.ts";
+import type { Step } from "../session/step.ts";
 
 /** Arguments that say what a tool would touch. Others may hold file contents or prompts, and stay on this machine. */
 const SHOWN = ["command", "file_path", "notebook_path", "path", "pattern", "url", "query", "dangerouslyDisableSandbox"];
@@ -31,37 +32,42 @@ export function describeRequest(who: string, tool: Pick<ToolUse, "name" | "args"
 
 /** Takes back questions that this terminal no longer waits on, such as one that was answered at the keyboard. */
 export async function closeQuestions(
-  { conversation, project }: Hook,
-  ids = conversation.get("asking")?.split(" ") ?? [],
+  { conversation, project }: Step,
+  ids = conversation.get(FACTS.openQuestions)?.split(" ") ?? [],
 ): Promise<void> {
   if (ids.length === 0) return;
   const others = conversation
-    .get("asking")
+    .get(FACTS.openQuestions)
     ?.split(" ")
     .filter((id) => !ids.includes(id));
-  conversation.set("asking", others?.join(" ") || undefined);
+  conversation.set(FACTS.openQuestions, others?.join(" ") || undefined);
   const signal = AbortSignal.timeout(HOOK_TIMEOUT_MS);
-  await Promise.allSettled(
-    ids.map((id) => project.as(undefined).call("close_question", { id: Number(id) }, { signal })),
+  await Promise.all(
+    ids.map((id) =>
+      project
+        .as(undefined)
+        .call("close_question", { id: Number(id) }, { signal })
+        .catch(logFailure("take back a question")),
+    ),
   );
 }
 
 /** Asks a person. With no answer, or any trouble, it decides nothing and the terminal asks as usual. */
-export async function relayPermission(hook: Hook): Promise<Reply> {
-  const { tool } = hook.event;
-  const relays = tool && hook.saved.relayPermissions && !hook.isUnderRunner;
-  const body = relays && describeRequest(hook.name ?? "An agent", tool);
+export async function relayPermission(step: Step): Promise<Reply & Verdict> {
+  const { tool } = step.event;
+  const relays = tool && step.config.relayPermissions && !step.isUnderRunner;
+  const body = relays && describeRequest(step.name ?? "An agent", tool);
   if (!body) return {};
   // Asked as the token, so that the answer does not also turn up as mail for the model.
-  const project = hook.project.as(undefined);
+  const project = step.project.as(undefined);
   const deadline =
     Date.now() + 1000 * Math.min(Number(process.env.COORD_RELAY_SECONDS) || RELAY_SECONDS, RELAY_SECONDS);
   const sent = await project
     .call("send_message", permissionQuestion(body), { signal: AbortSignal.timeout(HOOK_TIMEOUT_MS) })
-    .catch(() => undefined);
+    .catch(logFailure("relay a permission request"));
   if (!sent) return {};
   const id = String(sent.id);
-  hook.conversation.set("asking", `${hook.conversation.get("asking") ?? ""} ${id}`.trim());
+  step.conversation.set(FACTS.openQuestions, `${step.conversation.get(FACTS.openQuestions) ?? ""} ${id}`.trim());
   const stop = new AbortController();
   for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
 
@@ -71,10 +77,10 @@ export async function relayPermission(hook: Hook): Promise<Reply> {
     stop.abort();
   }
 
-  const patience = { deadline, signal: stop.signal, timeoutMs: HOOK_TIMEOUT_MS, onUndeliverable };
-  const reply = await awaitAnswer(project, sent, patience).catch(() => undefined);
-  await closeQuestions(hook, [id]);
-  if (!reply) return { warning };
-  if (saysAllow(reply)) return { allow: true };
-  return { deny: `${reply.from} answered: ${reply.body}` };
+  const limits = { deadline, signal: stop.signal, timeoutMs: HOOK_TIMEOUT_MS, onUndeliverable };
+  const reply = await awaitAnswer(project, sent, limits).catch(logFailure("wait for a person's answer"));
+  await closeQuestions(step, [id]);
+  if (!reply) return { warning, why: "nobody answered, so the terminal asks" };
+  if (saysAllow(reply)) return { allow: true, why: `${reply.from} allowed it` };
+  return { deny: `${reply.from} answered: ${reply.body}`, why: `${reply.from} refused it` };
 }

@@ -1,25 +1,30 @@
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { isMailFor } from "../../protocol/stream.ts";
-import { harmless } from "../../system/output.ts";
+import { logError, logFailure } from "../../system/log.ts";
+import { escapeForTerminal } from "../../system/output.ts";
 import { isRunning } from "../../system/process-tree.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
-import type { HookResponse } from "../companion/messages.ts";
-import type { Conversation } from "./conversation.ts";
-import { Hook } from "./hook.ts";
-import type { Link } from "./link.ts";
-import { agentProcess } from "./open-sessions.ts";
+import type { HookResponse } from "../events/hook-messages.ts";
+import { contextText } from "../events/wording.ts";
+import type { Connection } from "../session/connection.ts";
+import type { Conversation } from "../session/conversation.ts";
+import { FACTS } from "../session/facts.ts";
+import { shownThrough } from "../session/model-queue.ts";
+import { agentProcess } from "../session/open-conversations.ts";
+import { Step } from "../session/step.ts";
 import type { HookCall } from "./run.ts";
-import { shownThrough } from "./shown-mail.ts";
-import { contextText } from "./wording.ts";
 
 type Events = (signal: AbortSignal) => AsyncIterable<ProjectEvent | null>;
 
 /** The id of the oldest mail that the model has not been shown. It asks as no session, so that it renews none. */
-export async function firstUnshownMail({ project }: Link, conversation: Conversation): Promise<number | undefined> {
+export async function firstUnshownMail(
+  { project }: Connection,
+  conversation: Conversation,
+): Promise<number | undefined> {
   const inbox = conversation.nameOf();
   const cursor = String(shownThrough(conversation, conversation.handle()));
   const page = inbox
-    ? await project.call("list_messages", { inbox, cursor, limit: 1 }).catch(() => undefined)
+    ? await project.call("list_messages", { inbox, cursor, limit: 1 }).catch(logFailure("look for mail"))
     : undefined;
   return page?.messages[0]?.id;
 }
@@ -29,33 +34,36 @@ export async function firstUnshownMail({ project }: Link, conversation: Conversa
  * prompt arrives, a newer waker starts or the terminal goes. It does not renew the session: idleness is not work.
  */
 export async function waitForMail(
-  link: Link,
+  connection: Connection,
   call: HookCall,
   events: Events,
   hungUp?: AbortSignal,
 ): Promise<HookResponse> {
   const { dialect, event: started, input } = call;
-  const hook = new Hook(link, dialect, started, input);
-  const { conversation } = hook;
+  const step = new Step(connection, dialect, started, input);
+  const { conversation } = step;
   const me = `${process.pid} ${performance.now()}`;
   const agent = agentProcess(conversation, input);
-  conversation.set("waker", me);
-  if (started.kind === "turn_end") conversation.set("busy", undefined);
+  conversation.set(FACTS.waker, me);
+  if (started.kind === "turn_end") conversation.set(FACTS.busy, undefined);
   const standDown = new AbortController();
   const isWanted = (): boolean =>
-    !hungUp?.aborted && conversation.get("waker") === me && !conversation.get("busy") && (!agent || isRunning(agent));
+    !hungUp?.aborted &&
+    conversation.get(FACTS.waker) === me &&
+    !conversation.get(FACTS.busy) &&
+    (!agent || isRunning(agent));
   const watching = setInterval(() => isWanted() || standDown.abort(), 1000);
   try {
     for await (const event of events(standDown.signal)) {
       const inbox = conversation.nameOf();
-      if (!inbox || !isWanted() || link.isQuiet(inbox) || (event && !isMailFor(inbox, event))) continue;
-      if ((await firstUnshownMail(link, conversation)) === undefined) continue;
-      const result = await hook.checkIn({ signOn: true, mail: true });
+      if (!inbox || !isWanted() || connection.isQuiet(inbox) || (event && !isMailFor(inbox, event))) continue;
+      if ((await firstUnshownMail(connection, conversation)) === undefined) continue;
+      const result = await step.checkIn({ signOn: true, mail: true });
       if (result?.mail?.messages.length)
-        return { stderr: harmless(contextText(result) ?? ""), code: dialect.wakeHook?.exitCode };
+        return { stderr: escapeForTerminal(contextText(result) ?? ""), code: dialect.wakeHook?.exitCode };
     }
-  } catch {
-    // It has stood down, or there is an outage, which the other hooks report.
+  } catch (error) {
+    if (!standDown.signal.aborted) logError("wait for mail", error);
   } finally {
     clearInterval(watching);
     standDown.abort();
@@ -63,8 +71,12 @@ export async function waitForMail(
   return {};
 }
 
-export function wakeDirectly(link: Link, call: HookCall, announce: (text: string) => void): Promise<HookResponse> {
+export function wakeDirectly(
+  connection: Connection,
+  call: HookCall,
+  announce: (text: string) => void,
+): Promise<HookResponse> {
   announce(call.dialect.wakeHook?.announcement ?? "");
   const types = ["message.sent", "message.passed_on"];
-  return waitForMail(link, call, (signal) => link.project.follow({ types, feed: nodeSocketFeed, signal }));
+  return waitForMail(connection, call, (signal) => connection.project.follow({ types, feed: nodeSocketFeed, signal }));
 }

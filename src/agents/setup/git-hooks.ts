@@ -2,10 +2,11 @@
 import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { dirname, join, resolve, sep } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
-import { git } from "../../checkout/git.ts";
+import { statePath } from "../../checkout/state/paths.ts";
 import { Failure } from "../../system/failure.ts";
-import { addRelay, configuredHooksPath, relayFolder, removeRelay, usesHusky } from "./git-relay.ts";
-import type { Plan } from "./plan.ts";
+import { askGitSync } from "../../system/git.ts";
+import type { Plan } from "../settings/plan.ts";
+import { addRelay, configuredHooksPath, removeRelay, usesHusky } from "./git-relay.ts";
 
 /** They name no path of this machine and do nothing where `coord init` has not run, so a team may commit them. */
 const GUARD = `# coord: refuse a commit of files that another session holds
@@ -63,11 +64,11 @@ function removeBlock(plan: Plan, path: string, block: string): void {
 
 /** Takes our lines out of the repository's own hooks. A folder outside it may serve others that still want them. */
 function removeBlocks(plan: Plan, trees: Checkout[], keepTracked: boolean): void {
-  for (const { root, home } of trees) {
-    const common = dirname(home);
+  for (const { root, stateDir } of trees) {
+    const common = dirname(stateDir);
     for (const folder of new Set([join(common, "hooks"), resolve(root, configuredHooksPath(root) ?? common)])) {
       if (![root, common].some((own) => folder.startsWith(own + sep))) continue;
-      if (keepTracked && git(root, "ls-files", "--", join(folder, "pre-commit"))) continue;
+      if (keepTracked && askGitSync(root, "ls-files", "--", join(folder, "pre-commit"))) continue;
       for (const block of [GUARD, OLD_GUARD]) removeBlock(plan, join(folder, "pre-commit"), block);
       removeBlock(plan, join(folder, "post-checkout"), NEW_WORKTREE);
     }
@@ -75,28 +76,28 @@ function removeBlocks(plan: Plan, trees: Checkout[], keepTracked: boolean): void
 }
 
 /** Whether the hooks that git would run are not ours to edit, or would not keep an edit. */
-function needsRelay({ root, home }: Checkout): boolean {
-  const hook = join(dirname(home), "hooks", "post-checkout");
+function needsRelay({ root, stateDir }: Checkout): boolean {
+  const hook = join(dirname(stateDir), "hooks", "post-checkout");
   const isForeign = existsSync(hook) && (lstatSync(hook).isSymbolicLink() || !shebangOf(hook));
   return isForeign || usesHusky(root) || configuredHooksPath(root) !== undefined;
 }
 
-export function addGitHooks(plan: Plan, home: string, trees: Checkout[], guard: boolean): void {
+export function addGitHooks(plan: Plan, stateDir: string, trees: Checkout[], guard: boolean): void {
   const relays = trees.some(needsRelay);
   if (relays) {
     removeBlocks(plan, trees, guard);
-    addRelay(plan, home, trees, { "pre-commit": guard ? GUARD : "", "post-checkout": NEW_WORKTREE });
+    addRelay(plan, stateDir, trees, { "pre-commit": guard ? GUARD : "", "post-checkout": NEW_WORKTREE });
     return;
   }
-  removeRelay(plan, home);
-  plan.delete(relayFolder(home));
-  const folder = join(dirname(home), "hooks");
+  removeRelay(plan, stateDir);
+  plan.delete(statePath(stateDir, "gitHooks"));
+  const folder = join(dirname(stateDir), "hooks");
   addBlock(plan, join(folder, "post-checkout"), NEW_WORKTREE);
   if (guard) addBlock(plan, join(folder, "pre-commit"), GUARD);
   else for (const block of [GUARD, OLD_GUARD]) removeBlock(plan, join(folder, "pre-commit"), block);
 }
 
-export function removeGitHooks(plan: Plan, home: string, trees: Checkout[]): void {
+export function removeGitHooks(plan: Plan, stateDir: string, trees: Checkout[]): void {
   removeBlocks(plan, trees, false);
-  removeRelay(plan, home);
+  removeRelay(plan, stateDir);
 }

@@ -3,9 +3,10 @@
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
-import { git } from "../../checkout/git.ts";
-import { scopeOf } from "../../checkout/scope.ts";
-import type { Plan } from "./plan.ts";
+import { STATE_PATHS, statePath } from "../../checkout/state/paths.ts";
+import { askGitSync } from "../../system/git.ts";
+import { shortHash } from "../../system/hash.ts";
+import type { Plan } from "../settings/plan.ts";
 
 const USUAL_HOOKS = `applypatch-msg pre-applypatch post-applypatch pre-commit pre-merge-commit prepare-commit-msg
   commit-msg post-commit pre-rebase post-checkout post-merge pre-push post-rewrite pre-auto-gc sendemail-validate`;
@@ -28,13 +29,11 @@ if [ -x "$hook" ]; then exec "$hook" "$@"; fi
 
 const INCLUDE = /^\[includeIf "gitdir:.*"\]\n\tpath = coord\/git-config-.*\n/gm;
 
-export const relayFolder = (home: string): string => join(home, "git-hooks");
-
 /** The hooks in the relay folder that we wrote, as opposed to those that another tool has put there. */
-export const installedRelays = (home: string): string[] =>
+export const installedRelays = (stateDir: string): string[] =>
   `${USUAL_HOOKS} ${RARE_HOOKS}`
     .split(/\s+/)
-    .map((name) => join(relayFolder(home), name))
+    .map((name) => statePath(stateDir, "gitHooks", name))
     .filter((path) => existsSync(path) && readFileSync(path, "utf8").includes(MARK));
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`;
@@ -42,7 +41,7 @@ const slashed = (path: string): string => (process.platform === "win32" ? path.r
 
 /** What core.hooksPath would be without us. */
 export const configuredHooksPath = (root: string): string | undefined =>
-  git(root, "config", "--path", "--get-all", "core.hooksPath")
+  askGitSync(root, "config", "--path", "--get-all", "core.hooksPath")
     ?.split("\n")
     .findLast((path) => !path.endsWith("/coord/git-hooks"));
 
@@ -62,14 +61,14 @@ function includeLast(plan: Plan, config: string, includes: string): void {
 }
 
 /** `blocks` are the lines to run first, by hook. */
-export function addRelay(plan: Plan, home: string, trees: Checkout[], blocks: Record<string, string>): void {
-  const common = dirname(home);
+export function addRelay(plan: Plan, stateDir: string, trees: Checkout[], blocks: Record<string, string>): void {
+  const common = dirname(stateDir);
   const theirs = trees.map(({ root }) => resolve(root, configuredHooksPath(root) ?? join(common, "hooks")));
   // A relay that outlived the hook that it runs is still run by git, so it is kept up to date too.
-  const folders = [...theirs, relayFolder(home)];
+  const folders = [...theirs, statePath(stateDir, "gitHooks")];
   const rare = RARE_HOOKS.split(/\s+/).filter((name) => folders.some((folder) => existsSync(join(folder, name))));
   for (const name of [...USUAL_HOOKS.split(/\s+/), ...rare]) {
-    const path = join(relayFolder(home), name);
+    const path = statePath(stateDir, "gitHooks", name);
     const found = plan.read(path);
     const block = blocks[name] ?? "";
     // A tool that asks git where hooks go installs its own here, and that must go on running.
@@ -81,8 +80,8 @@ export function addRelay(plan: Plan, home: string, trees: Checkout[], blocks: Re
       );
   }
   // It applies only where the repository has this path. At any other, as in a container, git would find no hooks at all.
-  const name = `git-config-${scopeOf(home)}`;
-  plan.write(join(home, name), `[core]\n\thooksPath = ${quoted(slashed(relayFolder(home)))}\n`);
+  const name = STATE_PATHS.gitConfig + shortHash(stateDir);
+  plan.write(join(stateDir, name), `[core]\n\thooksPath = ${quoted(slashed(statePath(stateDir, "gitHooks")))}\n`);
   const pattern = `gitdir:${slashed(common).replace(/[\\*?[]/g, "\\$&")}`;
   const includes = [pattern, `${pattern}/worktrees/*`].map(
     (at) => `[includeIf ${quoted(at)}]\n\tpath = coord/${name}\n`,
@@ -90,8 +89,8 @@ export function addRelay(plan: Plan, home: string, trees: Checkout[], blocks: Re
   includeLast(plan, join(common, "config"), includes.join(""));
 }
 
-export function removeRelay(plan: Plan, home: string): void {
-  const config = join(dirname(home), "config");
+export function removeRelay(plan: Plan, stateDir: string): void {
+  const config = join(dirname(stateDir), "config");
   const text = existsSync(config) ? readFileSync(config, "utf8") : "";
   if (text.search(INCLUDE) >= 0) plan.write(config, text.replace(INCLUDE, ""));
 }
@@ -100,4 +99,4 @@ export function removeRelay(plan: Plan, home: string): void {
 export const overridesHooksPath = ({ gitDir }: Checkout): boolean =>
   gitDir !== undefined &&
   existsSync(join(gitDir, "config.worktree")) &&
-  git(gitDir, "config", "--file", "config.worktree", "core.hooksPath") !== undefined;
+  askGitSync(gitDir, "config", "--file", "config.worktree", "core.hooksPath") !== undefined;

@@ -1,9 +1,7 @@
 import { spawnSync } from "node:child_process";
-import { join } from "node:path";
-import { unguardedText } from "../hooks/wording.ts";
-import type { Plan } from "./plan.ts";
-
-export const launcherFile = (home: string): string => join(home, "hook.sh");
+import { statePath } from "../../checkout/state/paths.ts";
+import { unguardedText } from "../events/wording.ts";
+import type { Plan } from "../settings/plan.ts";
 
 const NO_NODE = unguardedText("Node.js 20 or later was not found.");
 
@@ -79,13 +77,13 @@ const isUsable = (node: string): boolean =>
   node === process.execPath || Number(/^v(\d+)/.exec(String(spawnSync(node, ["--version"]).stdout))?.[1]) >= 20;
 
 /** Also records the Node that is running, unless one that works is known for this place. */
-export function addLauncher(plan: Plan, home: string): void {
-  plan.write(launcherFile(home), LAUNCHER);
+export function addLauncher(plan: Plan, stateDir: string): void {
+  plan.write(statePath(stateDir, "launcher"), LAUNCHER);
   // Git's shell on Windows could not run a path in Windows' form, and finds Node for itself.
   if (process.platform === "win32") return;
-  const path = join(home, "node-paths");
+  const path = statePath(stateDir, "nodePaths");
   const known = plan.read(path) ?? "";
   const lines = known.split("\n");
-  const node = lines.includes(home) ? lines[lines.lastIndexOf(home) + 1] : undefined;
-  if (!node || !isUsable(node)) plan.write(path, `${known}${home}\n${process.execPath}\n`);
+  const node = lines.includes(stateDir) ? lines[lines.lastIndexOf(stateDir) + 1] : undefined;
+  if (!node || !isUsable(node)) plan.write(path, `${known}${stateDir}\n${process.execPath}\n`);
 }

@@ -1,22 +1,22 @@
 import { spawnSync } from "node:child_process";
 import { basename } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
-import type { Saved } from "../../checkout/saved.ts";
+import type { RepoConfig } from "../../checkout/state/config.ts";
 import { Failure } from "../../system/failure.ts";
-import type { Vendor } from "../vendor.ts";
-import { VENDORS } from "../vendors.ts";
+import { VENDORS } from "../vendors/index.ts";
+import type { Vendor } from "../vendors/vendor.ts";
 import { installedRelays } from "./git-relay.ts";
 import { clientsOf } from "./set-up.ts";
 
 /** Runs each installed hook command as its agent would, but so that it only answers with its folder. Gives their number. */
-export function tryHooks(checkout: Checkout, saved: Saved): number {
+export function tryHooks(checkout: Checkout, config: RepoConfig): number {
   const env = { ...process.env, COORD_HOOK_CHECK: "1", CLAUDE_PROJECT_DIR: checkout.root };
   let count = 0;
-  for (const { title, installedCommands } of clientsOf(saved).map((name): Vendor => VENDORS[name])) {
+  for (const { title, installedCommands } of clientsOf(config).map((name): Vendor => VENDORS[name])) {
     for (const command of new Set(installedCommands?.(checkout))) {
       const options = { cwd: checkout.root, env, shell: true, input: "", encoding: "utf8", timeout: 20_000 } as const;
       const { stdout, stderr, error } = spawnSync(command, options);
-      if (stdout !== checkout.home)
+      if (stdout !== checkout.stateDir)
         throw new Failure(
           `${title}'s hook command does not work. ${error?.message ?? (stderr.trim() || "It did not reach this repository's hook.")}`,
         );
@@ -27,8 +27,8 @@ export function tryHooks(checkout: Checkout, saved: Saved): number {
 }
 
 /** Runs each relayed git hook so that it only names the repository's own hook, and does not start it. */
-export function tryRelays({ root, home }: Checkout): void {
-  for (const relay of installedRelays(home)) {
+export function tryRelays({ root, stateDir }: Checkout): void {
+  for (const relay of installedRelays(stateDir)) {
     const env = { ...process.env, COORD_HOOK_CHECK: "1", COORD_RELAY: relay };
     // An alias runs in git's own shell, which on Windows is not on PATH. The 1 tells post-checkout that the tree is not new.
     const args = ["-c", 'alias.coord-relay=!"$COORD_RELAY" 1', "coord-relay"];

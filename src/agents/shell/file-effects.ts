@@ -1,7 +1,7 @@
 // What the common file commands would do to the disk.
 import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { filesInPatch } from "../hooks/changed-files.ts";
+import { filesInPatch } from "../events/changed-files.ts";
 import { entryAt } from "./glob.ts";
 import { readOptions } from "./options.ts";
 import type { Input, Invocation, Line } from "./read-line.ts";

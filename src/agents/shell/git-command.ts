@@ -1,6 +1,6 @@
 // One git command of a line, and the read-only questions that tell what it would touch.
 import { type Checkout, checkoutsAround } from "../../checkout/checkout.ts";
-import { readGit } from "../../checkout/rescue/working-tree.ts";
+import { askGit } from "../../system/git.ts";
 import { asksForHelp, isFolder } from "./file-effects.ts";
 import { readOptions } from "./options.ts";
 import type { Input, Line } from "./read-line.ts";
@@ -27,11 +27,8 @@ export function gitCommands({ invocations }: Line): GitCommand[] {
 }
 
 /** What git lists. Arguments that it refuses would fail the real command too, so only running out of time is an error. */
-export const listed = (cwd: string, ...args: string[]): Promise<string[]> =>
-  readGit(cwd, ...args).then(
-    (output) => output.toString().split("\0").filter(Boolean),
-    (error: { killed?: boolean }) => (error.killed ? Promise.reject(new Error("git did not answer in time.")) : []),
-  );
+export const listed = async (cwd: string, ...args: string[]): Promise<string[]> =>
+  (await askGit(cwd, args, { policy: "guard" }))?.toString().split("\0").filter(Boolean) ?? [];
 
 /** Lists under those pathspecs that are known. With none given, that is everything. */
 export async function listedUnder(cwd: string, args: string[], pathspecs: string[]): Promise<string[]> {

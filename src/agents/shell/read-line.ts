@@ -19,6 +19,8 @@ export interface Line {
   invocations: Invocation[];
   /** The absolute paths that output is redirected to. */
   outputs: string[];
+  /** The line was too long or too deep to follow to its end. */
+  isPartial?: boolean;
 }
 
 /** Bounds the work that loops, functions and wildcards can multiply. */
@@ -196,10 +198,12 @@ class Reader implements Line {
 /** Never throws: of a line that is too long or too deep, it gives the part that it could follow. */
 export function readLine(source: string, cwd: string, home: string | undefined): Line {
   const reader = new Reader();
+  const { invocations, outputs } = reader;
+  if (source.length > MAX_LINE) return { invocations, outputs, isPartial: true };
   try {
-    if (source.length <= MAX_LINE) reader.script(source, { cwd, variables: new Map([["HOME", home ?? UNKNOWN]]) });
+    reader.script(source, { cwd, variables: new Map([["HOME", home ?? UNKNOWN]]) });
+    return { invocations, outputs };
   } catch {
-    // What the rest changes is noticed after it has run.
+    return { invocations, outputs, isPartial: true };
   }
-  return { invocations: reader.invocations, outputs: reader.outputs };
 }

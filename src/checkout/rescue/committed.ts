@@ -1,8 +1,9 @@
 import { SECOND } from "../../protocol/time.ts";
+import { askGit } from "../../system/git.ts";
+import { logFailure } from "../../system/log.ts";
 import { blobId } from "../blob-id.ts";
 import type { Checkout } from "../checkout.ts";
 import type { Content } from "./copies.ts";
-import { readGit } from "./working-tree.ts";
 
 const withLineFeeds = (bytes: Buffer): Buffer =>
   Buffer.from(bytes.toString("latin1").replaceAll("\r\n", "\n"), "latin1");
@@ -23,7 +24,9 @@ export async function committedVersions(
     "--no-show-signature",
   ];
   const since = `--max-age=${Math.floor(from / SECOND) - 1}`;
-  const log = await readGit(root, "log", ...format, since, "--branches", "HEAD", "--").catch(() => "");
+  const args = ["log", ...format, since, "--branches", "HEAD", "--"];
+  // Without an answer nothing counts as safe, so every copy is kept.
+  const log = (await askGit(root, args, { policy: "guard" }).catch(logFailure("list the new commits"))) ?? "";
   const blobs = new Map<string, string[]>();
   for (const [, blob = "", path = ""] of log.toString().matchAll(/:\d+ \d+ \w+ (\w+) \w+\0([^\0]+)\0/g))
     blobs.set(path, [...(blobs.get(path) ?? []), blob]);

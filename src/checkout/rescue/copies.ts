@@ -1,20 +1,14 @@
 // Copies of uncommitted files, taken before a command runs in case it overwrites them.
 import { createHash } from "node:crypto";
-import {
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  renameSync,
-  rmSync,
-  utimesSync,
-  writeFileSync,
-} from "node:fs";
+import { closeSync, openSync, readFileSync, readlinkSync, readSync, rmSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { DAY } from "../../protocol/time.ts";
-import { codeOf } from "../../system/failure.ts";
+import { replaceFile, statOf } from "../../system/files.ts";
+import { log, logged } from "../../system/log.ts";
 import type { Checkout } from "../checkout.ts";
-import { stampOf, statOf } from "./working-tree.ts";
+import { statePath } from "../state/paths.ts";
+import { makeStateFolder, Store } from "../state/store.ts";
+import { stampOf } from "./working-tree.ts";
 
 export const MEGABYTE = 1024 * 1024;
 export const LARGEST_FILE = 10 * MEGABYTE;
@@ -28,8 +22,6 @@ export interface Content {
   mode: number;
   bytes: Buffer;
 }
-
-export const rescueFolder = (home: string): string => join(home, "rescue");
 
 /** Undefined for what is not kept: a file that is too large or unreadable, a folder or a device. */
 export function contentOf(file: string): Content | undefined {
@@ -47,45 +39,55 @@ export function contentOf(file: string): Content | undefined {
 export const isSame = (a: Content, b: Content | undefined): boolean =>
   a.kind === b?.kind && (a.mode & 0o100) === (b.mode & 0o100) && a.bytes.equals(b.bytes);
 
-/** Stored as a line with the kind and the mode, and then the bytes. */
+/** A copy is a line with the kind and the mode, and then the bytes. */
+const HEADER = /^(file|link|absent) (\d+)\n/;
+
 export function writeCopy(file: string, { kind, mode, bytes }: Content): void {
-  mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-  const temporary = `${file}.${process.pid}.tmp`;
-  writeFileSync(temporary, Buffer.concat([Buffer.from(`${kind} ${mode}\n`), bytes]), { mode: 0o600 });
-  renameSync(temporary, file);
+  replaceFile(file, Buffer.concat([Buffer.from(`${kind} ${mode}\n`), bytes]), 0o600);
 }
 
+/** Undefined if there is none, or if it is damaged: an empty copy must never be put back as an empty file. */
 export function readCopy(file: string): Content | undefined {
-  try {
-    const stored = readFileSync(file);
-    const end = stored.indexOf("\n");
-    const [kind, mode] = stored.toString("utf8", 0, end).split(" ");
-    return { kind: kind as Content["kind"], mode: Number(mode), bytes: stored.subarray(end + 1) };
-  } catch (error) {
-    if (codeOf(error) === "ENOENT") return undefined;
-    throw error;
-  }
+  const stored = statOf(file) && logged("read a rescue copy", () => readFileSync(file));
+  if (!stored) return undefined;
+  const [header, kind, mode] = HEADER.exec(stored.toString("latin1", 0, 20)) ?? [];
+  if (header) return { kind: kind as Content["kind"], mode: Number(mode), bytes: stored.subarray(header.length) };
+  log({ kind: "error", what: "read a rescue copy", why: `${file} is damaged` });
+  return undefined;
 }
 
-const folderOf = (home: string): string => join(rescueFolder(home), "before");
+/** Reads only its start, since this is asked before every command. */
+function isSoundCopy(file: string): boolean {
+  if (!statOf(file)?.isFile()) return false;
+  const start = Buffer.alloc(20);
+  const descriptor = openSync(file, "r");
+  try {
+    readSync(descriptor, start);
+  } finally {
+    closeSync(descriptor);
+  }
+  return HEADER.test(start.toString("latin1"));
+}
 
-const copyFile = ({ home, root }: Checkout, path: string, stamp: string): string =>
-  join(folderOf(home), createHash("sha256").update([root, path, stamp].join("\0")).digest("hex"));
+const folderOf = (stateDir: string): string => statePath(stateDir, "rescue", "before");
+
+const copyFile = ({ stateDir, root }: Checkout, path: string, stamp: string): string =>
+  join(folderOf(stateDir), createHash("sha256").update([root, path, stamp].join("\0")).digest("hex"));
 
 export const copyOf = (checkout: Checkout, path: string, stamp: string): Content | undefined =>
   readCopy(copyFile(checkout, path, stamp));
 
 /** Drops the copies that no command has needed for a day, and the least recently needed of those that do not fit. */
-export function pruneCopies(home: string): void {
-  const folder = folderOf(home);
-  const copies = (statOf(folder) ? readdirSync(folder) : []).flatMap((name) => {
+export function pruneCopies(stateDir: string): void {
+  const folder = folderOf(stateDir);
+  const copies = new Store(stateDir, folder).names().flatMap((name) => {
     const stat = statOf(join(folder, name));
     return stat ? { name, size: stat.size, at: stat.mtimeMs } : [];
   });
   let bytes = 0;
   for (const { name, size, at } of copies.sort((a, b) => b.at - a.at)) {
     bytes += Math.max(size, BLOCK);
-    if (bytes > MOST_BYTES || Date.now() - at > DAY) rmSync(join(folder, name), { force: true });
+    if (bytes > MOST_BYTES || Date.now() - at > DAY) rmSync(join(folder, name), { recursive: true, force: true });
   }
 }
 
@@ -94,18 +96,21 @@ export function keepCopies(checkout: Checkout, paths: readonly string[]): Map<st
   const files = [...new Set(paths)].map((path) => ({ path, size: statOf(join(checkout.root, path))?.size ?? 0 }));
   const stamps = new Map<string, string>();
   const now = new Date();
-  let [bytes, hasGrown] = [0, false];
+  let bytes = 0;
+  let hasGrown = false;
   for (const { path, size } of files.sort((a, b) => a.size - b.size)) {
     const stamp = stampOf(join(checkout.root, path));
     stamps.set(path, stamp);
     bytes += Math.max(size, BLOCK);
     if (bytes > MOST_BYTES) continue;
     const copy = copyFile(checkout, path, stamp);
-    const content = statOf(copy) ? void utimesSync(copy, now, now) : contentOf(join(checkout.root, path));
+    const content = isSoundCopy(copy) ? void utimesSync(copy, now, now) : contentOf(join(checkout.root, path));
     if (!content) continue;
+    if (!hasGrown) makeStateFolder(checkout.stateDir, dirname(copy));
+    rmSync(copy, { recursive: true, force: true });
     writeCopy(copy, content);
     hasGrown = true;
   }
-  if (hasGrown) pruneCopies(checkout.home);
+  if (hasGrown) pruneCopies(checkout.stateDir);
   return stamps;
 }

@@ -1,17 +1,22 @@
 // Overwritten work that `coord rescue` can put back. An entry is a folder: entry.json, and a copy for each file.
 import { randomBytes } from "node:crypto";
-import { mkdirSync, readdirSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { DAY } from "../../protocol/time.ts";
-import { readText, writeAtomically } from "../../system/files.ts";
-import { BLOCK, type Content, MEGABYTE, pruneCopies, readCopy, rescueFolder, writeCopy } from "./copies.ts";
-import { statOf } from "./working-tree.ts";
+import { statOf } from "../../system/files.ts";
+import { statePath } from "../state/paths.ts";
+import { boolean, listOf, number, record, text } from "../state/shapes.ts";
+import { fact, makeStateFolder, Store } from "../state/store.ts";
+import { rootOfTree } from "../state/tree-id.ts";
+import { BLOCK, type Content, MEGABYTE, pruneCopies, readCopy, writeCopy } from "./copies.ts";
 
 export const KEPT_DAYS = 14;
 const MOST_BYTES = 200 * MEGABYTE;
 
 export interface Loss {
   root: string;
+  /** See `treeName`. It finds the tree after a move. */
+  tree?: string | undefined;
   /** The commit that the work was made on, which is the base of a merge. */
   head: string | undefined;
   /** Whose work it was, if that is known. */
@@ -27,45 +32,56 @@ export interface Entry extends Loss {
   files: { path: string; kept: boolean }[];
 }
 
-const folderOf = (home: string, id = ""): string => join(rescueFolder(home), "kept", id);
+const folderOf = (stateDir: string, id = ""): string => statePath(stateDir, "rescue", "kept", id);
 
-export const keptContent = (home: string, { id }: Entry, index: number): Content | undefined =>
-  readCopy(join(folderOf(home, id), String(index)));
+export const keptContent = (stateDir: string, { id }: Entry, index: number): Content | undefined =>
+  readCopy(join(folderOf(stateDir, id), String(index)));
 
-export const removeEntry = (home: string, id: string): void =>
-  rmSync(folderOf(home, id), { recursive: true, force: true });
+export const removeEntry = (stateDir: string, id: string): void =>
+  rmSync(folderOf(stateDir, id), { recursive: true, force: true });
 
-function readEntry(home: string, id: string): Entry | undefined {
-  try {
-    return JSON.parse(readText(join(folderOf(home, id), "entry.json")) ?? "") as Entry;
-  } catch {
-    // It is still being written, or its writer was killed.
-    if (Date.now() - (statOf(folderOf(home, id))?.mtimeMs ?? 0) > DAY) removeEntry(home, id);
-    return undefined;
-  }
+const ENTRY = fact(
+  "entry.json",
+  record<Entry>({
+    id: text,
+    root: text,
+    by: text,
+    at: number,
+    bytes: number,
+    files: listOf(record({ path: text, kept: boolean })),
+  }),
+  { until: "done", spare: true },
+);
+
+function readEntry(stateDir: string, id: string): Entry | undefined {
+  const entry = new Store(stateDir, folderOf(stateDir, id)).get(ENTRY);
+  if (entry) return { ...entry, root: (entry.tree && rootOfTree(stateDir, entry.tree)) || entry.root };
+  // It is still being written, or its writer was killed. Its copies may be someone's only ones, so they get their full time.
+  if (Date.now() - (statOf(folderOf(stateDir, id))?.mtimeMs ?? 0) > KEPT_DAYS * DAY) removeEntry(stateDir, id);
+  return undefined;
 }
 
 /** Newest first. Whatever is past the limits of age and size is deleted on the way. */
-export function currentEntries(home: string): Entry[] {
-  pruneCopies(home);
-  const ids = statOf(folderOf(home)) ? readdirSync(folderOf(home)) : [];
-  const entries = ids.flatMap((id) => readEntry(home, id) ?? []).sort((a, b) => b.at - a.at);
+export function currentEntries(stateDir: string): Entry[] {
+  pruneCopies(stateDir);
+  const ids = new Store(stateDir, folderOf(stateDir)).names();
+  const entries = ids.flatMap((id) => readEntry(stateDir, id) ?? []).sort((a, b) => b.at - a.at);
   const current: Entry[] = [];
   let bytes = 0;
   for (const entry of entries) {
     bytes += entry.bytes;
     const fits = bytes <= MOST_BYTES || current.length === 0;
     if (fits && Date.now() - entry.at < KEPT_DAYS * DAY) current.push(entry);
-    else removeEntry(home, entry.id);
+    else removeEntry(stateDir, entry.id);
   }
   return current;
 }
 
-export function addEntry(home: string, loss: Loss, files: { path: string; content: Content | undefined }[]): Entry {
+export function addEntry(stateDir: string, loss: Loss, files: { path: string; content: Content | undefined }[]): Entry {
   // It starts with a letter, so that nothing takes it for a number.
   const id = `r${randomBytes(4).toString("hex")}`;
-  const folder = folderOf(home, id);
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  const folder = folderOf(stateDir, id);
+  makeStateFolder(stateDir, folder);
   for (const [index, { content }] of files.entries()) if (content) writeCopy(join(folder, String(index)), content);
   const entry: Entry = {
     ...loss,
@@ -74,6 +90,6 @@ export function addEntry(home: string, loss: Loss, files: { path: string; conten
     bytes: files.reduce((sum, { content }) => sum + Math.max(content?.bytes.length ?? 0, BLOCK), BLOCK),
     files: files.map(({ path, content }) => ({ path, kept: content !== undefined })),
   };
-  writeAtomically(join(folder, "entry.json"), JSON.stringify(entry), 0o600);
+  new Store(stateDir, folder).set(ENTRY, entry);
   return entry;
 }

@@ -1,8 +1,9 @@
 import { lstat, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
+import { runGit } from "../../system/git.ts";
 import { blobId } from "../blob-id.ts";
-import { inScratch, runGit, withoutIndex } from "./git.ts";
+import { inScratch, withoutIndex } from "./git.ts";
 
 /** A blob, and the file in the working tree that holds it if git has not stored it. */
 export interface Wanted {

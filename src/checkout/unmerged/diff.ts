@@ -2,7 +2,8 @@ import { createHash, createHmac } from "node:crypto";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Hunk } from "../../protocol/unmerged.ts";
-import { fieldsOf, inScratch, runGit } from "./git.ts";
+import { fieldsOf, runGit } from "../../system/git.ts";
+import { inScratch } from "./git.ts";
 
 export interface Pair {
   from: Buffer | undefined;

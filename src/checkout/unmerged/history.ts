@@ -1,5 +1,6 @@
 import { createHmac } from "node:crypto";
-import { fieldsOf, gitLines, runGit, withoutIndex } from "./git.ts";
+import { fieldsOf, runGit } from "../../system/git.ts";
+import { gitLines, withoutIndex } from "./git.ts";
 
 export interface BaseBranch {
   name: string;

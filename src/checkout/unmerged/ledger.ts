@@ -1,26 +1,26 @@
 import { createHash, randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
 import type { Verdict } from "../../protocol/unmerged.ts";
-import { readText, writeAtomically } from "../../system/files.ts";
 import type { Checkout } from "../checkout.ts";
-import { cloneId } from "../tree-id.ts";
+import { statePath } from "../state/paths.ts";
+import { anyText, listOf, number, optional, pair, record, text } from "../state/shapes.ts";
+import { fact, family, Store } from "../state/store.ts";
+import { cloneId } from "../state/tree-id.ts";
 
 /** Where a work was last seen. */
-export interface Place {
+export interface WorkLocation {
   id: string;
   /** The branch's name. Absent for a detached tree. */
   ref?: string | undefined;
   tree: string;
   /** The tree's git folder, from the clone's. Empty for the main tree. */
   gitFolder: string;
-  /** See `scopeOf`. Only from there can it be told that the tree's folder is gone. */
+  /** See `processScope`. Only from there can it be told that the tree's folder is gone. */
   scope: string;
   checkedOut: boolean;
 }
 
 /** What the server was told of one work. */
-export interface Sent extends Place {
+export interface Sent extends WorkLocation {
   /** The work's head and the base branch's tip. */
   commits: string;
   /** Absent while it is not known what the server has. */
@@ -30,25 +30,41 @@ export interface Sent extends Place {
 export const fingerprint = (value: unknown): string =>
   createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 24);
 
-/** Our own state can be worked out again, so a damaged file counts as none. */
-export function readState<State>(file: string): State | undefined {
-  try {
-    return JSON.parse(readFileSync(file, "utf8")) as State;
-  } catch {
-    return undefined;
-  }
-}
+const CONFIRMED = record<NonNullable<Sent["confirmed"]>>({
+  digest: anyText,
+  files: listOf(pair),
+  at: number,
+  verdict: record<Verdict>({ conflicts: listOf(record({})), unknown: listOf(record({})) }),
+});
+const SENT = family(
+  "",
+  record<Sent>({
+    id: text,
+    tree: text,
+    gitFolder: anyText,
+    scope: text,
+    commits: anyText,
+    confirmed: optional(CONFIRMED),
+  }),
+  { until: "done" },
+  ".json",
+);
+const KEY = fact("key", text, { until: "removal", spare: true });
+const REFUSED_AT = fact("unsupported-at", number, { until: "removal" });
 
-/** The reports that one clone has made to one project. A copy of the clone starts its own. Write only under `lock`. */
+/** The reports that one clone has made to one project. A copy of the clone starts its own. Write only under `withLock`. */
 export class Ledger {
-  readonly folder: string;
-  readonly lock: string;
+  readonly #store: Store;
   readonly #clone: string;
 
   constructor(checkout: Checkout, url: string, project: string) {
     this.#clone = cloneId(checkout);
-    this.folder = join(checkout.home, "reports", fingerprint([this.#clone, url, project]));
-    this.lock = join(this.folder, "lock");
+    const folder = statePath(checkout.stateDir, "reports", fingerprint([this.#clone, url, project]));
+    this.#store = new Store(checkout.stateDir, folder);
+  }
+
+  withLock<Value>(work: () => Promise<Value>, signal?: AbortSignal): Promise<Value> {
+    return this.#store.withLock("lock", work, signal);
   }
 
   workId(ref: string | undefined, tree: string): string {
@@ -57,26 +73,33 @@ export class Ledger {
 
   /** The secret with which the clone carries its reports on under a new token. */
   key(): string {
-    const file = join(this.folder, "key");
-    const key = readText(file) || randomBytes(16).toString("hex");
-    if (!existsSync(file)) writeAtomically(file, key, 0o600);
+    const key = this.#store.get(KEY) ?? randomBytes(16).toString("hex");
+    this.#store.set(KEY, key);
     return key;
   }
 
+  /** When the server was last found to be too old to take reports. */
+  get refusedAt(): number {
+    return this.#store.get(REFUSED_AT) ?? 0;
+  }
+
+  noteRefusal(): void {
+    this.#store.set(REFUSED_AT, Date.now());
+  }
+
   get(id: string): Sent | undefined {
-    return readState(join(this.folder, `${id}.json`));
+    return this.#store.get(SENT.of(id));
   }
 
   all(): Sent[] {
-    const names = existsSync(this.folder) ? readdirSync(this.folder) : [];
-    return names.flatMap((name) => (name.endsWith(".json") && readState<Sent>(join(this.folder, name))) || []);
+    return this.#store.all(SENT);
   }
 
   put(sent: Sent): void {
-    writeAtomically(join(this.folder, `${sent.id}.json`), JSON.stringify(sent));
+    this.#store.set(SENT.of(sent.id), sent);
   }
 
   delete(id: string): void {
-    rmSync(join(this.folder, `${id}.json`), { force: true });
+    this.#store.set(SENT.of(id), undefined);
   }
 }

@@ -3,21 +3,22 @@ import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { ProjectClient } from "../../client/connect.ts";
 import { readText } from "../../system/files.ts";
+import { runGit } from "../../system/git.ts";
+import { logFailure } from "../../system/log.ts";
 import type { Checkout } from "../checkout.ts";
-import { scopeOf } from "../scope.ts";
-import { runGit } from "./git.ts";
+import { statePath } from "../state/paths.ts";
+import { isOurScope } from "../state/scope.ts";
 import { Ledger, type Sent } from "./ledger.ts";
 import { commitsOf, isFresh, Publisher } from "./publisher.ts";
 import { type BaseBranch, scanBranch, scanTree } from "./scan.ts";
-import { inTurn } from "./turns.ts";
 
 /** Whether the tree that reported a work is still on it. `root` is known only where its paths mean the same to us. */
-function treeOf({ home }: Checkout, sent: Sent): { isOnIt: boolean; root: string | undefined } | undefined {
-  const gitDir = join(dirname(home), sent.gitFolder);
+function treeOf({ stateDir }: Checkout, sent: Sent): { isOnIt: boolean; root: string | undefined } | undefined {
+  const gitDir = join(dirname(stateDir), sent.gitFolder);
   const head = readText(join(gitDir, "HEAD"))?.trim();
   if (!head) return undefined;
   const marker = resolve(gitDir, readText(join(gitDir, "gitdir"))?.trim() ?? ".");
-  const root = sent.scope === scopeOf(home) && marker.endsWith(".git") ? dirname(marker) : undefined;
+  const root = isOurScope(sent.scope, stateDir) && marker.endsWith(".git") ? dirname(marker) : undefined;
   if (root && !existsSync(marker) && !existsSync(join(gitDir, "locked"))) return undefined;
   const rebased = ["rebase-merge", "rebase-apply"].map((name) => readText(join(gitDir, name, "head-name"))?.trim());
   const ref = /^(?:ref: )?refs\/heads\/(.+)$/.exec(rebased.find(Boolean) ?? head)?.[1];
@@ -46,7 +47,7 @@ export async function reviewOtherWorks(
     if (tree?.isOnIt) {
       // That tree reports for itself, but nobody may be there to see its work land.
       if (!tree.root || sent.commits === commits) continue;
-      const scan = await scanTree(tree.root, base).catch(() => undefined);
+      const scan = await scanTree(tree.root, base).catch(logFailure("read another worktree"));
       if (scan?.files.length === 0 && !scan.work.omitted) await publisher.withdraw(sent.id);
       else publisher.ledger.put({ ...sent, commits, confirmed: undefined });
       continue;
@@ -60,11 +61,11 @@ export async function reviewOtherWorks(
 
 /** Withdraws every report that the clone has made to a project. */
 export async function withdrawAll(checkout: Checkout, project: ProjectClient, signal: AbortSignal): Promise<void> {
-  if (!existsSync(join(checkout.home, "reports"))) return;
+  if (!existsSync(statePath(checkout.stateDir, "reports"))) return;
   const ledger = new Ledger(checkout, project.server.url, project.name);
   const publisher = new Publisher(checkout.root, ledger, project, signal);
   const withdraw = async (): Promise<void> => {
     for (const { id } of ledger.all()) await publisher.withdraw(id);
   };
-  await inTurn(ledger.lock, withdraw, signal);
+  await ledger.withLock(withdraw, signal);
 }

@@ -1,7 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
-import { gitLines, runGit } from "./git.ts";
+import { runGit } from "../../system/git.ts";
+import { gitLines } from "./git.ts";
 import { type BaseBranch, changesIn, versionsOf } from "./history.ts";
 
 /** Which commits a work stands on. */

@@ -3,7 +3,7 @@ import type { ProjectClient } from "../../client/connect.ts";
 import { DAY } from "../../protocol/time.ts";
 import type { Conflict, OtherWork, Unknown, Verdict } from "../../protocol/unmerged.ts";
 import { judgeBase, judgeWorks } from "./judge.ts";
-import { fingerprint, type Ledger, type Place, type Sent } from "./ledger.ts";
+import { fingerprint, type Ledger, type Sent, type WorkLocation } from "./ledger.ts";
 import type { Scan } from "./scan.ts";
 
 interface Answer {
@@ -76,7 +76,7 @@ export class Publisher {
   }
 
   /** Sends what has changed in a work, judges it against the answer, and sends the verdict if that is news. */
-  async publish(place: Place, scan: Scan, recheck: boolean): Promise<Verdict> {
+  async publish(place: WorkLocation, scan: Scan, recheck: boolean): Promise<Verdict> {
     const { id } = place;
     const sent = this.ledger.get(id);
     if (scan.files.length === 0 && !scan.work.omitted) {

@@ -1,21 +1,23 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import type { ProjectClient } from "../../client/connect.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { type OtherWork, pathsOf, type Verdict } from "../../protocol/unmerged.ts";
-import { writeAtomically } from "../../system/files.ts";
+import { statOf } from "../../system/files.ts";
+import { fieldsOf, runGit } from "../../system/git.ts";
+import { processScope } from "../../system/process-tree.ts";
 import { type Checkout, realPath } from "../checkout.ts";
-import { readSaved, type Saved, savedFile } from "../saved.ts";
-import { scopeOf } from "../scope.ts";
-import { treeFolder, treeId } from "../tree-id.ts";
-import { fieldsOf, runGit } from "./git.ts";
+import { type RepoConfig, readRepoConfig } from "../state/config.ts";
+import { statePath } from "../state/paths.ts";
+import { listOf, record } from "../state/shapes.ts";
+import { fact, Store } from "../state/store.ts";
+import { treeFolder, treeId } from "../state/tree-id.ts";
 import { judgeBase } from "./judge.ts";
-import { Ledger, type Place, readState } from "./ledger.ts";
+import { Ledger, type WorkLocation } from "./ledger.ts";
 import { reviewOtherWorks } from "./other-works.ts";
 import { conflictKey, judgeAll, Publisher } from "./publisher.ts";
 import { findBase, type Scan, scanTree } from "./scan.ts";
-import { inTurn } from "./turns.ts";
 
 interface SyncOptions {
   /** Ask the server even if nothing has changed here, since others' work may have. */
@@ -26,6 +28,17 @@ interface SyncOptions {
 /** How long a server without `report_work` is left alone. */
 const OLD_SERVER_PAUSE = 10 * MINUTE;
 const OLD_SERVER = "The server is older than this client, and keeps no unmerged work. Upgrade the server.";
+
+const SCAN = fact(
+  "scan-1.json",
+  record<Scan>({
+    work: record({}),
+    files: listOf(record({})),
+
+    upstream: listOf(record({})),
+  }),
+  { until: "removal" },
+);
 
 const plain = (path: string): string => path.replace(/^\.\//, "");
 
@@ -42,29 +55,29 @@ function changedPaths(before: Scan | undefined, after: Scan): string[] {
  */
 export class Reporter {
   readonly #checkout: Checkout;
-  readonly #saved: Saved | undefined;
-  readonly #scanFile: string;
+  readonly #config: RepoConfig | undefined;
+  readonly #store: Store;
   #loaded: { stamp: string; scan: Scan | undefined } | undefined;
   #isReviewDue = false;
   #baseChanges: { range: string; paths: Set<string> } | undefined;
 
-  constructor(checkout: Checkout, saved: Saved | undefined) {
+  constructor(checkout: Checkout, config: RepoConfig | undefined) {
     this.#checkout = checkout;
-    this.#saved = saved;
-    this.#scanFile = join(treeFolder(checkout), "scan-1.json");
+    this.#config = config;
+    this.#store = new Store(checkout.stateDir, treeFolder(checkout));
   }
 
   /** A companion can outlive `coord init --remove`, and must not bring back what that took away. */
   get #isOff(): boolean {
-    const { gitDir, home } = this.#checkout;
-    return !gitDir || (this.#saved !== undefined && !existsSync(savedFile(home)));
+    const { gitDir, stateDir } = this.#checkout;
+    return !gitDir || (this.#config !== undefined && !existsSync(statePath(stateDir, "config")));
   }
 
   /** The newest scan, whichever process made it. */
   get #latest(): Scan | undefined {
-    const found = statSync(this.#scanFile, { throwIfNoEntry: false });
+    const found = statOf(join(this.#store.folder, SCAN.name));
     const stamp = [found?.ino, found?.mtimeMs, found?.size].join();
-    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, scan: readState(this.#scanFile) };
+    if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, scan: this.#store.get(SCAN) };
     return this.#loaded.scan;
   }
 
@@ -75,11 +88,11 @@ export class Reporter {
 
   /** Whether this is the work that the tree was on when last scanned. */
   isOwnWork(id: string): boolean {
-    const [scan, saved] = [this.#latest, this.#saved];
+    const [scan, config] = [this.#latest, this.#config];
     return (
       !!scan &&
-      !!saved &&
-      new Ledger(this.#checkout, saved.url, saved.project).workId(scan.ref, treeId(this.#checkout)) === id
+      !!config &&
+      new Ledger(this.#checkout, config.url, config.project).workId(scan.ref, treeId(this.#checkout)) === id
     );
   }
 
@@ -100,14 +113,13 @@ export class Reporter {
   /** Reads those files again, or all, and gives the paths whose entry changed. */
   async scan(paths?: string[]): Promise<string[]> {
     if (this.#isOff) return [];
-    const { root, home } = this.#checkout;
-    return inTurn(`${this.#scanFile}.lock`, async () => {
+    const { root, stateDir } = this.#checkout;
+    return this.#store.withLock(`${SCAN.name}.lock`, async () => {
       const earlier = this.#latest;
-      const base = await findBase(root, readSaved(home)?.base);
+      const base = await findBase(root, readRepoConfig(stateDir)?.base);
       const scan = await scanTree(root, base, earlier && paths && { earlier, paths: paths.map(plain) });
       if (!paths || earlier?.ref !== scan.ref || earlier?.baseBranch?.tip !== base?.tip) this.#isReviewDue = true;
-      const text = JSON.stringify(scan);
-      if (text !== JSON.stringify(earlier) && !this.#isOff) writeAtomically(this.#scanFile, text);
+      if (!this.#isOff && !this.#store.set(SCAN, scan)) this.#loaded = undefined;
       return changedPaths(earlier, scan);
     });
   }
@@ -121,9 +133,9 @@ export class Reporter {
   /** Whether these files conflict with `others` or the base branch in a way that the server has not been told. */
   async hasNewConflict(paths: string[], others: OtherWork[]): Promise<boolean> {
     const scan = this.#latest;
-    if (!scan || !this.#saved || this.#isOff) return false;
+    if (!scan || !this.#config || this.#isOff) return false;
     if (others.length === 0 && scan.upstream.length === 0) return false;
-    const ledger = new Ledger(this.#checkout, this.#saved.url, this.#saved.project);
+    const ledger = new Ledger(this.#checkout, this.#config.url, this.#config.project);
     const id = ledger.workId(scan.ref, treeId(this.#checkout));
     const strangers = others.filter(({ work_id }) => work_id !== id);
     const { conflicts } = await judgeAll(this.#checkout.root, scan, strangers, paths.map(plain));
@@ -138,15 +150,13 @@ export class Reporter {
   async sync(project: ProjectClient, { recheck = false, signal }: SyncOptions = {}): Promise<Verdict> {
     if (this.#isOff) return { conflicts: [], unknown: [] };
     const ledger = new Ledger(this.#checkout, project.server.url, project.name);
-    const refusal = join(ledger.folder, "unsupported");
-    const refusedAt = statSync(refusal, { throwIfNoEntry: false })?.mtimeMs ?? 0;
     try {
       const publisher = new Publisher(this.#checkout.root, ledger, project, signal);
-      if (recheck || Math.abs(Date.now() - refusedAt) > OLD_SERVER_PAUSE)
-        return await inTurn(ledger.lock, () => this.#publish(publisher, recheck), signal);
+      if (recheck || Math.abs(Date.now() - ledger.refusedAt) > OLD_SERVER_PAUSE)
+        return await ledger.withLock(() => this.#publish(publisher, recheck), signal);
     } catch (error) {
       if (!(error instanceof CoordError && error.details.unsupported)) throw error;
-      writeAtomically(refusal, "");
+      ledger.noteRefusal();
     }
     const { conflicts, unknown } = await this.judgeAgainstBase();
     return { conflicts, unknown: [...unknown, { path: ".", branch: "*", reason: OLD_SERVER }] };
@@ -157,12 +167,12 @@ export class Reporter {
     const scan = this.#latest;
     if (!scan || this.#isOff) return { conflicts: [], unknown: [] };
     const tree = treeId(checkout);
-    const place: Place = {
+    const place: WorkLocation = {
       id: publisher.ledger.workId(scan.ref, tree),
       ref: scan.ref,
       tree,
-      gitFolder: relative(dirname(checkout.home), realPath(checkout.gitDir ?? "")).replaceAll("\\", "/"),
-      scope: scopeOf(checkout.home),
+      gitFolder: relative(dirname(checkout.stateDir), realPath(checkout.gitDir ?? "")).replaceAll("\\", "/"),
+      scope: processScope(),
       checkedOut: true,
     };
     const review = (): Promise<void> => reviewOtherWorks(checkout, publisher, scan.baseBranch, place.id);

@@ -2,9 +2,10 @@ import type { Stats } from "node:fs";
 import { access, constants, lstat, readFile, readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { foldersOf, UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
+import { fieldsOf, runGit } from "../../system/git.ts";
 import { blobId } from "../blob-id.ts";
 import { hashFiles, readContents } from "./contents.ts";
-import { fieldsOf, gitLines, runGit, withoutIndex } from "./git.ts";
+import { gitLines, withoutIndex } from "./git.ts";
 import { ABSENT, type Change, entriesAt, FOLDER, isRegular, LINK, PLAIN, parseChanges, SUBMODULE } from "./history.ts";
 
 export interface Changes {

@@ -12,7 +12,7 @@ async function judgeCheckout(flags: Flags): Promise<Verdict> {
   try {
     const settings = new Settings(flags);
     if (!settings.checkout?.gitDir) return { ...local, unknown: [unjudged("This is not a git repository.")] };
-    const reporter = new Reporter(settings.checkout, settings.saved);
+    const reporter = new Reporter(settings.checkout, settings.config);
     await reporter.scan();
     local = await reporter.judgeAgainstBase();
     return await reporter.sync(await settings.project(), { recheck: true });

@@ -1,10 +1,11 @@
 import { relative } from "node:path";
-import { failureFile } from "../../agents/companion/start.ts";
+import { COMPANION_FAILURE } from "../../agents/companion/start.ts";
 import { clientsOf, guardGaps, pendingApprovals } from "../../agents/setup/set-up.ts";
 import { tryHooks, tryRelays } from "../../agents/setup/try-hooks.ts";
-import type { Vendor } from "../../agents/vendor.ts";
-import { VENDORS } from "../../agents/vendors.ts";
+import { VENDORS } from "../../agents/vendors/index.ts";
+import type { Vendor } from "../../agents/vendors/vendor.ts";
 import { remoteNote } from "../../checkout/project.ts";
+import { Store } from "../../checkout/state/store.ts";
 import { findBase } from "../../checkout/unmerged/scan.ts";
 import { connect } from "../../client/connect.ts";
 import type { FailingLink } from "../../protocol/admin.ts";
@@ -13,7 +14,6 @@ import { projectPath } from "../../protocol/project-name.ts";
 import { plural } from "../../protocol/text.ts";
 import { DAY, timeLeft } from "../../protocol/time.ts";
 import { Failure, messageOf } from "../../system/failure.ts";
-import { readText } from "../../system/files.ts";
 import { report } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
@@ -70,29 +70,29 @@ const CHECKS: Check[] = [
     name: "hooks",
     fix: "In the repository, run: coord init",
     async run(settings) {
-      const { checkout, saved } = settings;
+      const { checkout, config } = settings;
       if (!checkout) return "not checked, since this is not a repository";
-      if (!saved && (await settings.server().whoami()).role === "reader")
+      if (!config && (await settings.server().whoami()).role === "reader")
         return "not needed, since a reader only looks";
-      if (!saved) throw new Failure("The hooks are missing: coord init has not been run here.");
-      const stale = planFor(checkout, saved).changes.map(({ path }) => relative(".", path));
+      if (!config) throw new Failure("The hooks are missing: coord init has not been run here.");
+      const stale = planFor(checkout, config).changes.map(({ path }) => relative(".", path));
       if (stale.length)
         throw new Failure(`Hooks or client settings are missing or out of date in ${stale.join(", ")}.`);
-      await serverAt(saved.url, saved.token)
+      await serverAt(config.url, config.token)
         .whoami()
         .catch((error: unknown) => {
           throw new Failure(`The hooks' own saved settings do not work. ${messageOf(error)}`);
         });
-      const tried = tryHooks(checkout, saved);
+      const tried = tryHooks(checkout, config);
       tryRelays(checkout);
-      return `set up for ${saved.clients.join(", ")}; edits: ${saved.edits}; commit guard: ${saved.gitGuard ? "on" : "off"}; ${plural(tried, "hook command")} ran`;
+      return `set up for ${config.clients.join(", ")}; edits: ${config.edits}; commit guard: ${config.gitGuard ? "on" : "off"}; ${plural(tried, "hook command")} ran`;
     },
   },
   {
     name: "settings",
     fix: "Remove that setting, or ask whoever manages it.",
-    async run({ checkout, saved }) {
-      const blockers = clientsOf(saved).flatMap((name) => {
+    async run({ checkout, config }) {
+      const blockers = clientsOf(config).flatMap((name) => {
         const { title, hookBlockers }: Vendor = VENDORS[name];
         return (checkout && hookBlockers?.(checkout))?.map((text) => `${title} runs no hooks: ${text}`) ?? [];
       });
@@ -103,19 +103,19 @@ const CHECKS: Check[] = [
 ];
 
 /** What deserves a look, though the set-up is sound. */
-async function warningsFor({ checkout, saved }: Settings): Promise<{ check: string; detail: string }[]> {
-  if (!checkout || !saved) return [];
-  const failure = readText(failureFile(checkout.home))?.trim();
+async function warningsFor({ checkout, config }: Settings): Promise<{ check: string; detail: string }[]> {
+  if (!checkout || !config) return [];
+  const failure = new Store(checkout.stateDir).get(COMPANION_FAILURE)?.trim();
   const companion = failure
     ? [`It could not start, so hooks are slower and long commands are not kept alive: ${failure}`]
     : [];
-  const lacksBase = checkout.gitDir && saved.edits === "lines" && !(await findBase(checkout.root, saved.base));
-  const base = `There is no base branch ${saved.base ?? "yet"}, so only uncommitted work is reported. Create or fetch it, or name another: coord init --base <branch>`;
+  const lacksBase = checkout.gitDir && config.edits === "lines" && !(await findBase(checkout.root, config.base));
+  const base = `There is no base branch ${config.base ?? "yet"}, so only uncommitted work is reported. Create or fetch it, or name another: coord init --base <branch>`;
   return [
     ...(lacksBase ? [{ check: "base", detail: base }] : []),
-    ...(await pendingApprovals(checkout, saved)).map((detail) => ({ check: "approve", detail })),
-    ...guardGaps(checkout, saved).map((detail) => ({ check: "commits", detail })),
-    ...linesOffer(checkout, saved).map((detail) => ({ check: "edits", detail })),
+    ...(await pendingApprovals(checkout, config)).map((detail) => ({ check: "approve", detail })),
+    ...guardGaps(checkout, config).map((detail) => ({ check: "commits", detail })),
+    ...linesOffer(checkout, config).map((detail) => ({ check: "edits", detail })),
     ...companion.map((detail) => ({ check: "companion", detail })),
   ];
 }

@@ -2,8 +2,8 @@ import { realpathSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import type { Change, Plan } from "../../agents/settings/plan.ts";
 import { withSetupLock } from "../../agents/setup/lock.ts";
-import type { Change, Plan } from "../../agents/setup/plan.ts";
 import {
   clientsInUse,
   clientsOf,
@@ -13,11 +13,12 @@ import {
   planSetUp,
   watchSetUp,
 } from "../../agents/setup/set-up.ts";
-import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors.ts";
+import { VENDOR_NAMES, VENDORS, type VendorName } from "../../agents/vendors/index.ts";
 import { type Checkout, plainFolder } from "../../checkout/checkout.ts";
 import { connectSaved } from "../../checkout/connect.ts";
 import { remoteNote } from "../../checkout/project.ts";
-import { type EditMode, readSaved, type Saved } from "../../checkout/saved.ts";
+import { CONFIG, type EditMode, type RepoConfig, readRepoConfig } from "../../checkout/state/config.ts";
+import { Store } from "../../checkout/state/store.ts";
 import { withdrawAll } from "../../checkout/unmerged/other-works.ts";
 import { connect } from "../../client/connect.ts";
 import type { Server } from "../../client/server.ts";
@@ -38,10 +39,10 @@ export interface InitOptions extends Flags {
 }
 
 /** The hooks' programs are built into the same folder as this command. */
-export const planFor = (checkout: Checkout, saved: Saved): Plan =>
-  planSetUp(checkout, saved, dirname(fileURLToPath(import.meta.url)));
+export const planFor = (checkout: Checkout, config: RepoConfig): Plan =>
+  planSetUp(checkout, config, dirname(fileURLToPath(import.meta.url)));
 
-export const linesOffer = ({ gitDir }: Checkout, { edits }: Saved): string[] =>
+export const linesOffer = ({ gitDir }: Checkout, { edits }: RepoConfig): string[] =>
   gitDir && edits !== "lines"
     ? [`Edits stay in ${edits} mode. To hear of merge conflicts as they are written: coord init --edits lines`]
     : [];
@@ -62,26 +63,27 @@ const carryOut = (checkout: Checkout, makePlan: () => Plan): Promise<Plan> =>
   withSetupLock(() => {
     const plan = makePlan();
     plan.apply();
-    if (readSaved(checkout.home)) watchSetUp(checkout);
+    new Store(checkout.stateDir).keepSpare(CONFIG);
+    if (readRepoConfig(checkout.stateDir)) watchSetUp(checkout);
     return plan;
   });
 
 /** A server that is down must not stop a removal, and it forgets the reports by itself. */
-const withdrawReports = (checkout: Checkout, saved: Saved): Promise<void> =>
-  withdrawAll(checkout, connectSaved(saved), AbortSignal.timeout(10 * SECOND)).catch((error: unknown) => {
+const withdrawReports = (checkout: Checkout, config: RepoConfig): Promise<void> =>
+  withdrawAll(checkout, connectSaved(config), AbortSignal.timeout(10 * SECOND)).catch((error: unknown) => {
     if (!(error as Failure).details?.unsupported)
-      warn(`Unmerged work stays listed on ${saved.url} for up to 14 days. ${messageOf(error)}`);
+      warn(`Unmerged work stays listed on ${config.url} for up to 14 days. ${messageOf(error)}`);
   });
 
-async function remove(checkout: Checkout, saved: Saved | undefined, options: InitOptions): Promise<void> {
-  const names = options.client ?? (saved ? clientsOf(saved) : VENDOR_NAMES);
-  const makePlan = (): Plan => planRemoval(checkout, readSaved(checkout.home), names);
-  const everything = clientsOf(saved).every((name) => names.includes(name));
-  if (saved && everything && !options.dryRun) await withdrawReports(checkout, saved);
+async function remove(checkout: Checkout, config: RepoConfig | undefined, options: InitOptions): Promise<void> {
+  const names = options.client ?? (config ? clientsOf(config) : VENDOR_NAMES);
+  const makePlan = (): Plan => planRemoval(checkout, readRepoConfig(checkout.stateDir), names);
+  const everything = clientsOf(config).every((name) => names.includes(name));
+  if (config && everything && !options.dryRun) await withdrawReports(checkout, config);
   const plan = options.dryRun ? makePlan() : await carryOut(checkout, makePlan);
   const leftover =
-    everything && saved?.tokenId
-      ? [`The agents' token still works. An admin can end it: coord token revoke ${saved.tokenId}`]
+    everything && config?.tokenId
+      ? [`The agents' token still works. An admin can end it: coord token revoke ${config.tokenId}`]
       : [];
   report(options, { changes: plan.changes, dry_run: !!options.dryRun }, () =>
     [...listChanges(plan.changes, options.dryRun), ...leftover].join("\n"),
@@ -89,7 +91,11 @@ async function remove(checkout: Checkout, saved: Saved | undefined, options: Ini
 }
 
 /** The member token that an earlier run issued, if it is still good here. */
-async function reusableToken(before: Saved | undefined, url: string, project: string): Promise<Saved | undefined> {
+async function reusableToken(
+  before: RepoConfig | undefined,
+  url: string,
+  project: string,
+): Promise<RepoConfig | undefined> {
   if (!before?.tokenId || before.url !== url || before.project !== project) return undefined;
   try {
     await serverAt(url, before.token).whoami();
@@ -105,10 +111,10 @@ export const checkoutToSetUp = ({ checkout }: Settings): Checkout => checkout ??
 /** What to save: the flags, over what was saved before, over the defaults. */
 export const savedFrom = (
   checkout: Checkout,
-  before: Saved | undefined,
+  before: RepoConfig | undefined,
   options: InitOptions,
-  access: Pick<Saved, "url" | "project" | "token" | "tokenId">,
-): Saved => ({
+  access: Pick<RepoConfig, "url" | "project" | "token" | "tokenId">,
+): RepoConfig => ({
   ...access,
   clients: [...new Set([...clientsOf(before), ...(options.client ?? (before ? [] : clientsInUse(checkout)))])],
   edits: options.edits ?? before?.edits ?? "lines",
@@ -136,7 +142,7 @@ async function workingServer(settings: Settings): Promise<{ server: Server; role
 export async function setUp(options: InitOptions): Promise<{ result: object; lines: string[] }> {
   const settings = new Settings(options);
   const checkout = checkoutToSetUp(settings);
-  const before = settings.saved;
+  const before = settings.config;
   const { server, role } = await workingServer(settings);
   if (role === "reader")
     throw new Failure(
@@ -149,36 +155,36 @@ export async function setUp(options: InitOptions): Promise<{ result: object; lin
   const kept =
     role === "admin" || server.token === before?.token ? await reusableToken(before, server.url, project) : undefined;
   const issues = role === "admin" && !kept;
-  const saved = savedFrom(checkout, before, options, {
+  const config = savedFrom(checkout, before, options, {
     url: server.url,
     project,
     token: kept?.token ?? (issues ? "not issued yet" : server.token),
     tokenId: kept?.tokenId,
   });
   // Planned before a token is issued, so that a bad file leaves no stray token behind.
-  let plan = planFor(checkout, saved);
+  let plan = planFor(checkout, config);
   if (issues && !options.dryRun) {
     const name = `agents@${hostname()}`.slice(0, 100);
     const { id: tokenId, token } = await server.issueToken({ name, projects: [project], role: "member" });
-    Object.assign(saved, { token, tokenId });
+    Object.assign(config, { token, tokenId });
   }
   if (!options.dryRun) {
     plan = await carryOut(checkout, () => {
-      saved.clients = [...new Set([...clientsOf(readSaved(checkout.home)), ...saved.clients])];
-      return planFor(checkout, saved);
+      config.clients = [...new Set([...clientsOf(readRepoConfig(checkout.stateDir)), ...config.clients])];
+      return planFor(checkout, config);
     });
   }
-  if (before && !options.dryRun && (before.url !== saved.url || before.project !== saved.project))
+  if (before && !options.dryRun && (before.url !== config.url || before.project !== config.project))
     await withdrawReports(checkout, before);
-  const approvals = options.dryRun ? [] : await pendingApprovals(checkout, saved);
+  const approvals = options.dryRun ? [] : await pendingApprovals(checkout, config);
 
   const { changes } = plan;
-  const clients = clientsOf(saved).map((name) => VENDORS[name]);
+  const clients = clientsOf(config).map((name) => VENDORS[name]);
   return {
     result: {
       url: server.url,
       project,
-      clients: saved.clients,
+      clients: config.clients,
       token_issued: issues,
       changes,
       approvals,
@@ -192,8 +198,8 @@ export async function setUp(options: InitOptions): Promise<{ result: object; lin
       ...remoteNote(project),
       ...listChanges(changes, options.dryRun),
       ...clients.flatMap(({ title, next }) => (next && !options.dryRun ? `For ${title}, ${next}` : [])),
-      ...guardGaps(checkout, saved),
-      ...(options.edits ? [] : linesOffer(checkout, saved)),
+      ...guardGaps(checkout, config),
+      ...(options.edits ? [] : linesOffer(checkout, config)),
       ...(approvals.length ? ["Left for you to approve:", ...approvals.map((text) => `  ${text}`)] : []),
     ],
   };
@@ -202,7 +208,7 @@ export async function setUp(options: InitOptions): Promise<{ result: object; lin
 export async function init(options: InitOptions): Promise<void> {
   if (options.remove) {
     const settings = new Settings(options);
-    return remove(checkoutToSetUp(settings), settings.saved, options);
+    return remove(checkoutToSetUp(settings), settings.config, options);
   }
   const { result, lines } = await setUp(options);
   report(options, result, () => lines.join("\n"));

@@ -51,7 +51,7 @@ async function rehearse(grant: Grant, url: string, options: InitOptions) {
   const checkout = checkoutToSetUp(settings);
   const plan = planFor(
     checkout,
-    savedFrom(checkout, settings.saved, options, { url, project, token: "not issued yet" }),
+    savedFrom(checkout, settings.config, options, { url, project, token: "not issued yet" }),
   );
   plan.requireWritable();
   return { project, changes: plan.changes };

@@ -1,6 +1,6 @@
-import { dialectNamed } from "../../agents/dialects.ts";
-import { Conversation } from "../../agents/hooks/conversation.ts";
-import { own } from "../../agents/ownership.ts";
+import { Conversation } from "../../agents/session/conversation.ts";
+import { own } from "../../agents/session/ownership.ts";
+import { dialectNamed } from "../../agents/vendors/dialects.ts";
 import { checkoutsAround } from "../../checkout/checkout.ts";
 import { currentEntries, type Entry, KEPT_DAYS } from "../../checkout/rescue/entries.ts";
 import { type Outcome, restore } from "../../checkout/rescue/restore.ts";
@@ -38,8 +38,8 @@ const outcomeText = ({ path, result, kept_as, reason }: Outcome): string =>
 export async function rescue(id: string | undefined, flags: Flags): Promise<void> {
   const [checkout] = checkoutsAround(".");
   if (!checkout) throw new Failure("This is not a git checkout. Run coord rescue where the work was lost.");
-  const { home, root } = checkout;
-  const entries = currentEntries(home);
+  const { stateDir, root } = checkout;
+  const entries = currentEntries(stateDir);
   if (id === undefined) {
     const list = entries.map((entry) => describe(entry, root)).join("\n");
     return report(flags, { entries: entries.map(shown) }, () =>
@@ -50,11 +50,11 @@ export async function rescue(id: string | undefined, flags: Flags): Promise<void
   }
   const entry = entries.find((candidate) => candidate.id === id);
   if (!entry) throw new Failure(`There is no ${id} to rescue here. coord rescue lists what is kept.`, "not_found");
-  const files = await restore(home, entry);
+  const files = await restore(stateDir, entry);
   const back = files.flatMap(({ path, result }) => (result === "skipped" ? [] : path));
   const dialect = entry.owner && dialectNamed(entry.owner.vendor);
   const [tree] = checkoutsAround(entry.root);
-  if (entry.owner && dialect && tree) own(new Conversation(home, dialect, entry.owner.conversation), tree, back);
+  if (entry.owner && dialect && tree) own(new Conversation(stateDir, dialect, entry.owner.conversation), tree, back);
   report(flags, { id, files }, () => files.map(outcomeText).join("\n"));
   if (back.length < files.length) process.exitCode = 1;
 }

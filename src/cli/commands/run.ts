@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { isRunByAgent } from "../../agents/enclosing.ts";
+import { isRunByAgent } from "../../agents/session/enclosing.ts";
 import { connect } from "../../client/connect.ts";
 import { plural } from "../../protocol/text.ts";
 import type { AgentOptions } from "../../runner/agent.ts";
@@ -30,39 +30,39 @@ const RETRIES_WHEN_STOPPED = 2;
 /** Finds all that could stop the run before any task is claimed. */
 async function prepare(flags: RunFlags, stopped: AbortSignal): Promise<Omit<RunContext, "signal" | "say" | "stop">> {
   const settings = new Settings(flags);
-  const { checkout, saved } = settings;
-  if (!checkout?.gitDir || !saved)
+  const { checkout, config } = settings;
+  if (!checkout?.gitDir || !config)
     throw new Failure("coord run works in a git checkout that is set up. Run: coord init");
-  if (settings.url !== saved.url || (await settings.projectName(settings.server())) !== saved.project) {
+  if (settings.url !== config.url || (await settings.projectName(settings.server())) !== config.project) {
     throw new Failure(
-      `This checkout is set up for ${saved.project} on ${saved.url}. To run another project, coord init it first.`,
+      `This checkout is set up for ${config.project} on ${config.url}. To run another project, coord init it first.`,
     );
   }
   // Workers and their agents are one session, and hooks know only the saved token.
-  const server = serverAt(saved.url, saved.token, "The token came from coord init.");
+  const server = serverAt(config.url, config.token, "The token came from coord init.");
   if ((await server.whoami()).role !== "member")
     throw new Failure("The saved token is not a member's, and agents would get it. Run coord init again.");
 
-  const repository = await Repository.open(checkout, saved.base);
+  const repository = await Repository.open(checkout, config.base);
   if (flags.land !== "none" && !repository.hasOrigin)
     throw new Failure(`--land ${flags.land} needs a remote named origin. Add one, or use --land none.`);
   if (flags.land === "pr") await requireGh(checkout.root);
   await repository.fetchBase();
-  const project = connect({ server, project: saved.project, retries: RETRIES_WHEN_STOPPED, outlastUntil: stopped });
-  const starter = settings.server().token === saved.token ? undefined : await settings.project();
+  const project = connect({ server, project: config.project, retries: RETRIES_WHEN_STOPPED, outlastUntil: stopped });
+  const starter = settings.server().token === config.token ? undefined : await settings.project();
   const allowed = await resolveAllowed(project, flags.allow ?? [], starter);
-  const adopted = isRunByAgent(process.env, [checkout.home]) ? undefined : flags.task;
+  const adopted = isRunByAgent(process.env, [checkout.stateDir]) ? undefined : flags.task;
   const agent = await findAgent(flags, process.env);
   const policy = { allowed, roles: flags.roles ?? [], adopted };
   return {
     options: flags,
-    saved,
+    config,
     project,
     repository,
     agent,
     policy,
     board: new Board(project),
-    journal: new Journal(checkout.home),
+    journal: new Journal(checkout.stateDir),
   };
 }
 

@@ -1,4 +1,4 @@
-import { connectLine } from "../../agents/claude-code/connect-line.ts";
+import { connectLine } from "../../agents/vendors/claude-code/connect-line.ts";
 import type { GrantInfo, TokenInfo } from "../../protocol/admin.ts";
 import { Failure } from "../../system/failure.ts";
 import { report, table } from "../../system/output.ts";
@@ -83,7 +83,7 @@ export async function grants(flags: Flags & { revoke?: string }): Promise<void> 
 }
 
 export function showToken(flags: Flags): void {
-  const token = new Settings(flags).saved?.token;
+  const token = new Settings(flags).config?.token;
   if (!token) throw new Failure("No token is saved here. Run coord init first.");
   report(flags, { token }, () => token);
 }

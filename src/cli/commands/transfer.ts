@@ -6,7 +6,7 @@ import { linesOf } from "../../protocol/encoding.ts";
 import { ExportReader, MAX_LINE } from "../../protocol/export-format.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { Failure } from "../../system/failure.ts";
-import { harmless, progress, report } from "../../system/output.ts";
+import { escapeForTerminal, progress, report } from "../../system/output.ts";
 import { type Flags, projectFrom } from "../settings.ts";
 import { importFolder } from "./import-folder.ts";
 
@@ -23,7 +23,7 @@ export async function exportProject(file: string | undefined, flags: Flags): Pro
     for await (const line of linesOf(response, MAX_LINE)) {
       reader.read(line);
       show(reader.rows, reader.header?.rows ?? 1);
-      if (line) yield `${harmless(line)}\n`;
+      if (line) yield `${escapeForTerminal(line)}\n`;
     }
     reader.finish();
   }

@@ -4,7 +4,7 @@ import { mkdirSync } from "node:fs";
 import { createServer } from "node:net";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { connectHereLine } from "../../agents/claude-code/connect-line.ts";
+import { connectHereLine } from "../../agents/vendors/claude-code/connect-line.ts";
 import { superviseListeners } from "../../listeners/supervisor.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { VENDOR_NAMES } from "../../agents/vendors.ts";
-import { EDIT_MODES } from "../../checkout/saved.ts";
+import { VENDOR_NAMES } from "../../agents/vendors/index.ts";
+import { EDIT_MODES } from "../../checkout/state/config.ts";
 import { doctor } from "../commands/doctor.ts";
 import { init } from "../commands/init.ts";
 import { join } from "../commands/join.ts";

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { connectLine } from "../../agents/claude-code/connect-line.ts";
+import { connectLine } from "../../agents/vendors/claude-code/connect-line.ts";
 import type { Message, Result } from "../../client/types.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { connectLine } from "../../agents/claude-code/connect-line.ts";
+import { connectLine } from "../../agents/vendors/claude-code/connect-line.ts";
 import type { TokenInfo } from "../../protocol/admin.ts";
 import { Confirm, Copy, Dialog, Field, Form, splitList, type Values } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Panel, Some, Time } from "../parts/layout.tsx";

@@ -1,10 +1,11 @@
 // One running ACP program, and the requests that give it a session.
 import { Readable, Writable } from "node:stream";
 import * as acp from "@agentclientprotocol/sdk";
-import type { AcpProgram } from "../../agents/acp-program.ts";
+import type { AcpProgram } from "../../agents/vendors/acp-program.ts";
 import { Failure } from "../../system/failure.ts";
+import { within } from "../../system/waiting.ts";
 import type { Permissions, Workplace } from "../agent.ts";
-import { keepTail, type Supervised, supervise, within } from "../supervise.ts";
+import { keepTail, type Supervised, supervise } from "../supervise.ts";
 
 const { agent, client } = acp.methods;
 

@@ -1,7 +1,8 @@
 // A conversation with an ACP agent. Its program starts at the first prompt, and again after it has been stopped.
 import type { SessionUpdate, ToolCallUpdate } from "@agentclientprotocol/sdk";
+import { within } from "../../system/waiting.ts";
 import type { AgentSession, PromptOptions, Turn, Workplace } from "../agent.ts";
-import { keepTail, within } from "../supervise.ts";
+import { keepTail } from "../supervise.ts";
 import { AcpProcess, type AcpSettings } from "./acp-process.ts";
 import { isPermitted } from "./permissions.ts";
 import { isRefusal, troubleOf } from "./trouble.ts";

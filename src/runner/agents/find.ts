@@ -2,13 +2,14 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Environment } from "../../agents/hooks/agent-event.ts";
-import type { Vendor } from "../../agents/vendor.ts";
-import { VENDORS } from "../../agents/vendors.ts";
+import type { Environment } from "../../agents/events/agent-event.ts";
+import { VENDORS } from "../../agents/vendors/index.ts";
+import type { Vendor } from "../../agents/vendors/vendor.ts";
 import { Failure } from "../../system/failure.ts";
 import { findProgram } from "../../system/processes.ts";
+import { within } from "../../system/waiting.ts";
 import type { Agent, AgentOptions } from "../agent.ts";
-import { keepTail, supervise, within } from "../supervise.ts";
+import { keepTail, supervise } from "../supervise.ts";
 import { AcpProcess, type AcpSettings } from "./acp-process.ts";
 import { AcpSession } from "./acp-session.ts";
 import { commandAgent } from "./command.ts";

@@ -2,9 +2,9 @@
 import { lstatSync, realpathSync } from "node:fs";
 import { isAbsolute, join, parse, relative, resolve, sep } from "node:path";
 import type { ToolCallUpdate } from "@agentclientprotocol/sdk";
-import { RUNNER_OPERATIONS } from "../../agents/hooks/agent-event.ts";
+import { RUNNER_OPERATIONS } from "../../agents/events/agent-event.ts";
 import { describeRequest } from "../../agents/hooks/permission-relay.ts";
-import { VENDORS } from "../../agents/vendors.ts";
+import { VENDORS } from "../../agents/vendors/index.ts";
 import { isRecord } from "../../protocol/text.ts";
 import type { Permissions, Workplace } from "../agent.ts";
 

@@ -1,7 +1,8 @@
 // `coord run --chat`: mail from an allowed author starts or continues a conversation with the agent.
 import { createHash } from "node:crypto";
-import { join } from "node:path";
 import type { Checkout } from "../../checkout/checkout.ts";
+import { statePath } from "../../checkout/state/paths.ts";
+import { Store } from "../../checkout/state/store.ts";
 import type { Message } from "../../client/types.ts";
 import { foldCase } from "../../protocol/text.ts";
 import type { Allowed } from "../allowed.ts";
@@ -21,9 +22,9 @@ export interface ChatOptions extends TurnOptions {
 const STOP = /^\s*\/?stop(@\w+)?[.!]?\s*$/i;
 
 /** Message ids mean something only in one project, so each project and name has a folder of its own. */
-function folderFor({ checkout, project, name = "" }: ChatOptions): string {
+function storeFor({ checkout, project, name = "" }: ChatOptions): Store {
   const key = createHash("sha256").update(`${project.name}\n${foldCase(name)}`);
-  return join(checkout.home, "chat", key.digest("hex").slice(0, 16));
+  return new Store(checkout.stateDir, statePath(checkout.stateDir, "chats", key.digest("hex").slice(0, 16)));
 }
 
 function whyPassedOver({ allowed }: ChatOptions, name: string, { from, author, data }: Message): string | undefined {
@@ -49,10 +50,10 @@ async function handle(options: ChatOptions, mailbox: Mailbox, threads: Threads, 
 /** Runs until `signal` aborts. It waits on the server while idle, and starts an agent only for a turn. */
 export async function runChat(options: ChatOptions): Promise<void> {
   const { project, name, signal, say } = options;
-  const folder = folderFor(options);
-  const mailbox = new Mailbox(project, folder, name, signal);
+  const store = storeFor(options);
+  const mailbox = new Mailbox(project, store, name, signal);
   await mailbox.signOn();
-  const threads = new Threads(options, mailbox, new Conversations(folder));
+  const threads = new Threads(options, mailbox, new Conversations(store));
   try {
     say(`Listening as ${mailbox.name}. In a paired chat, write: /send ${mailbox.name} <text>`);
     threads.recover();

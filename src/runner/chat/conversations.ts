@@ -1,9 +1,7 @@
-// What a chat runner keeps on disk, so that its conversations outlast it.
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
-import { readState } from "../../checkout/unmerged/ledger.ts";
+import { anyText, listOf, number, record } from "../../checkout/state/shapes.ts";
+import { family, type Store } from "../../checkout/state/store.ts";
 import { cut } from "../../protocol/text.ts";
-import { writeAtomically } from "../../system/files.ts";
+import { Failure } from "../../system/failure.ts";
 
 const TRANSCRIPT_CHARS = 24_000;
 const ENTRY_CHARS = 6000;
@@ -30,36 +28,47 @@ export interface Conversation {
   transcript: { from: string; text: string }[];
 }
 
-export class Conversations {
-  readonly #folder: string;
+const THREADS = family(
+  "",
+  record<Conversation>({
+    thread: number,
+    accepted: number,
+    requests: listOf(record({ id: number })),
+    transcript: listOf(record({ from: anyText, text: anyText })),
+  }),
+  { until: "removal", spare: true },
+  ".json",
+);
 
-  constructor(folder: string) {
-    this.#folder = folder;
+export class Conversations {
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
   }
 
   load(thread: number): Conversation {
-    return readState<Conversation>(this.#file(thread)) ?? { thread, accepted: 0, requests: [], transcript: [] };
+    return this.#store.get(THREADS.of(thread)) ?? { thread, accepted: 0, requests: [], transcript: [] };
   }
 
+  /** It throws if the disk refuses, since a message is acknowledged only once it is kept. */
   save(conversation: Conversation): void {
-    writeAtomically(this.#file(conversation.thread), JSON.stringify(conversation), 0o600);
+    if (!this.#store.set(THREADS.of(conversation.thread), conversation))
+      throw new Failure(`Cannot write to ${this.#store.folder}. Check its permissions, and the free space.`);
   }
 
   /** Those that an earlier run left with requests. */
   unfinished(): Conversation[] {
-    return readdirSync(this.#folder)
-      .filter((name) => /^\d+\.json$/.test(name))
-      .map((name) => this.load(Number.parseInt(name, 10)))
+    return this.#store
+      .members(THREADS)
+      .filter(({ name }) => /^\d/.test(name))
+      .flatMap((thread) => this.#store.get(thread) ?? [])
       .filter(({ requests }) => requests.length > 0);
-  }
-
-  #file(thread: number): string {
-    return join(this.#folder, `${thread}.json`);
   }
 }
 
 /** Adds to the transcript, and drops its oldest entries once it is long. */
-export function record({ transcript }: Conversation, from: string, text: string): void {
+export function addToTranscript({ transcript }: Conversation, from: string, text: string): void {
   transcript.push({ from, text: text.length > ENTRY_CHARS ? `${cut(text, ENTRY_CHARS)}…` : text });
   while (transcript.reduce((sum, entry) => sum + entry.from.length + entry.text.length, 0) > TRANSCRIPT_CHARS)
     transcript.shift();

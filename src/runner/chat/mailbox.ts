@@ -1,25 +1,33 @@
 // The session that people write to.
 import { hostname } from "node:os";
-import { join } from "node:path";
-import { readState } from "../../checkout/unmerged/ledger.ts";
+import { number, optional, record, text } from "../../checkout/state/shapes.ts";
+import { fact, type Store } from "../../checkout/state/store.ts";
 import type { ProjectClient } from "../../client/connect.ts";
 import { backOff, isTemporary, pause } from "../../client/retry.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { Failure } from "../../system/failure.ts";
-import { writeAtomically } from "../../system/files.ts";
-import { isRunning, type ProcessId, processInfo } from "../../system/process-tree.ts";
+import { isRunning, type ProcessId, thisProcess } from "../../system/process-tree.ts";
+
+const SESSION = fact(
+  "session.json",
+  record<{ handle?: string | undefined; owner?: ProcessId }>({
+    handle: optional(text),
+    owner: optional(record({ pid: number })),
+  }),
+  { until: "removal", spare: true },
+);
 
 export class Mailbox {
   name = "";
   #project: ProjectClient;
-  readonly #file: string;
+  readonly #store: Store;
   readonly #wanted: string | undefined;
   readonly #signal: AbortSignal;
 
-  /** The handle is kept in `folder`, so that a later run is the same session and gets the replies meant for this one. */
-  constructor(project: ProjectClient, folder: string, name: string | undefined, signal: AbortSignal) {
-    this.#file = join(folder, "session.json");
-    const saved = readState<{ handle: string; owner?: ProcessId }>(this.#file);
+  /** The handle is kept in `store`, so that a later run is the same session and gets the replies meant for this one. */
+  constructor(project: ProjectClient, store: Store, name: string | undefined, signal: AbortSignal) {
+    this.#store = store;
+    const saved = store.get(SESSION);
     if (saved?.owner && isRunning(saved.owner)) {
       const owner = `Another coord run --chat (process ${saved.owner.pid}) has this name here.`;
       throw new Failure(`${owner} Stop it, or choose a name with --as.`);
@@ -39,12 +47,11 @@ export class Mailbox {
     });
     this.name = session_id;
     this.#project = this.#project.as(handle);
-    const owner = { pid: process.pid, started: processInfo(process.pid)?.started };
-    writeAtomically(this.#file, JSON.stringify({ handle, owner }), 0o600);
+    this.#store.set(SESSION, { handle, owner: thisProcess() });
   }
 
   async signOff(): Promise<void> {
-    writeAtomically(this.#file, JSON.stringify({ handle: this.#project.handle }), 0o600);
+    this.#store.set(SESSION, { handle: this.#project.handle });
     await this.#project.call("sign_off", {}, { retries: 0, signal: AbortSignal.timeout(3000) }).catch(() => {});
   }
 

@@ -1,6 +1,6 @@
 // Runs each conversation's requests in order, and a few conversations at once.
 import { CoordError } from "../../protocol/errors.ts";
-import { type Conversation, type Conversations, type Request, record } from "./conversations.ts";
+import { addToTranscript, type Conversation, type Conversations, type Request } from "./conversations.ts";
 import type { Mailbox } from "./mailbox.ts";
 import { sendDraft, sendFinal } from "./reply.ts";
 import { type TurnOptions, takeTurn } from "./turn.ts";
@@ -34,8 +34,8 @@ export class Threads {
       for (const request of conversation.requests) {
         if (!request.started || request.answer !== undefined) continue;
         request.answer = INTERRUPTED;
-        record(conversation, request.from, request.body);
-        record(conversation, "You", INTERRUPTED);
+        addToTranscript(conversation, request.from, request.body);
+        addToTranscript(conversation, "You", INTERRUPTED);
       }
       this.#busy.set(conversation.thread, conversation);
     }
@@ -115,8 +115,8 @@ export class Threads {
         this.#store.save(conversation);
         say(`#${conversation.thread}: answering ${request.from}`);
         request.answer = await takeTurn(this.#options, this.#mailbox, conversation, request, stop);
-        record(conversation, request.from, request.body);
-        record(conversation, "You", request.answer);
+        addToTranscript(conversation, request.from, request.body);
+        addToTranscript(conversation, "You", request.answer);
         this.#store.save(conversation);
       }
       await this.#deliver(request, request.answer);
