@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { withoutClientDetails } from "../protocol/advice.ts";
 import { VERSION } from "../protocol/version.ts";
 import { codeOf, type Failure, messageOf } from "../system/failure.ts";
 import { print, warn } from "../system/output.ts";
@@ -45,10 +46,11 @@ declareAdminCommands(program);
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
 
 program.parseAsync().catch((error: unknown) => {
-  const { advice, ...details } = (error as Partial<Failure> | undefined)?.details ?? {};
+  const details = (error as Partial<Failure> | undefined)?.details ?? {};
   // Whoever runs `coord call` speaks in operations, as the server does.
-  const message = program.args[0] === "call" ? messageOf(error) : forTerminal(messageOf(error), advice);
-  if (program.opts().json) print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...details } }));
+  const message = program.args[0] === "call" ? messageOf(error) : forTerminal(messageOf(error), details.advice);
+  if (program.opts().json)
+    print(JSON.stringify({ error: { code: codeOf(error) ?? "failed", message, ...withoutClientDetails(details) } }));
   warn(`coord: ${message}`);
   process.exitCode = 1;
 });

@@ -28,3 +28,9 @@ export interface Advice {
 
 /** A REST call with this header gets `notice_advice` beside its `notices`. Other results stay the same as over MCP. */
 export const ADVICE_HEADER = "x-coord-advice";
+
+/** An error's details without those that only repeat its message for a client, of which a model has no need. */
+export function withoutClientDetails(details: Record<string, unknown>): Record<string, unknown> {
+  const { advice, token_refused, unknown_argument, unknown_operation, unstorable, ...rest } = details;
+  return rest;
+}

@@ -36,9 +36,3 @@ const IN_NOTICES = [adviceOf("read_mail"), adviceOf("see_task")];
 /** The advice with which any of these notices ends. They are stored as plain text, which every release can read. */
 export const adviceIn = (notices: readonly string[]): Advice[] =>
   IN_NOTICES.filter(({ text }) => notices.some((notice) => notice.endsWith(text)));
-
-/** Leaves out the details that repeat the message for programs, since a model pays for each word. */
-export function forModel(error: ErrorBody): ErrorBody {
-  const { advice, token_refused, unknown_argument, unknown_operation, unstorable, ...rest } = error;
-  return rest;
-}

@@ -1,9 +1,9 @@
 import { type CallToolResult, ProtocolError, ProtocolErrorCode, type Server } from "@modelcontextprotocol/server";
+import { withoutClientDetails } from "../../protocol/advice.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
 import { VERSION } from "../../protocol/version.ts";
 import { asksToWait, type Caller, callProject } from "../call-project.ts";
-import { forModel } from "../kernel/advice.ts";
 import type { Toolset } from "../kernel/operation.ts";
 import { errorBody } from "../kernel/outcome.ts";
 import { sha256 } from "../kernel/secrets.ts";
@@ -60,15 +60,18 @@ async function callTool(
       : await callProject(caller, name, args, { ...options, brief: fittingFor(caller, toolsets, operation, args) });
     return { content: [{ type: "text", text }] };
   } catch (error) {
-    return { content: [{ type: "text", text: JSON.stringify({ error: forModel(errorBody(error)) }) }], isError: true };
+    return {
+      content: [{ type: "text", text: JSON.stringify({ error: withoutClientDetails(errorBody(error)) }) }],
+      isError: true,
+    };
   }
 }
 
 function asProtocolError(error: unknown): never {
   if (error instanceof ProtocolError) throw error;
-  const body = forModel(errorBody(error));
+  const body = errorBody(error);
   const code = body.code === "unavailable" ? ProtocolErrorCode.InternalError : ProtocolErrorCode.InvalidParams;
-  throw new ProtocolError(code, body.message, body);
+  throw new ProtocolError(code, body.message, withoutClientDetails(body));
 }
 
 /** MCP makes an unknown tool an error of the protocol, not a result. */
