@@ -3,6 +3,7 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from
 import { tmpdir } from "node:os";
 import { dirname, join, posix, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
+import { LAYERS, linterRules } from "../scripts/layers.mjs";
 
 /** A feature may import only those on earlier lines. Add a new feature on the first line that allows its imports. */
 const FEATURE_LAYERS = [
@@ -52,7 +53,12 @@ describe("the server's features", () => {
 /** Lints the files under the project's own rules, and gives those that break `rule`. */
 function lint(files, rule) {
   const folder = mkdtempSync(join(tmpdir(), "layout-"));
-  const config = { ...JSON.parse(readFileSync("biome.json", "utf8")), vcs: { enabled: false } };
+  const config = {
+    ...JSON.parse(readFileSync("biome.json", "utf8")),
+    ...linterRules(),
+    extends: [],
+    vcs: { enabled: false },
+  };
   for (const [path, text] of Object.entries({ ...files, "biome.json": JSON.stringify(config) })) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     writeFileSync(join(folder, path), text);
@@ -65,15 +71,17 @@ function lint(files, rule) {
 }
 
 describe("the linter", () => {
-  const NODE = ["client", "system", "checkout", "agents", "runner", "cli"];
-  const SERVER = ["kernel", "features", "integrations", "directory", "project", "mcp", "http"].map(
-    (name) => `server/${name}`,
-  );
-  const below = (order) => order.map((folder, index) => [folder, ["protocol", ...order.slice(0, index)]]);
-  const ALLOWED = new Map([["protocol", []], ["dashboard", ["protocol", "client"]], ...below(NODE), ...below(SERVER)]);
-  for (const folder of ["listeners", "plans"]) {
-    ALLOWED.set(folder, ["protocol", "client", "system"]).get("cli").push(folder);
-  }
+  const ALLOWED = Object.entries(LAYERS);
+
+  test("has a rule for every folder, made from the table as it is now", () => {
+    const foldersIn = (parent) =>
+      readdirSync(join("src", parent), { withFileTypes: true }).flatMap((entry) =>
+        parent === "server" && !entry.isDirectory() ? [] : posix.join(parent, entry.name),
+      );
+    const folders = ["", "agents", "server"].flatMap(foldersIn).filter((name) => !["agents", "server"].includes(name));
+    expect(folders.sort()).toEqual(Object.keys(LAYERS).sort());
+    expect(JSON.parse(readFileSync("biome.layers.json", "utf8"))).toEqual(linterRules());
+  });
 
   test("allows exactly the imports that follow the layout, for values and for types", () => {
     const cases = [
@@ -89,10 +97,12 @@ describe("the linter", () => {
       ["server/mcp", "agents/mcp/server", true],
       ["server/mcp", "../env.ts", true],
       ["server/project", "../env.ts", false],
+      ["agents/vendors", "../guards/a.ts", false],
+      ["agents/guards", "../hooks/a.ts", false],
       ["server", "../client/a.ts", false],
     ];
     for (const [from, allowed] of ALLOWED) {
-      for (const to of ALLOWED.keys()) {
+      for (const to of Object.keys(LAYERS)) {
         for (const folder of [from, `${from}/nested`]) {
           const path = posix.relative(folder, `${to}/a.ts`);
           cases.push([folder, path.startsWith(".") ? path : `./${path}`, to === from || allowed.includes(to)]);

@@ -4,6 +4,7 @@ import { pause } from "../../client/retry.ts";
 import type { ProjectEvent } from "../../protocol/event-types.ts";
 import { CONCERNS, type Concerns } from "../../protocol/stream.ts";
 import { MINUTE } from "../../protocol/time.ts";
+import { logError } from "../../system/log.ts";
 import { nodeSocketFeed } from "../../system/socket-feed.ts";
 
 const TYPES = ["message.sent", "message.passed_on", "session", "claim", "task", "project", "unmerged", CONCERNS];
@@ -41,7 +42,8 @@ export class NewsWatch {
           this.#isLive = true;
           this.#take(event);
         }
-      } catch {
+      } catch (error) {
+        logError("follow the event stream", error);
         onDown();
         await pause(restMs, signal);
       }

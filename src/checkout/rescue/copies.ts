@@ -4,7 +4,7 @@ import { closeSync, openSync, readFileSync, readlinkSync, readSync, rmSync, utim
 import { dirname, join } from "node:path";
 import { DAY } from "../../protocol/time.ts";
 import { replaceFile, statOf } from "../../system/files.ts";
-import { log, logged } from "../../system/log.ts";
+import { log, logError, logged } from "../../system/log.ts";
 import type { Checkout } from "../checkout.ts";
 import { statePath } from "../state/paths.ts";
 import { makeStateFolder, Store } from "../state/store.ts";
@@ -31,8 +31,8 @@ export function contentOf(file: string): Content | undefined {
     if (stat.isSymbolicLink()) return { kind: "link", mode: 0, bytes: readlinkSync(file, "buffer") };
     if (!stat.isFile() || stat.size > LARGEST_FILE) return undefined;
     return { kind: "file", mode: stat.mode & 0o777, bytes: readFileSync(file) };
-  } catch {
-    return undefined;
+  } catch (error) {
+    return logError("copy a file for rescue", error);
   }
 }
 

@@ -1,10 +1,12 @@
-import { relative } from "node:path";
+import { rmSync } from "node:fs";
+import { join, relative } from "node:path";
 import { COMPANION_FAILURE } from "../../agents/companion/start.ts";
 import { clientsOf, guardGaps, pendingApprovals } from "../../agents/setup/set-up.ts";
 import { tryHooks, tryRelays } from "../../agents/setup/try-hooks.ts";
 import { VENDORS } from "../../agents/vendors/index.ts";
 import type { Vendor } from "../../agents/vendors/vendor.ts";
 import { remoteNote } from "../../checkout/project.ts";
+import { statePath } from "../../checkout/state/paths.ts";
 import { Store } from "../../checkout/state/store.ts";
 import { findBase } from "../../checkout/unmerged/scan.ts";
 import { connect } from "../../client/connect.ts";
@@ -12,8 +14,11 @@ import type { FailingLink } from "../../protocol/admin.ts";
 import { describeFailing } from "../../protocol/links.ts";
 import { projectPath } from "../../protocol/project-name.ts";
 import { plural } from "../../protocol/text.ts";
-import { DAY, timeLeft } from "../../protocol/time.ts";
-import { Failure, messageOf } from "../../system/failure.ts";
+import { DAY, isRecent, timeLeft } from "../../protocol/time.ts";
+import { codeOf, Failure, messageOf } from "../../system/failure.ts";
+import { replaceFile } from "../../system/files.ts";
+import type { LogEntry } from "../../system/log.ts";
+import { readLog } from "../../system/log.ts";
 import { report } from "../../system/output.ts";
 import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
@@ -89,6 +94,21 @@ const CHECKS: Check[] = [
     },
   },
   {
+    name: "state",
+    fix: "Free some space, or give yourself permission to write there.",
+    async run({ checkout, config }) {
+      if (!checkout || !config) return "none is kept here";
+      const probe = join(checkout.stateDir, `doctor-${process.pid}`);
+      try {
+        replaceFile(probe, "Written by coord doctor, to see that it can be.");
+        rmSync(probe);
+      } catch (error) {
+        throw new Failure(`${checkout.stateDir} cannot be written (${codeOf(error)}), so new work is not recorded.`);
+      }
+      return `${relative(".", checkout.stateDir)} can be written`;
+    },
+  },
+  {
     name: "settings",
     fix: "Remove that setting, or ask whoever manages it.",
     async run({ checkout, config }) {
@@ -101,6 +121,28 @@ const CHECKS: Check[] = [
     },
   },
 ];
+
+const LOG_WARNINGS = 3;
+
+/** What went wrong for the hooks in the last day: the latest of each kind, and how often. */
+function loggedTrouble(stateDir: string): string[] {
+  const kinds = new Map<string, { count: number; last: LogEntry }>();
+  for (const entry of readLog(statePath(stateDir, "log"))) {
+    if (!isRecent(Date.parse(entry.at), DAY) || (entry.kind === "decision" && entry.decision !== "unchecked")) continue;
+    const key = entry.kind === "error" ? entry.what : entry.kind;
+    const count = (kinds.get(key)?.count ?? 0) + 1;
+    kinds.delete(key);
+    kinds.set(key, { count, last: entry });
+  }
+  return [...kinds.values()].slice(-LOG_WARNINGS).map(({ count, last }) => {
+    const summary = {
+      decision: `${plural(count, "step")} went unchecked`,
+      healed: `${plural(count, "damaged file")} healed, last ${last.what}`,
+      error: `Hooks could not ${last.what}`,
+    }[last.kind];
+    return `${summary} (${new Date(last.at).toLocaleString("sv")}: ${last.why}). See: coord logs --hooks`;
+  });
+}
 
 /** What deserves a look, though the set-up is sound. */
 async function warningsFor({ checkout, config }: Settings): Promise<{ check: string; detail: string }[]> {
@@ -117,6 +159,7 @@ async function warningsFor({ checkout, config }: Settings): Promise<{ check: str
     ...guardGaps(checkout, config).map((detail) => ({ check: "commits", detail })),
     ...linesOffer(checkout, config).map((detail) => ({ check: "edits", detail })),
     ...companion.map((detail) => ({ check: "companion", detail })),
+    ...loggedTrouble(checkout.stateDir).map((detail) => ({ check: "log", detail })),
   ];
 }
 

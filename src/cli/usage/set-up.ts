@@ -4,6 +4,7 @@ import { EDIT_MODES } from "../../checkout/state/config.ts";
 import { doctor } from "../commands/doctor.ts";
 import { init } from "../commands/init.ts";
 import { join } from "../commands/join.ts";
+import { logs } from "../commands/logs.ts";
 import { showProject } from "../commands/project.ts";
 import { branchName, clientList, wholeNumber } from "../parsers.ts";
 import { serve } from "../serve/serve.ts";
@@ -45,6 +46,10 @@ export function declareSetUpCommands(program: Command): void {
   ).action(join);
 
   subcommand(program, "doctor", "check the URL, token, project and hooks, and say how to fix them").action(doctor);
+
+  subcommand(program, "logs", "show what the hooks decided here, and why")
+    .option("--hooks", "the hooks' decisions and errors")
+    .action(logs);
 
   subcommand(program, "project", "print the project that coord init would choose here")
     .option("--encoded", "as part of a URL's path")
