@@ -16,6 +16,7 @@ import { similar } from "./similar.ts";
 import { soak } from "./soak.ts";
 import { start } from "./start.ts";
 import { throughput } from "./throughput.ts";
+import { trees, worktrees } from "./trees.ts";
 import { unmerged } from "./unmerged.ts";
 
 /** Rows can only be counted inside the runtime, so this part is a test that prints its tables. */
@@ -34,6 +35,8 @@ const PARTS = {
   plans,
   similar,
   unmerged,
+  trees,
+  worktrees,
   branches,
   limits,
   crowds,

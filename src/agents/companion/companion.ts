@@ -60,7 +60,7 @@ class Companion {
       claimsVersion: (name) => this.#news.claimsVersion(name),
       beginCatchUp: () => this.#news.beginCatchUp(),
       later: async (work) => void this.#track(work),
-      tree: (checkout) => this.#trees.get(checkout),
+      tree: (checkout, user) => this.#trees.get(checkout, user),
     };
     this.#trees = new LiveTrees({
       ...this.#connection,

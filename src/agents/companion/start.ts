@@ -15,7 +15,8 @@ export const COMPANION_FAILURE = fact(STATE_PATHS.companionFailure, text, { unti
 export function startCompanion(stateDir: string): void {
   try {
     if (isRecent(statOf(statePath(stateDir, "companionFailure"))?.mtimeMs, MINUTE)) return;
-    const args = ["--max-semi-space-size=1", statePath(stateDir, "hook"), "companion"];
+    // It lives for hours beside the agents, so it gives up a little speed to stay small.
+    const args = ["--max-semi-space-size=1", "--optimize-for-size", statePath(stateDir, "hook"), "companion"];
     // It serves the whole repository, so it must not be ended with a runner's agent whose hook happened to start it.
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith(CHILD_MARK)));
     spawn(process.execPath, args, {

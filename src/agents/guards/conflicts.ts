@@ -32,7 +32,7 @@ export function rememberChecked(step: Step, files: FileInCheckout[], others: Oth
 
 /** `files` are the files that an edit named. Without them, anything may have changed. True if a warning may be waiting. */
 async function judgeTree(step: Step, checkout: Checkout, files?: FileInCheckout[]): Promise<boolean> {
-  const tree = step.connection.tree(checkout);
+  const tree = step.connection.tree(checkout, step.conversation.id);
   const checked = step.conversation.take(checkedFact(step, checkout));
   const named = files?.map(relativePath);
   const isAlone = named && checked?.others.length === 0 && !(await tree.reporter.baseTouches(named));
@@ -78,5 +78,5 @@ export async function judgeConflictsAfterTool(step: Step, tool: ToolUse): Promis
 export async function reportAtTurnEnd(step: Step): Promise<void> {
   const { checkout } = step;
   if (step.editMode === "lines" && checkout?.gitDir && !step.isBackingOff)
-    await withinLimit(step.connection.tree(checkout).reportLater());
+    await withinLimit(step.connection.tree(checkout, step.conversation.id).reportLater());
 }

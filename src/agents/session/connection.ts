@@ -28,7 +28,8 @@ export interface Connection {
   claimsVersion?(name: string | undefined): string | undefined;
   /** Work whose result this hook does not need. The companion does not wait for it. */
   later(work: Promise<unknown>): Promise<unknown>;
-  tree(checkout: Checkout): WorkingTree;
+  /** `user` is the id of the conversation that asks. The companion lets go of a tree once its users have ended. */
+  tree(checkout: Checkout, user: string): WorkingTree;
 }
 
 /** Short enough that, with Node's start-up, work goes on within 2 s, and a session's end within its 1.5 s. */

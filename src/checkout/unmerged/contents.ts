@@ -2,6 +2,7 @@ import { lstat, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
 import { runGit } from "../../system/git.ts";
+import { logFailure } from "../../system/log.ts";
 import { blobId } from "../blob-id.ts";
 import { inScratch, withoutIndex } from "./git.ts";
 
@@ -63,7 +64,7 @@ export async function readContents(root: string, wanted: Wanted[]): Promise<Cont
     if (!blob || !path || contents.has(blob)) continue;
     const found = await lstat(join(root, path)).catch(() => undefined);
     if (!found?.isFile() || !fits(found.size)) continue;
-    const raw = await readFile(join(root, path)).catch(() => undefined);
+    const raw = await readFile(join(root, path)).catch(logFailure("read a changed file"));
     if (raw && blobId(raw, blob) === blob) contents.set(blob, raw);
     else if (raw) filtered.push(path);
   }

@@ -10,6 +10,7 @@ export type Rename = [from: string, to: string];
 
 /** Pairs deleted files with new ones as a merge would. Git itself sees only the renames that are staged. */
 export async function findRenames(root: string, changes: Change[]): Promise<Rename[]> {
+  if (changes.every(({ blob }) => blob)) return [];
   const isEmpty = (id: string): boolean => id === blobId(Buffer.alloc(0), id);
   const removed = new Set(changes.filter(({ base, blob }) => base && !blob && !isEmpty(base)));
   const added = new Set(changes.filter(({ base, blob }) => blob && !base && !isEmpty(blob)));
@@ -31,7 +32,8 @@ export async function findRenames(root: string, changes: Change[]): Promise<Rena
       const content = contents.get(base ?? blob ?? "");
       return content ? { path, content } : [];
     });
-  const [before, after] = [readable(sources), readable(targets)];
+  const before = readable(sources);
+  const after = readable(targets);
   const similar = await pairByContent(
     before.map(({ content }) => content),
     after.map(({ content }) => content),
@@ -40,9 +42,11 @@ export async function findRenames(root: string, changes: Change[]): Promise<Rena
 }
 
 export function withRenames(changes: Change[], renames: Rename[]): Change[] {
+  if (renames.length === 0) return changes;
   const byPath = new Map(changes.map((change) => [change.path, change]));
   for (const [from, to] of renames) {
-    const [source, target] = [byPath.get(from), byPath.get(to)];
+    const source = byPath.get(from);
+    const target = byPath.get(to);
     if (!source || !target) continue;
     byPath.set(from, { ...source, renamed_to: to, blob: target.blob, mode: target.mode });
     byPath.delete(to);
@@ -101,16 +105,27 @@ export async function describeChanges(
   });
 }
 
+/** Remembers a result for each entry. Entries are never altered, and a scan keeps those of the last that still hold. */
+export function oncePerEntry<Value>(compute: (file: FileEntry) => Value): (file: FileEntry) => Value {
+  const results = new WeakMap<FileEntry, Value>();
+  return (file) => {
+    if (!results.has(file)) results.set(file, compute(file));
+    return results.get(file) as Value;
+  };
+}
+
+const sizeOf = oncePerEntry((file) => Buffer.byteLength(JSON.stringify(file)) + 1);
+
 /** Fits entries into one report. Earlier versions go first, then the largest files' hunks, then whole files. */
 export function withinLimits(entries: FileEntry[]): FileEntry[] {
   const files = [...entries];
-  const sizeOf = (file: FileEntry): number => Buffer.byteLength(JSON.stringify(file)) + 1;
   // An earlier version takes as many JSON items as a hunk, so it counts as one.
   const countOf = ({ hunks, earlier = [] }: FileEntry): number =>
     earlier.reduce((sum, version) => sum + version.hunks.length + 1, hunks.length);
   let bytes = files.reduce((sum, file) => sum + sizeOf(file), 0);
   let count = files.reduce((sum, file) => sum + countOf(file), 0);
   const fits = (): boolean => bytes <= UNMERGED_LIMITS.reportBytes && count <= UNMERGED_LIMITS.reportHunks;
+  if (fits()) return files;
   const steps: ((file: FileEntry) => FileEntry)[] = [
     ({ earlier: _, ...file }) => file,
     (file) => (file.hunks.length > 0 ? { ...file, hunks: [], summarised: true } : file),

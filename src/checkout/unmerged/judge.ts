@@ -15,6 +15,7 @@ interface Finding {
 }
 
 function pairsOf(scan: Scan, theirs: FileEntry[], paths: string[] | undefined): FilePair[] {
+  if (theirs.length === 0) return [];
   const near = indexByPath(theirs);
   const asked = paths && new Set(paths);
   return scan.files
@@ -29,7 +30,8 @@ async function verdictOf(root: string, all: Finding[]): Promise<Verdict> {
   const verdict: Verdict = { conflicts: [], unknown: [] };
   const seen = new Set<string>();
   for (const { pair, side, outcome } of findings) {
-    const [path, theirPath] = [nameOf(pair[0]), nameOf(pair[1])];
+    const path = nameOf(pair[0]);
+    const theirPath = nameOf(pair[1]);
     const isText = pair.every(({ blob, binary, mode = PLAIN }) => blob && !binary && isRegular(mode));
     if (!outcome || (drivers.get(path) === "union" && isText && path === theirPath)) continue;
     const key = JSON.stringify([path, side.work_id, "kind" in outcome]);

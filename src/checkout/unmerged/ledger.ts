@@ -2,9 +2,10 @@ import { createHash, randomBytes } from "node:crypto";
 import type { Verdict } from "../../protocol/unmerged.ts";
 import type { Checkout } from "../checkout.ts";
 import { statePath } from "../state/paths.ts";
-import { anyText, listOf, number, optional, pair, record, text } from "../state/shapes.ts";
+import { anyText, boolean, listOf, number, optional, pair, record, text } from "../state/shapes.ts";
 import { fact, family, Store } from "../state/store.ts";
 import { cloneId } from "../state/tree-id.ts";
+import { verdictShape, withLockIfWritable } from "./stored.ts";
 
 /** Where a work was last seen. */
 export interface WorkLocation {
@@ -34,13 +35,15 @@ const CONFIRMED = record<NonNullable<Sent["confirmed"]>>({
   digest: anyText,
   files: listOf(pair),
   at: number,
-  verdict: record<Verdict>({ conflicts: listOf(record({})), unknown: listOf(record({})) }),
+  verdict: verdictShape,
 });
 const SENT = family(
   "",
   record<Sent>({
     id: text,
+    ref: optional(text),
     tree: text,
+    checkedOut: boolean,
     gitFolder: anyText,
     scope: text,
     commits: anyText,
@@ -64,7 +67,7 @@ export class Ledger {
   }
 
   withLock<Value>(work: () => Promise<Value>, signal?: AbortSignal): Promise<Value> {
-    return this.#store.withLock("lock", work, signal);
+    return withLockIfWritable(this.#store, "lock", work, signal);
   }
 
   workId(ref: string | undefined, tree: string): string {

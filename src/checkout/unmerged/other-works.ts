@@ -25,7 +25,7 @@ function treeOf({ stateDir }: Checkout, sent: Sent): { isOnIt: boolean; root: st
   return { isOnIt: sent.checkedOut && ref === sent.ref, root };
 }
 
-async function branchHeads(root: string): Promise<Map<string, string>> {
+export async function branchHeads(root: string): Promise<Map<string, string>> {
   const output = await runGit(root, ["for-each-ref", "--format=%(refname:lstrip=2) %(objectname)", "refs/heads"]);
   return new Map(Array.from(output.toString().matchAll(/^([^ \n]+) (\w+)$/gm), ([, ref = "", id = ""]) => [ref, id]));
 }

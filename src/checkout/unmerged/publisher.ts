@@ -2,6 +2,7 @@ import { hostname } from "node:os";
 import type { ProjectClient } from "../../client/connect.ts";
 import { DAY } from "../../protocol/time.ts";
 import type { Conflict, OtherWork, Unknown, Verdict } from "../../protocol/unmerged.ts";
+import { oncePerEntry } from "./entries.ts";
 import { judgeBase, judgeWorks } from "./judge.ts";
 import { fingerprint, type Ledger, type Sent, type WorkLocation } from "./ledger.ts";
 import type { Scan } from "./scan.ts";
@@ -21,6 +22,8 @@ const TOO_MANY: Unknown = {
   branch: "*",
   reason: "Too many other branches change these files to judge all.",
 };
+
+const entryFingerprint = oncePerEntry(fingerprint);
 
 export const conflictKey = ({ work_id, path }: Conflict): string => `${work_id ?? ""}\n${path}`;
 
@@ -85,7 +88,7 @@ export class Publisher {
     }
     const machine = hostname().slice(0, 200) || undefined;
     const work = { ...scan.work, tree: place.tree, machine, checked_out: place.checkedOut };
-    const hashes = new Map(scan.files.map((file) => [file.path, fingerprint(file)]));
+    const hashes = new Map(scan.files.map((file) => [file.path, entryFingerprint(file)]));
     const digest = fingerprint([work, ...hashes.values()]);
     const record = { ...place, commits: commitsOf(scan.heads[0], scan.baseBranch?.tip) };
     const last = sent?.confirmed;

@@ -3,21 +3,23 @@ import { dirname, join, relative } from "node:path";
 import type { ProjectClient } from "../../client/connect.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { MINUTE } from "../../protocol/time.ts";
-import { type OtherWork, pathsOf, type Verdict } from "../../protocol/unmerged.ts";
+import { type FileEntry, type OtherWork, pathsOf, type Verdict } from "../../protocol/unmerged.ts";
 import { statOf } from "../../system/files.ts";
 import { fieldsOf, runGit } from "../../system/git.ts";
+import { logFailure } from "../../system/log.ts";
 import { processScope } from "../../system/process-tree.ts";
 import { type Checkout, realPath } from "../checkout.ts";
 import { type RepoConfig, readRepoConfig } from "../state/config.ts";
 import { statePath } from "../state/paths.ts";
-import { listOf, record } from "../state/shapes.ts";
 import { fact, Store } from "../state/store.ts";
 import { treeFolder, treeId } from "../state/tree-id.ts";
+import { withoutIndex } from "./git.ts";
 import { judgeBase } from "./judge.ts";
 import { Ledger, type WorkLocation } from "./ledger.ts";
 import { reviewOtherWorks } from "./other-works.ts";
 import { conflictKey, judgeAll, Publisher } from "./publisher.ts";
-import { findBase, type Scan, scanTree } from "./scan.ts";
+import { type BaseBranch, findBase, type Scan, scanTree } from "./scan.ts";
+import { scanShape, withLockIfWritable } from "./stored.ts";
 
 interface SyncOptions {
   /** Ask the server even if nothing has changed here, since others' work may have. */
@@ -29,22 +31,18 @@ interface SyncOptions {
 const OLD_SERVER_PAUSE = 10 * MINUTE;
 const OLD_SERVER = "The server is older than this client, and keeps no unmerged work. Upgrade the server.";
 
-const SCAN = fact(
-  "scan-1.json",
-  record<Scan>({
-    work: record({}),
-    files: listOf(record({})),
-
-    upstream: listOf(record({})),
-  }),
-  { until: "removal" },
-);
+const SCAN = fact("scan-1.json", scanShape, { until: "removal" });
 
 const plain = (path: string): string => path.replace(/^\.\//, "");
 
 function changedPaths(before: Scan | undefined, after: Scan): string[] {
-  const entriesOf = (scan?: Scan) => new Map(scan?.files.map((file) => [JSON.stringify(file), file]));
-  const [old, now] = [entriesOf(before), entriesOf(after)];
+  // After a scan of a few paths, all other entries are the very same objects.
+  const entriesOnlyIn = (files: FileEntry[] = [], others: FileEntry[] = []): Map<string, FileEntry> => {
+    const shared = new Set(others);
+    return new Map(files.filter((file) => !shared.has(file)).map((file) => [JSON.stringify(file), file]));
+  };
+  const old = entriesOnlyIn(before?.files, after.files);
+  const now = entriesOnlyIn(after.files, before?.files);
   const changed = [...old, ...now].filter(([text]) => !old.has(text) || !now.has(text));
   return [...new Set(changed.flatMap(([, file]) => pathsOf(file)))];
 }
@@ -73,22 +71,43 @@ export class Reporter {
     return !gitDir || (this.#config !== undefined && !existsSync(statePath(stateDir, "config")));
   }
 
+  /** Changes whenever the stored scan does. */
+  get #stamp(): string {
+    const found = statOf(join(this.#store.folder, SCAN.name));
+    return [found?.ino, found?.mtimeMs, found?.size].join();
+  }
+
   /** The newest scan, whichever process made it. */
   get #latest(): Scan | undefined {
-    const found = statOf(join(this.#store.folder, SCAN.name));
-    const stamp = [found?.ino, found?.mtimeMs, found?.size].join();
+    const stamp = this.#stamp;
     if (this.#loaded?.stamp !== stamp) this.#loaded = { stamp, scan: this.#store.get(SCAN) };
     return this.#loaded.scan;
   }
 
-  /** What this tree's work touches, as last scanned. */
-  paths(): string[] {
-    return [...new Set(this.#latest?.files.flatMap(pathsOf))];
+  /** Whether this tree's work, as last scanned, touches one of these paths or, with none given, any at all. */
+  touches(paths?: string[]): boolean {
+    const asked = paths && new Set(paths);
+    return this.#latest?.files.some((file) => !asked || pathsOf(file).some((path) => asked.has(path))) ?? false;
+  }
+
+  /** Whether the last scan still stands, now that the base branch and the local branches are at these commits. */
+  isCurrent(base: BaseBranch | undefined, heads: Map<string, string>): boolean {
+    const scan = this.#latest;
+    // A fetch can bring the history whose lack was the problem, and move no branch.
+    if (!scan || (base && scan.problem)) return false;
+    const isSameBase = scan.baseBranch?.name === base?.name && scan.baseBranch?.tip === base?.tip;
+    return isSameBase && (scan.ref === undefined || heads.get(scan.ref) === scan.heads[0]);
+  }
+
+  /** Has the next sync look for branches and worktrees of the clone that have landed or gone. */
+  reviewAtNextSync(): void {
+    this.#isReviewDue = true;
   }
 
   /** Whether this is the work that the tree was on when last scanned. */
   isOwnWork(id: string): boolean {
-    const [scan, config] = [this.#latest, this.#config];
+    const scan = this.#latest;
+    const config = this.#config;
     return (
       !!scan &&
       !!config &&
@@ -103,7 +122,13 @@ export class Reporter {
     if (!scan || !tip || tip === scan.from) return !scan;
     const range = [scan.from, tip];
     if (this.#baseChanges?.range !== range.join()) {
-      const changed = fieldsOf(await runGit(this.#checkout.root, ["diff-tree", "-r", "-z", "--name-only", ...range]));
+      const { root } = this.#checkout;
+      const args = ["diff-tree", "-r", "-z", "--name-only", ...range];
+      const changed = await runGit(root, args, { env: withoutIndex(root) }).then(
+        fieldsOf,
+        logFailure("read the base branch"),
+      );
+      if (!changed) return true;
       this.#baseChanges = { range: range.join(), paths: new Set(changed) };
     }
     const changed = this.#baseChanges.paths;
@@ -114,12 +139,13 @@ export class Reporter {
   async scan(paths?: string[]): Promise<string[]> {
     if (this.#isOff) return [];
     const { root, stateDir } = this.#checkout;
-    return this.#store.withLock(`${SCAN.name}.lock`, async () => {
+    return withLockIfWritable(this.#store, `${SCAN.name}.lock`, async () => {
       const earlier = this.#latest;
       const base = await findBase(root, readRepoConfig(stateDir)?.base);
       const scan = await scanTree(root, base, earlier && paths && { earlier, paths: paths.map(plain) });
       if (!paths || earlier?.ref !== scan.ref || earlier?.baseBranch?.tip !== base?.tip) this.#isReviewDue = true;
-      if (!this.#isOff && !this.#store.set(SCAN, scan)) this.#loaded = undefined;
+      if (!this.#isOff) this.#store.set(SCAN, scan);
+      this.#loaded = { stamp: this.#stamp, scan };
       return changedPaths(earlier, scan);
     });
   }

@@ -1,4 +1,6 @@
 import { type FileEntry, UNMERGED_LIMITS, type WorkDescription } from "../../protocol/unmerged.ts";
+import { isGitRefusal } from "../../system/git.ts";
+import { logError } from "../../system/log.ts";
 import { describeChanges, findRenames, type Rename, withinLimits, withRenames } from "./entries.ts";
 import { gitLines } from "./git.ts";
 import { type BaseBranch, type Change, changesBetween, hashCommit, nameOf, PLAIN } from "./history.ts";
@@ -25,11 +27,23 @@ const keyOf = (file: Change | FileEntry): string =>
 
 const byPath = (a: { path: string }, b: { path: string }): number => (a.path < b.path ? -1 : 1);
 
-const addedAndDeleted = (changes: Change[]): string =>
-  changes
-    .filter(({ base, blob }) => !base || !blob)
-    .map(keyOf)
-    .join();
+/** Gives what comparing `keyOf` would, without making a key for each of a report's files on every edit. */
+const isSameChange = (a: Change | FileEntry, b: Change | FileEntry | undefined): boolean =>
+  a.path === b?.path &&
+  a.renamed_to === b.renamed_to &&
+  a.base === b.base &&
+  a.blob === b.blob &&
+  (!a.blob || (a.mode ?? PLAIN) === (b.mode ?? PLAIN));
+
+function addsAndDeletesTheSame(before: Change[], after: Change[]): boolean {
+  const isAddedOrDeleted = ({ base, blob }: Change): boolean => !base || !blob;
+  const old = before.filter(isAddedOrDeleted);
+  const now = after.filter(isAddedOrDeleted);
+  return old.length === now.length && now.every((change, index) => isSameChange(change, old[index]));
+}
+
+/** Past this many unread files their names are not kept, and every scan reads the whole tree. */
+const MOST_UNREAD_PATHS = 50_000;
 
 /** Turns changes into a scan, and does no work again for those that `earlier` already has. */
 async function assemble(
@@ -43,16 +57,19 @@ async function assemble(
   const ordered = [...found.changes].sort((a, b) => Number(!a.base) - Number(!b.base) || byPath(a, b));
   const changes = ordered.slice(0, UNMERGED_LIMITS.files);
   const unread = found.unread + ordered.length - changes.length;
-  const hasSameRenames = earlier && addedAndDeleted(earlier.changes) === addedAndDeleted(changes);
+  const pastLimit = ordered.slice(changes.length).map(({ path }) => path);
+  const unreadPaths = unread > MOST_UNREAD_PATHS ? undefined : pastLimit.concat(found.unreadPaths ?? []).sort();
+  const hasSameRenames = earlier && addsAndDeletesTheSame(earlier.changes, changes);
   const renames = hasSameRenames ? earlier.renames : await findRenames(root, changes);
   const current = withRenames(changes, renames);
 
-  const known = new Map(earlier?.files.map((file) => [keyOf(file), file]));
+  const known = new Map(earlier?.files.map((file) => [file.path, file]));
+  const isKnown = (change: Change): boolean => isSameChange(change, known.get(change.path));
   const landed = new Set(earlier?.landed);
   const versions = new Map(place.versions);
   const fresh = await describeChanges(
     root,
-    current.filter((change) => !known.has(keyOf(change)) && !landed.has(keyOf(change))),
+    current.filter((change) => !isKnown(change) && !landed.has(keyOf(change))),
     (change) =>
       [...new Set([nameOf(change), change.path])]
         .flatMap((path) => versions.get(path) ?? [])
@@ -65,10 +82,10 @@ async function assemble(
   for (const file of fresh) {
     const moved_to = upstream.get(file.path)?.renamed_to;
     if (compared.landed.has(file.path)) landed.add(keyOf(file));
-    else known.set(keyOf(file), moved_to ? { ...file, moved_to } : file);
+    else known.set(file.path, moved_to ? { ...file, moved_to } : file);
   }
 
-  const entries = current.flatMap((change) => known.get(keyOf(change)) ?? []);
+  const entries = current.filter(isKnown).flatMap(({ path }) => known.get(path) ?? []);
   const files = withinLimits(entries).sort(byPath);
   const omitted = unread + entries.length - files.length;
   return {
@@ -83,9 +100,10 @@ async function assemble(
     ...(base && { baseBranch: base }),
     changes,
     unread,
+    unreadPaths,
     renames,
-    upstream: [...new Set(files.flatMap(indexByPath([...upstream.values()])))],
-    landed: current.map(keyOf).filter((key) => landed.has(key)),
+    upstream: upstream.size > 0 ? [...new Set(files.flatMap(indexByPath([...upstream.values()])))] : [],
+    landed: landed.size > 0 ? current.map(keyOf).filter((key) => landed.has(key)) : [],
   };
 }
 
@@ -111,8 +129,10 @@ export async function scanTree(
   }
   const { earlier, paths } = since;
   if (!position.live) return earlier;
-  // Only a whole scan can count the files that are past the limit.
-  const found = earlier.unread > 0 ? undefined : await readSome(root, earlier.from, earlier, paths);
+  // Git refuses if the earlier scan names a commit that it does not have. A whole scan replaces that one.
+  const found = await readSome(root, earlier.from, earlier, paths).catch((error: unknown) =>
+    isGitRefusal(error) ? logError("read only the changed files", error) : Promise.reject(error),
+  );
   return found ? assemble(root, base, earlier, found, earlier) : scanWhole(root, base, position);
 }
 

@@ -1,4 +1,5 @@
 import { type FileEntry, foldersOf, pathsOf } from "../../protocol/unmerged.ts";
+import { logError } from "../../system/log.ts";
 import { describeChanges } from "./entries.ts";
 import { gitLines } from "./git.ts";
 import { type Change, changesBetween, changesIn, nameOf, PLAIN, versionsOf } from "./history.ts";
@@ -25,7 +26,9 @@ export async function movementOf(root: string, from: string, tip: string): Promi
   const commits = await gitLines(root, "rev-list", "--reverse", `--max-count=${COMMITS_SEARCHED}`, range, "--");
   const [changes, steps] = await Promise.all([
     // Following renames needs contents, which a partial clone may lack.
-    changesBetween(root, from, tip, true).catch(() => changesBetween(root, from, tip)),
+    changesBetween(root, from, tip, true).catch(
+      (error: unknown) => logError("follow renames on the base branch", error) ?? changesBetween(root, from, tip),
+    ),
     changesIn(root, commits),
   ]);
   const movement = { changes, versions: versionsOf(steps) };
@@ -73,7 +76,8 @@ export async function compareWithTip(
   const changeAt = new Map(changes.map((change) => [change.path, change]));
   const doubtful: { mine: FileEntry; version: Change }[] = [];
   for (const mine of entries) {
-    const [theirs, change] = [described.get(mine.path), changeAt.get(mine.path)];
+    const theirs = described.get(mine.path);
+    const change = changeAt.get(mine.path);
     if (!theirs || !change) continue;
     if (mine.renamed_to && mine.renamed_to !== theirs.renamed_to) continue;
     if (mine.mode && mine.mode !== change.baseMode && mine.mode !== (theirs.mode ?? PLAIN)) continue;

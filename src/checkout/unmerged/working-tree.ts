@@ -3,6 +3,7 @@ import { access, constants, lstat, readFile, readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { foldersOf, UNMERGED_LIMITS } from "../../protocol/unmerged.ts";
 import { fieldsOf, runGit } from "../../system/git.ts";
+import { logError, logFailure } from "../../system/log.ts";
 import { blobId } from "../blob-id.ts";
 import { hashFiles, readContents } from "./contents.ts";
 import { gitLines, withoutIndex } from "./git.ts";
@@ -12,7 +13,17 @@ export interface Changes {
   changes: Change[];
   /** How many more files there are, which are past the limit or cannot be read. */
   unread: number;
+  /** Their names, unless there are too many to keep. With these, reading a few files can keep the count right. */
+  unreadPaths?: string[] | undefined;
 }
+
+type Reading = Changes & { unreadPaths: string[] };
+
+const withUnread = (changes: Change[], unreadPaths: string[]): Reading => ({
+  changes,
+  unread: unreadPaths.length,
+  unreadPaths,
+});
 
 const statOf = (root: string, path: string): Promise<Stats | undefined> =>
   lstat(join(root, path)).catch(() => undefined);
@@ -32,7 +43,7 @@ async function keepCommittedCrlf(root: string, files: Change[]): Promise<void> {
   for (const file of files) {
     const size = (await statOf(root, file.path))?.size ?? Infinity;
     if (!file.base || size > UNMERGED_LIMITS.fileBytes) continue;
-    const raw = await readFile(join(root, file.path)).catch(() => undefined);
+    const raw = await readFile(join(root, file.path)).catch(logFailure("read a changed file"));
     if (raw?.includes("\r\n") && blobId(raw, file.base) !== file.blob) converted.set(file, blobId(raw, file.base));
   }
   const wanted = [...converted.keys()].map(({ base }) => ({ blob: base }));
@@ -53,7 +64,7 @@ export async function attributeOf(root: string, name: string, paths: string[]): 
 }
 
 /** Fills in the blob ids that git's index could not give, and drops the files that turn out unchanged. */
-async function identify(root: string, candidates: Change[]): Promise<Changes> {
+async function identify(root: string, candidates: Change[]): Promise<Reading> {
   const files: Change[] = [];
   for (const change of candidates.filter(({ blob, mode }) => !blob && mode !== ABSENT)) {
     const file = join(root, change.path);
@@ -68,8 +79,9 @@ async function identify(root: string, candidates: Change[]): Promise<Changes> {
         await access(file, constants.R_OK);
         files.push(change);
       }
-    } catch {
+    } catch (error) {
       // It stays without an id, and is counted as unread below.
+      logError("read a changed file", error);
     }
   }
   const paths = files.map(({ path }) => path);
@@ -81,7 +93,11 @@ async function identify(root: string, candidates: Change[]): Promise<Changes> {
   );
   const read = candidates.filter(({ blob, mode }) => blob || mode === ABSENT);
   const changes = read.filter(({ blob, base, mode, baseMode }) => blob !== base || mode !== baseMode);
-  return { changes, unread: candidates.length - read.length };
+  const unread = candidates.filter(({ blob, mode }) => !blob && mode !== ABSENT);
+  return withUnread(
+    changes,
+    unread.map(({ path }) => path),
+  );
 }
 
 /** All that differs between the tree `from` and the working tree. */
@@ -96,14 +112,15 @@ export async function readAll(root: string, from: string): Promise<Changes> {
   // A name that ends in a slash is another repository inside this one.
   const untracked = others.filter((path) => !path.endsWith("/"));
   const listed = untracked.filter((path, index) => index < UNMERGED_LIMITS.files || candidates.has(path));
+  const pastLimit = untracked.slice(UNMERGED_LIMITS.files).filter((path) => !candidates.has(path));
   const hasModes = listed.length > 0 && (await setting(root, "core.fileMode")) !== "false";
   for (const path of listed) {
     const { base = null, baseMode = ABSENT } = candidates.get(path) ?? {};
     const mode = modeOf(await statOf(root, path));
     candidates.set(path, { path, base, baseMode, blob: null, mode: isRegular(mode) && !hasModes ? PLAIN : mode });
   }
-  const { changes, unread } = await identify(root, [...candidates.values()]);
-  return { changes, unread: unread + untracked.length - listed.length };
+  const { changes, unreadPaths } = await identify(root, [...candidates.values()]);
+  return withUnread(changes, [...unreadPaths, ...pastLimit]);
 }
 
 async function isInPlainFolder(root: string, path: string): Promise<boolean> {
@@ -113,7 +130,8 @@ async function isInPlainFolder(root: string, path: string): Promise<boolean> {
   return true;
 }
 
-async function ignoredAmong(root: string, paths: string[]): Promise<Set<string>> {
+/** The paths that an ignore rule matches, tracked or not. */
+export async function ignoredAmong(root: string, paths: string[]): Promise<Set<string>> {
   if (paths.length === 0) return new Set();
   const input = paths.map((path) => `./${path}\0`).join("");
   const output = await runGit(root, ["check-ignore", "-z", "--stdin", "--no-index"], { input, allow: [1] });
@@ -132,9 +150,11 @@ export async function readSome(
 ): Promise<Changes | undefined> {
   const paths = [...new Set(named)].filter((path) => !/(^|\/)(\.git|\.\.|)(\/|$)/.test(path));
   if (paths.length > 200 || paths.some((path) => /(^|\/)\.git(ignore|attributes|modules)$/.test(path))) return;
+  const { unreadPaths = [] } = earlier;
+  if (unreadPaths.length !== earlier.unread) return;
   const known = new Map(earlier.changes.map((change) => [change.path, change]));
   const atBase = await entriesAt(root, from, paths);
-  const fresh = paths.filter((path) => !atBase.has(path) && !known.has(path));
+  const fresh = paths.filter((path) => !atBase.has(path) && !known.has(path) && !unreadPaths.includes(path));
   const plain = await Promise.all(paths.map((path) => isInPlainFolder(root, path)));
   if (plain.includes(false)) return;
   const ignored = await ignoredAmong(root, fresh);
@@ -145,13 +165,21 @@ export async function readSome(
     const mode = modeOf(found);
     const lastMode = known.get(path)?.mode ?? baseMode;
     if (found?.isDirectory() || baseMode === FOLDER || baseMode === SUBMODULE) return;
-    if (earlier.changes.some((change) => change.path.startsWith(`${path}/`))) return;
+    const folder = `${path}/`;
+    if ([...known.keys(), ...unreadPaths].some((other) => other.startsWith(folder))) return;
     if (found && mode !== (lastMode === ABSENT ? PLAIN : lastMode)) return;
     if (!found && base && (await setting(root, "core.sparseCheckout")) === "true") return;
     candidates.push({ path, base, baseMode, blob: null, mode });
   }
   const { changes, unread } = await identify(root, candidates);
   if (unread > 0) return;
+  // A file that drops out of a full report makes room for one that was past the limit.
+  const dropsOut = (path: string): boolean => known.has(path) && !changes.some((change) => change.path === path);
+  if (earlier.unread > 0 && known.size >= UNMERGED_LIMITS.files && paths.some(dropsOut)) return;
   for (const path of paths) known.delete(path);
-  return { changes: [...known.values(), ...changes], unread: earlier.unread };
+  const reread = new Set(paths);
+  return withUnread(
+    [...known.values(), ...changes],
+    unreadPaths.filter((path) => !reread.has(path)),
+  );
 }
