@@ -10,8 +10,10 @@ import { WorkQueue } from "./waiting.ts";
 
 /** An owner touches its lock every second. One that cannot be seen from here counts as gone after this much silence. */
 const UNSEEN_SILENCE = 10 * SECOND;
-/** A process that still runs may be busy, or just woken from sleep. After this long it is stuck, or a stranger with the same id. */
+/** A process that still runs may be busy. After this long it is stuck, or a stranger with the same id. */
 const RUNNING_SILENCE = 2 * MINUTE;
+/** Sleep or a change of the clock looks like silence, so a running owner is given time to touch its lock once more. */
+const LAST_CHANCE = 1.5 * SECOND;
 
 let taken = 0;
 
@@ -20,10 +22,17 @@ function newOwnerName(): string {
   return [processScope(), pid, started, Date.now(), ++taken].join("_");
 }
 
-function isAbandoned(owner: string | undefined, silence: number): boolean {
-  const [scope, pid, started] = owner?.split("_") ?? [];
+/** What one waiter has seen of the owner: since when, by a clock that is never set, it has seemed stuck. */
+interface Watch {
+  stuckSince?: number | undefined;
+}
+
+function isAbandoned(owner: string, silence: number, watch: Watch): boolean {
+  const [scope, pid, started] = owner.split("_");
   if (scope !== processScope()) return silence > UNSEEN_SILENCE;
-  return !isRunning({ pid: Number(pid), started: started || undefined }) || silence > RUNNING_SILENCE;
+  if (!isRunning({ pid: Number(pid), started: started || undefined })) return true;
+  watch.stuckSince = silence > RUNNING_SILENCE ? (watch.stuckSince ?? performance.now()) : undefined;
+  return watch.stuckSince !== undefined && performance.now() - watch.stuckSince > LAST_CHANCE;
 }
 
 /** Removes only this owner's hold: if another process has taken the lock meanwhile, both steps leave it alone. */
@@ -37,10 +46,10 @@ function release(lock: string, owner: string | undefined): void {
 }
 
 /** Whether the lock can be taken now. It clears one whose owner has gone. */
-function isFree(lock: string): boolean {
+function isFree(lock: string, watch: Watch): boolean {
   try {
     const [owner] = readdirSync(lock);
-    if (!isAbandoned(owner, Math.abs(Date.now() - statSync(lock).mtimeMs))) return false;
+    if (owner && !isAbandoned(owner, Math.abs(Date.now() - statSync(lock).mtimeMs), watch)) return false;
     release(lock, owner);
   } catch (error) {
     if (codeOf(error) === "ENOTDIR") rmSync(lock, { force: true });
@@ -86,7 +95,8 @@ export async function withLock<Value>(
 async function holding<Value>(lock: string, work: () => Value | Promise<Value>, signal?: AbortSignal): Promise<Value> {
   const owner = newOwnerName();
   mkdirSync(dirname(lock), { recursive: true });
-  while (!(isFree(lock) && tryToTake(lock, owner))) await sleep(10 + Math.random() * 20, undefined, { signal });
+  const watch: Watch = {};
+  while (!(isFree(lock, watch) && tryToTake(lock, owner))) await sleep(10 + Math.random() * 20, undefined, { signal });
   const touch = (): void => logged("renew a lock", () => utimesSync(lock, new Date(), new Date()));
   const renewal = setInterval(touch, SECOND).unref();
   try {

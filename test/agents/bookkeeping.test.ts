@@ -1,5 +1,6 @@
 // Trouble with the hooks' own files, with git or with the machine never turns a refusal into a pass.
 import { execFileSync, execSync } from "node:child_process";
+import { once } from "node:events";
 import {
   cpSync,
   existsSync,
@@ -11,6 +12,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { STATE_PATHS } from "../../src/checkout/state/paths.ts";
@@ -54,9 +56,9 @@ async function scene({ companion = false } = {}) {
 }
 
 /** Runs the hook of `terminal` in a process of its own, after the shell line `prepare`. */
-async function hookAfter(prepare, { root, env }, terminal, tool_name, tool_input) {
+async function hookAfter(prepare, { root, env }, terminal, tool_name, tool_input, event = "PreToolUse") {
   const input = JSON.stringify({
-    hook_event_name: "PreToolUse",
+    hook_event_name: event,
     session_id: terminal.id,
     cwd: root,
     tool_name,
@@ -149,14 +151,17 @@ test.each([
   expect(readdirSync(stateOf(repo), { recursive: true }).filter((name) => name.endsWith(".tmp"))).toEqual([]);
 });
 
-function slowGit() {
+/** Puts a git on the PATH that first runs `trouble` if its arguments match `pattern`. */
+function troubledGit(pattern, trouble) {
   const folder = tempFolder();
   const git = execFileSync("/bin/sh", ["-c", "command -v git"], { encoding: "utf8" }).trim();
-  writeFileSync(join(folder, "git"), `#!/bin/sh\ncase "$*" in *status*) sleep 60 ;; esac\nexec ${git} "$@"\n`, {
+  writeFileSync(join(folder, "git"), `#!/bin/sh\ncase "$*" in ${pattern}) ${trouble} ;; esac\nexec ${git} "$@"\n`, {
     mode: 0o755,
   });
   return `export PATH=${folder}:$PATH`;
 }
+
+const slowGit = () => troubledGit("*status*", "sleep 60");
 
 test("when git is too slow, a command is judged from what is recorded", async () => {
   const { repo, me } = await scene();
@@ -189,6 +194,86 @@ test("when git is too slow to say what a lone session's commands changed, they a
   await owner.after("Bash", { command: "./generate" });
   const { deny } = await hookAfter(slowGit(), repo, { id: "other" }, "Bash", RESET);
   expect(deny).toContain("whatever its commands changed (claude_1)");
+});
+
+test("a git that fails is not taken to say that nothing would be lost", async () => {
+  const { repo, shell } = await scene();
+  for (const mistake of ["git restore ../outside", "git checkout nowhere", "git add ':(odd)x'", "git stash pop"])
+    expect([mistake, await shell(mistake)]).toEqual([mistake, {}]);
+  expect((await logOf(repo)).filter(({ kind }) => kind === "error")).toEqual([]);
+
+  repo.write(".git/index", "damaged");
+  for (const harm of ["git reset --hard", "git checkout HEAD -- a.txt", "git rm -f a.txt", "git clean -fd"])
+    expect([harm, (await shell(`rm .git/index; ${harm}`)).deny]).toEqual([harm, expect.stringContaining('"a.txt"')]);
+  repo.write(".git/config", "[damaged");
+  expect((await shell("./mend-config; git checkout HEAD -- a.txt")).deny).toContain('"a.txt"');
+});
+
+test("what a slow git leaves unknown is said, and what needs no git is still judged", async () => {
+  const { repo, me } = await scene();
+  const judge = (command) => hookAfter(troubledGit("*", "sleep 60"), repo, me, "Bash", { command });
+  const [moved, ...unknown] = await Promise.all(
+    ["git mv src/held.ts src/new.ts && git commit -m x", "git commit -m x", "git stash pop"].map(judge),
+  );
+  expect(moved.deny).toContain("held by mate");
+  expect(unknown).toEqual(Array(2).fill({ warning: expect.stringContaining("git gave no answer") }));
+});
+
+test.each([
+  ["slow", "sleep 60"],
+  ["failing", "exit 128"],
+])("overwritten work is kept though git is %s afterwards", async (_, trouble) => {
+  const { repo, me, shell } = await scene();
+  await shell("./tidy");
+  repo.git("commit", "--allow-empty", "-m", "moves HEAD");
+  repo.git("reset", "--hard");
+  await hookAfter(troubledGit("*", trouble), repo, me, "Bash", { command: "./tidy" }, "PostToolUse");
+  expect((await repo.cli(["rescue"])).stdout).toContain("a.txt");
+});
+
+test("a silent server is waited for once, however many files a command names", async () => {
+  const { repo, me } = await scene();
+  const asked = [];
+  const silent = createServer(({ url }) => asked.push(url)).listen(0, "127.0.0.1");
+  await once(silent, "listening");
+  onTestFinished(() => silent.close().closeAllConnections());
+  const config = JSON.parse(repo.read(".git/coord/config.json"));
+  repo.write(".git/coord/config.json", JSON.stringify({ ...config, url: `http://127.0.0.1:${silent.address().port}` }));
+  for (let n = 0; n < 3500; n++) repo.write(`many/${n}`, "");
+  const { warning } = await hookAfter(":", repo, me, "Bash", { command: "rm -r many" });
+  expect(warning).toContain("did not answer in time");
+  expect(asked.filter((url) => url.includes("check_in"))).toHaveLength(1);
+});
+
+test("after the clock is set back, a command's work is still guarded, and committed work is not", async () => {
+  const repo = makeRepository(server);
+  await repo.init();
+  keepCompanionAway(repo);
+  const owner = openTerminal(repo);
+  await owner.hook("SessionStart");
+  await owner.edit("src/held.ts");
+  repo.write("src/held.ts", "edited");
+  await owner.after("Edit", { file_path: "src/held.ts" });
+  repo.git("commit", "-am", "edited");
+  await owner.before("Bash", { command: "./generate" });
+  repo.write("src/free.ts", "generated");
+  await owner.after("Bash", { command: "./generate" });
+  await owner.hook("Stop");
+  const setBack = preload("const { now } = Date; Date.now = () => now() - 3_600_000;");
+  const judge = async (command) => (await hookAfter(setBack, repo, { id: "other" }, "Bash", { command })).deny;
+  expect([await judge(RESET.command), await judge("rm src/held.ts")]).toEqual([
+    expect.stringContaining('"src/free.ts" (claude_1)'),
+    undefined,
+  ]);
+});
+
+test("input that cannot be read is logged, without being quoted", async () => {
+  const { repo } = await scene();
+  const input = '{"prompt": PRIVATE';
+  const { stderr } = await run(USER_NODE, [".git/coord/hook.cjs"], { cwd: repo.root, env: repo.env, input });
+  expect(stderr).toContain("not checked");
+  expect((await logOf(repo)).at(-1)).toMatchObject({ kind: "error", what: "read a hook's input" });
+  expect(repo.read(".git/coord/hooks.log")).not.toContain("PRIVATE");
 });
 
 test("a command too long to follow is never passed in silence", async () => {

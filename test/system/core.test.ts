@@ -21,7 +21,7 @@ async function startModule(source) {
   const kill = () => child.kill("SIGKILL") && exited;
   onTestFinished(kill);
   await once(child.stdout, "data");
-  return { kill, exited };
+  return { kill, exited, pid: child.pid };
 }
 
 describe("the lock", () => {
@@ -47,6 +47,21 @@ describe("the lock", () => {
     await owner.kill();
     expect((await Promise.all(waiters.map(({ exited }) => exited))).map(([code]) => code)).toEqual([0, 0, 0, 0, 0]);
     expect([readFileSync(join(folder, "count"), "utf8").length, readdirSync(folder)]).toEqual([100, ["count"]]);
+  });
+
+  test("a running owner keeps it when the machine wakes from a long sleep, but not once it is stuck", async () => {
+    const lock = join(tempFolder(), "lock");
+    const owner = await holdForEver(lock);
+    process.kill(owner.pid, "SIGSTOP");
+    utimesSync(lock, 1, 1);
+    await expect(withLock(lock, () => "taken", AbortSignal.timeout(100))).rejects.toThrow();
+    expect(await withLock(lock, () => "taken")).toBe("taken");
+  });
+
+  test("one that its owner was killed in releasing is free at once", async () => {
+    const lock = join(tempFolder(), "lock");
+    mkdirSync(lock);
+    expect(await withLock(lock, () => "taken", AbortSignal.timeout(5000))).toBe("taken");
   });
 
   test("an owner that cannot be seen from here keeps it until it has been silent for a while", async () => {

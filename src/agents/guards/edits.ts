@@ -10,6 +10,15 @@ import { rememberChecked } from "./conflicts.ts";
 import { judgeSubagentEdit } from "./subagents.ts";
 import { combine, guarded, type Verdict } from "./verdict.ts";
 
+/** A batch that began later than this could outlast the time that an agent allows a hook. */
+const LAST_BATCH_MS = 2500;
+
+const TOO_MANY: Verdict = {
+  unchecked: true,
+  warning: "Session Coordinator: this step changes too many files to check them all against claims in time.",
+  why: "there was no time to check all its files",
+};
+
 async function judgeBatch(step: Step, batch: FileInCheckout[], claim: boolean): Promise<Verdict> {
   const { conversation, agent, editMode } = step;
   const files = batch.map(({ path }) => path);
@@ -37,8 +46,13 @@ async function judgeInTree(step: Step, located: FileInCheckout[], checkOnly: boo
   if (editMode === "off") return { files, why: "edits are set to off" };
   const claim = !checkOnly && (editMode === "claim" || editMode === "lines");
   const verdicts = claim ? [await guarded("other subagents", () => judgeSubagentEdit(step, files))] : [];
-  for (let start = 0; start < files.length && !verdicts.at(-1)?.deny; start += LIMITS.paths)
-    verdicts.push(await judgeBatch(step, located.slice(start, start + LIMITS.paths), claim));
+  for (let start = 0; start < files.length && !verdicts.at(-1)?.deny; start += LIMITS.paths) {
+    if (start > 0 && performance.now() - step.startedAt > LAST_BATCH_MS) return combine([...verdicts, TOO_MANY]);
+    const verdict = await judgeBatch(step, located.slice(start, start + LIMITS.paths), claim);
+    verdicts.push(verdict);
+    // A server that gave no answer would keep each further batch waiting too.
+    if (verdict.unchecked) break;
+  }
   return combine(verdicts);
 }
 

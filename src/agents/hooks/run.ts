@@ -2,7 +2,7 @@ import { writeFailureIn } from "../../checkout/state/store.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { codeOf, messageOf } from "../../system/failure.ts";
 import { withGuardDeadline } from "../../system/git.ts";
-import { causeOf, log, logFailure, logged } from "../../system/log.ts";
+import { causeOf, log, logError, logFailure, logged } from "../../system/log.ts";
 import { escapeForTerminal } from "../../system/output.ts";
 import type { EventKind } from "../events/agent-event.ts";
 import { type AgentEvent, type Dialect, type HookInput, type Reply, runnerHandle } from "../events/agent-event.ts";
@@ -25,6 +25,18 @@ export interface HookCall {
   wakes: boolean;
 }
 
+function readPayload(stdin: string): Record<string, unknown> {
+  try {
+    // PowerShell puts a byte-order mark before what it pipes.
+    const payload: unknown = JSON.parse(stdin.replace(/^\ufeff/, ""));
+    if (isRecord(payload)) return payload;
+    throw new Error("The hook's input is not a JSON object.");
+  } catch (error) {
+    logError("read a hook's input", error);
+    throw error;
+  }
+}
+
 /** Undefined when there is nothing to do. `clients` are the vendors whose own hooks are installed. */
 export function readCall(
   { args, stdin, env, cwd, parentPid }: HookRequest,
@@ -35,9 +47,7 @@ export function readCall(
   const [invokedAs = DEFAULT_DIALECT.name, eventName] = wakes ? args.slice(0, -1) : args;
   const named = dialectNamed(invokedAs);
   if (!named) throw new Error(`This hook does not know the agent ${invokedAs}. Run coord init again.`);
-  // PowerShell puts a byte-order mark before what it pipes.
-  const payload: unknown = JSON.parse(stdin.replace(/^\ufeff/, ""));
-  if (!isRecord(payload)) throw new Error("The hook's input is not a JSON object.");
+  const payload = readPayload(stdin);
   const input: HookInput = { invokedAs, event: eventName, payload, env, cwd, parentPid };
   const borrower = DIALECTS.find((other) => other !== named && other.borrows?.(input));
   if (borrower && (wakes || clients.includes(borrower.name))) return undefined;
@@ -80,7 +90,7 @@ function diskWarning({ conversation, event }: Step): string | undefined {
 const LOGGED_FILES = 10;
 
 /** Most events after a tool decide nothing, and are left out. */
-function logDecision(step: Step, { deny, unchecked, why, files }: Outcome, startedAt: number): void {
+function logDecision(step: Step, { deny, unchecked, why, files }: Outcome): void {
   const { kind, tool } = step.event;
   const judges = kind === "before_tool" || kind === "permission";
   if (!judges && !why && kind !== "session_start" && kind !== "session_end") return;
@@ -93,7 +103,7 @@ function logDecision(step: Step, { deny, unchecked, why, files }: Outcome, start
     decision: deny ? "denied" : unchecked ? "unchecked" : allowed,
     why,
     files: files?.length ? files.slice(0, LOGGED_FILES).map((file) => file.replace(/^\.\//, "")) : undefined,
-    ms: Math.round(performance.now() - startedAt),
+    ms: Math.round(performance.now() - step.startedAt),
   });
 }
 
@@ -114,7 +124,6 @@ async function decide(step: Step): Promise<Outcome> {
 
 /** Handles one event, in the companion or in the hook's own process. A failure is a warning, and never stops the agent. */
 export async function runHook(connection: Connection, call: HookCall): Promise<HookResponse> {
-  const startedAt = performance.now();
   let step: Step;
   let outcome: Outcome;
   try {
@@ -128,7 +137,7 @@ export async function runHook(connection: Connection, call: HookCall): Promise<H
   const warning = step.outageWarning ?? outcome.warning ?? logged("look for failed writes", () => diskWarning(step));
   const fresh = joinTexts(outcome.context, !["turn_end", "permission"].includes(call.event.kind) && warning);
   const context = logged("queue text for the model", () => textForModel(step, fresh));
-  logged("log a decision", () => logDecision(step, outcome, startedAt));
+  logged("log a decision", () => logDecision(step, outcome));
   return respond(call, { deny, ...(allow && { allow }), ...(args && { args }), context, warning });
 }
 

@@ -75,10 +75,13 @@ export function unresolvedSpans(owner: Conversation, checkout: Checkout): Comman
 export const isDuring = (spans: CommandSpan[], at: number): boolean =>
   spans.some(({ from, to }) => from <= at && at <= to);
 
+/** Whether `at` lies between `from` and now. A time later than now was recorded before the clock was set back. */
+const isSince = (from: number, at: number): boolean => from <= at && at <= Date.now();
+
 /** Gives each uncommitted file to the conversation whose command was running when it changed. */
 function resolveSpans(owner: Conversation, checkout: Checkout, uncommitted: Set<string>, before: number): void {
   const here = treeOf(checkout);
-  const isDue = (span: CommandSpan): boolean => isIn(span, here) && span.to <= before;
+  const isDue = (span: CommandSpan): boolean => isIn(span, here) && !isSince(before + 1, span.to);
   const spans = spansOf(owner).filter(isDue);
   if (!spans.length) return;
   const others = neighbours(owner, checkout);
@@ -114,7 +117,7 @@ async function confirmWork(owners: Conversation[], checkout: Checkout, recorded:
   };
   const live: Work[] = [];
   for (const work of recorded()) {
-    if (work.at >= asked || (uncommitted.has(work.path) && !(await wasCommitted(work)))) live.push(work);
+    if (isSince(asked, work.at) || (uncommitted.has(work.path) && !(await wasCommitted(work)))) live.push(work);
     else if (recordedWork(work.owner, checkout, [work.path])[0]?.at === work.at) disown(work);
   }
   return live;

@@ -36,6 +36,8 @@ export class Step {
   readonly conversation: Conversation;
   readonly handle: string;
   readonly project: ProjectClient;
+  /** By `performance.now`. */
+  readonly startedAt = performance.now();
   #outageWarning: string | undefined;
 
   constructor(connection: Connection, dialect: Dialect, event: AgentEvent, input: HookInput) {

@@ -1,6 +1,6 @@
 // One git command of a line, and the read-only questions that tell what it would touch.
 import { type Checkout, checkoutsAround } from "../../checkout/checkout.ts";
-import { askGit } from "../../system/git.ts";
+import { askGit, runGit } from "../../system/git.ts";
 import { asksForHelp, isFolder } from "./file-effects.ts";
 import { readOptions } from "./options.ts";
 import type { Input, Line } from "./read-line.ts";
@@ -26,9 +26,21 @@ export function gitCommands({ invocations }: Line): GitCommand[] {
   });
 }
 
-/** What git lists. Arguments that it refuses would fail the real command too, so only running out of time is an error. */
+/**
+ * What git prints. Arguments that it refuses would fail the real command too, so they give nothing. It rejects if git
+ * cannot read the working tree at all, as with a damaged index, since the line may put that right before it goes on.
+ */
+async function answerTo(cwd: string, args: string[], allow: number[] = []): Promise<string> {
+  const output = await askGit(cwd, args, { policy: "guard", allow });
+  if (output) return output.toString();
+  const [checkout] = checkoutsAround(cwd);
+  const status = ["status", "--porcelain", "--untracked-files=no", "--ignore-submodules=all"];
+  if (checkout?.gitDir) await runGit(checkout.root, status, { policy: "guard" });
+  return "";
+}
+
 export const listed = async (cwd: string, ...args: string[]): Promise<string[]> =>
-  (await askGit(cwd, args, { policy: "guard" }))?.toString().split("\0").filter(Boolean) ?? [];
+  (await answerTo(cwd, args)).split("\0").filter(Boolean);
 
 /** Lists under those pathspecs that are known. With none given, that is everything. */
 export async function listedUnder(cwd: string, args: string[], pathspecs: string[]): Promise<string[]> {
@@ -64,7 +76,9 @@ export async function changesUnder({ cwd }: GitCommand, pathspecs: string[]): Pr
 export async function commitNamed({ cwd }: GitCommand, name: string | undefined): Promise<string | undefined> {
   if (!name || !isKnown(name)) return undefined;
   const revision = `${name === "-" ? "@{-1}" : name}^{commit}`;
-  return (await listed(cwd, "rev-parse", "--verify", "--quiet", "--end-of-options", revision))[0]?.trim();
+  const args = ["rev-parse", "--verify", "--quiet", "--end-of-options", revision];
+  // It exits with 1 for a name that is no commit.
+  return (await answerTo(cwd, args, [1])).trim() || undefined;
 }
 
 export const filesBetween = ({ cwd }: GitCommand, from: string, to: string, pathspecs: string[]): Promise<string[]> =>

@@ -108,12 +108,12 @@ async function remove(command: GitCommand): Promise<Effect[]> {
   return files.flatMap((path) => takenAway(join(command.checkout.root, path), "remove", false));
 }
 
-function move({ args, cwd }: GitCommand): Effect[] {
+export function moveEffects({ args, cwd }: GitCommand): Effect[] {
   const { operands, has } = readOptions(args);
   return has("n dry-run") ? [] : transfer({ program: "mv", args: ["--", ...operands], cwd });
 }
 
-function apply({ args, cwd, input, checkout }: GitCommand): Effect[] {
+export function applyEffects({ args, cwd, input, checkout }: GitCommand): Effect[] {
   const { operands, has, values } = readOptions(args, { valued: "p C directory exclude include whitespace" });
   if (has("cached exclude include") || (has("check stat numstat summary") && !has("apply"))) return [];
   const patches = operands.map((name) => (name === "-" ? input : { file: pathFrom(cwd, name) }));
@@ -125,10 +125,10 @@ function apply({ args, cwd, input, checkout }: GitCommand): Effect[] {
 }
 
 const VERBS = new Map<string, (command: GitCommand) => Effect[] | Promise<Effect[]>>([
-  ["apply", apply],
+  ["apply", applyEffects],
   ["checkout", checkout],
   ["clean", clean],
-  ["mv", move],
+  ["mv", moveEffects],
   ["reset", reset],
   ["restore", restore],
   ["rm", remove],

@@ -1,7 +1,8 @@
-// The most that a command could do, for when git is too slow to say or the line is too long to follow.
+// The most that a command could do, for when git cannot say or the line is too long to follow.
 import type { Checkout } from "../../checkout/checkout.ts";
-import { type Effect, isFolder } from "./file-effects.ts";
+import { type Effect, isFolder, isOnDisk } from "./file-effects.ts";
 import type { GitCommand } from "./git-command.ts";
+import { applyEffects, moveEffects } from "./git-effects.ts";
 import { readOptions } from "./options.ts";
 import { isKnown, pathFrom } from "./words.ts";
 
@@ -46,6 +47,10 @@ export function worstGitEffects(command: GitCommand): Effect[] {
       return !operands.length && has("A all u update") ? everything("stage") : sweptUp();
     case "commit":
       return has("a all") ? everything("stage") : sweptUp();
+    case "mv":
+      return moveEffects(command).filter(isOnDisk);
+    case "apply":
+      return applyEffects(command).filter(isOnDisk);
     default:
       return [];
   }

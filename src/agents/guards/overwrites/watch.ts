@@ -18,7 +18,7 @@ const CLOCK_TICK_MS = 10;
 const NO_COPIES: Verdict = {
   unchecked: true,
   warning:
-    "Session Coordinator: git did not answer in time, so no copies were kept of what another session's commands changed here. Take care not to overwrite it.",
+    "Session Coordinator: git gave no answer, so no copies were kept of what another session's commands changed here. Take care not to overwrite it.",
   why: "git gave no answer, so some of others' work has no rescue copy",
 };
 

@@ -42,7 +42,8 @@ function sharesTree({ conversation }: Step, file: string): boolean {
 /** Giving up a merge drops only what the merge brought, which is no holder's work. */
 async function withoutAbandoned({ checkout }: Step, effects: Effect[]): Promise<Effect[]> {
   if (!checkout || !effects.some(({ abandons }) => abandons)) return effects;
-  const merged = new Set(Array.from(await broughtIn(checkout), (path) => join(checkout.root, path)));
+  const brought = await broughtIn(checkout).catch(logFailure("ask git what a merge brought"));
+  const merged = new Set(Array.from(brought ?? [], (path) => join(checkout.root, path)));
   return effects.filter(({ abandons, path }) => !abandons || !merged.has(path));
 }
 

@@ -1,6 +1,6 @@
 // Judges a shell command before it runs.
 import { homedir } from "node:os";
-import { logError } from "../../../system/log.ts";
+import { logError, logFailure } from "../../../system/log.ts";
 import { rememberClaimsForCommit } from "../../session/known-claims.ts";
 import type { Step } from "../../session/step.ts";
 import { type Effect, fileEffects } from "../../shell/file-effects.ts";
@@ -19,6 +19,13 @@ const TOO_LONG: Verdict = {
   why: "the command is too long to follow",
 };
 
+const GUESSED: Verdict = {
+  unchecked: true,
+  warning:
+    "Session Coordinator: git gave no answer, so this command was checked only by the files that it names and the work on record.",
+  why: "git gave no answer about what it would change",
+};
+
 /** With no answer from git, the commands are taken to do all that they could. */
 async function effectsOfGit(commands: GitCommand[]): Promise<{ effects: Effect[]; isGuess: boolean }> {
   try {
@@ -32,8 +39,10 @@ async function effectsOfGit(commands: GitCommand[]): Promise<{ effects: Effect[]
 export async function judgeCommand(step: Step, command: string): Promise<Verdict> {
   const line = readLine(command, step.event.cwd, step.input.env.HOME ?? homedir());
   const commands = gitCommands(line);
+  // Asked while git is at work, since the hook has no time to wait for one after the other.
+  const fetched = rememberClaimsForCommit(step, command).catch(logFailure("fetch the claims"));
   const commitGuard = async (): Promise<Verdict> => {
-    await rememberClaimsForCommit(step, command);
+    await fetched;
     return judgeCommitCommand(step, commands);
   };
   if (step.editMode === "off")
@@ -48,6 +57,6 @@ export async function judgeCommand(step: Step, command: string): Promise<Verdict
     "claims on what it commits": commitGuard,
     "others' uncommitted work": () => judgeEffectsOnOthersWork(step, [...effects, ...unread]),
     claims: () => judgeEffectsByClaims(step, certain),
-    "all that it may change": () => (line.isPartial ? TOO_LONG : {}),
+    "all that it may change": () => (line.isPartial ? TOO_LONG : ofGit.isGuess ? GUESSED : {}),
   });
 }

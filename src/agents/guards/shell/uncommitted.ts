@@ -79,7 +79,7 @@ export async function judgeEffectsOnOthersWork(step: Step, effects: Effect[]): P
     .map(({ path, session }) => `${path ? JSON.stringify(path) : "whatever its commands changed"} (${session})`);
   if (losses.length > MOST_NAMED) names.push(`and ${losses.length - MOST_NAMED} more`);
   const isConfirmed = found.every((tree) => tree.isConfirmed);
-  const basis = isConfirmed ? "" : " Git did not answer in time, so this goes by what is on record.";
+  const basis = isConfirmed ? "" : " Git gave no answer, so this goes by what is on record.";
   const harm = `Session Coordinator: this command would ${verb} uncommitted work of another session in this working tree: ${names.join(", ")}.${basis}`;
   const sessions = [...new Set(losses.map(({ session }) => session))].join(", ");
   const why = `it would ${verb} uncommitted work of ${sessions}${isConfirmed ? "" : ", by the record, since git gave no answer"}`;
