@@ -134,6 +134,24 @@ test("an emptied record heals, the log says so, and doctor points there", async 
   expect((await repo.cli(["doctor"])).stdout).toMatch(/warn +log +\d+ damaged files healed.*coord logs --hooks/);
 });
 
+test("when records are lost together with their spare copies, the person is told", async () => {
+  const { repo, me } = await scene();
+  const sound = join(tempFolder(), "coord");
+  cpSync(stateOf(repo), sound, { recursive: true });
+  for (const damage of [
+    "for file in terminals/*/owns-* terminals/*/.owns-*; do : > $file; done",
+    "for file in open/* open/.*.spare; do : > $file; done",
+    "rm -r open; : > open",
+    "rm -r terminals; : > terminals",
+  ]) {
+    execSync(damage, { cwd: stateOf(repo) });
+    const { warning } = await hookAfter(":", repo, me, "Bash", RESET);
+    expect([damage, warning]).toEqual([damage, expect.stringContaining("may no longer be guarded")]);
+    rmSync(stateOf(repo), { recursive: true });
+    cpSync(sound, stateOf(repo), { recursive: true });
+  }
+});
+
 test.each([
   ["a full disk", () => "ulimit -f 0"],
   [

@@ -1,4 +1,4 @@
-import { writeFailureIn } from "../../checkout/state/store.ts";
+import { takeLossIn, writeFailureIn } from "../../checkout/state/store.ts";
 import { isRecord } from "../../protocol/text.ts";
 import { codeOf, messageOf } from "../../system/failure.ts";
 import { withGuardDeadline } from "../../system/git.ts";
@@ -87,6 +87,11 @@ function diskWarning({ conversation, event }: Step): string | undefined {
   return `Session Coordinator: ${conversation.stateDir} cannot be written (${codeOf(failure)}). Claims are still checked, but new uncommitted work may not be guarded. Free some space, or check that folder's permissions.`;
 }
 
+function lossWarning({ conversation: { stateDir }, event }: Step): string | undefined {
+  if (!isSaidAt(event.kind) || !takeLossIn(stateDir)) return undefined;
+  return `Session Coordinator: records in ${stateDir} were damaged beyond repair, so other sessions' earlier uncommitted work may no longer be guarded. Take care not to overwrite it. See: coord logs --hooks`;
+}
+
 const LOGGED_FILES = 10;
 
 /** Most events after a tool decide nothing, and are left out. */
@@ -134,7 +139,10 @@ export async function runHook(connection: Connection, call: HookCall): Promise<H
   }
   // From here on it is only bookkeeping, and the outcome stands whatever becomes of that.
   const { deny, allow, args } = outcome;
-  const warning = step.outageWarning ?? outcome.warning ?? logged("look for failed writes", () => diskWarning(step));
+  const warning = joinTexts(
+    step.outageWarning ?? outcome.warning ?? logged("look for failed writes", () => diskWarning(step)),
+    lossWarning(step),
+  );
   const fresh = joinTexts(outcome.context, !["turn_end", "permission"].includes(call.event.kind) && warning);
   const context = logged("queue text for the model", () => textForModel(step, fresh));
   logged("log a decision", () => logDecision(step, outcome));

@@ -17,6 +17,7 @@ import { replaceFile, statOf } from "../../system/files.ts";
 import { shortHash } from "../../system/hash.ts";
 import { withLock } from "../../system/lock.ts";
 import { log, logError, logged } from "../../system/log.ts";
+import { STATE_PATHS } from "./paths.ts";
 import { type Shape, text } from "./shapes.ts";
 
 /**
@@ -93,6 +94,19 @@ export function writeFailureIn(stateDir: string): unknown {
   return undefined;
 }
 
+/** The folders that say who is working and whose work each file holds, which cannot be worked out again. */
+const SESSION_FOLDERS: string[] = [STATE_PATHS.openConversations, STATE_PATHS.conversations];
+
+/** The state folders in which this process has had to drop some of that. */
+const lossesIn = new Set<string>();
+
+function noteLoss(stateDir: string, path: string): void {
+  if (SESSION_FOLDERS.includes(relative(stateDir, path).split(sep)[0] ?? "")) lossesIn.add(stateDir);
+}
+
+/** Whether a record of sessions was damaged beyond healing since this was last asked. */
+export const takeLossIn = (stateDir: string): boolean => lossesIn.delete(stateDir);
+
 /** Makes a folder inside the state folder, clearing any file that stands in its way. */
 export function makeStateFolder(stateDir: string, folder: string): void {
   // A repository that has been moved or deleted must not be made again at its old path.
@@ -102,6 +116,7 @@ export function makeStateFolder(stateDir: string, folder: string): void {
     path = join(path, name);
     if (lstatSync(path, { throwIfNoEntry: false })?.isFile()) {
       rmSync(path, { force: true });
+      noteLoss(stateDir, path);
       log({ kind: "healed", what: relative(stateDir, path), why: "a file stood where this folder belongs" });
     }
   }
@@ -173,6 +188,7 @@ export class Store {
     const healed = decode(wanted, copy);
     if (healed === undefined && wanted.essential) return undefined;
     persist(this.stateDir, file, healed === undefined ? undefined : copy);
+    if (healed === undefined && wanted.spare) noteLoss(this.stateDir, file);
     const outcome = healed === undefined ? "was dropped" : "was restored from its spare copy";
     log({ kind: "healed", what: relative(this.stateDir, file), why: `it was damaged, and ${outcome}` });
     return healed;
