@@ -42,7 +42,7 @@ async function session(server, url, build?) {
     repo.write(name, "new\n");
     const elapsed = before + (await hook("PostToolUse", tool));
     // The companion reports an edit 400 ms later, which must not be counted against the next measurement.
-    await sleep(build ? 150 : 700);
+    await sleep(700);
     return elapsed;
   }
   return { repo, read: () => hook("PostToolUse", { tool_name: "Read" }), edit, end: () => hook("SessionEnd") };
@@ -66,7 +66,7 @@ export async function hooks() {
   const proxy = await startTcpProxy(server.url, ROUND_TRIP);
   try {
     const sessions = [];
-    for (const build of [undefined, await releasedBuild()])
+    for (const build of [undefined, await releasedBuild("4d8227d")])
       for (const url of [server.url, proxy.url]) sessions.push(await session(server, url, build));
     const floor = () => timed(() => shell(sessions[0].repo, "node -e 0"));
     const [base, ...p50] = (await interleave(30, [floor, ...sessions.flatMap(({ read, edit }) => [read, edit])])).map(
@@ -75,15 +75,15 @@ export async function hooks() {
     const row = (name, index) => [
       name,
       p50[index],
-      (p50[index] / base).toFixed(2),
+      (p50[index] / p50[4 + (index % 2)]).toFixed(2),
       p50[index + 2],
       ((p50[index + 2] - p50[index]) / ROUND_TRIP).toFixed(1),
     ];
     printTable(
       `Hooks (\`node -e 0\` takes ${Math.round(base)} ms)`,
-      ["", "Loopback ms", "Times `node -e 0`", "50 ms away, ms", "Round trips"],
-      [row("A read", 0), row("An edit", 1), row("A read, on 6deff18", 4), row("An edit, on 6deff18", 5)],
-      byRow(["≤ 1.5 times, no round trip", "≤ 2.5 times, one round trip"]),
+      ["", "Loopback ms", "Of 4d8227d's time", "50 ms away, ms", "Round trips"],
+      [row("A read", 0), row("An edit", 1), row("A read, on 4d8227d", 4), row("An edit, on 4d8227d", 5)],
+      byRow(["≤ 0.33, no round trip", "≤ 0.5, one round trip"]),
     );
     if (process.platform === "linux")
       printTable(

@@ -1,8 +1,9 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { hookProgram } from "../../src/agents/settings/hook-command.ts";
 import { makeHome } from "./claude-code.ts";
-import { cleanEnv, coord, run, USER_NODE } from "./server.ts";
+import { cleanEnv, coord, run } from "./server.ts";
 
 let count = 0;
 
@@ -45,10 +46,11 @@ export function makeRepository(server, files = {}, project = `acme/repo${++count
       if (result.code !== 0) throw new Error(result.stderr);
       return result;
     },
-    /** Runs the installed hook as Claude Code would, and gives its parsed output. */
+    /** Runs the installed hook as Claude Code would, and gives its parsed output. It starts Node until a companion is up. */
     async hook(hook_event_name, input = {}, more = {}) {
       const event = JSON.stringify({ session_id: "terminal-1", cwd: root, hook_event_name, ...input });
-      const { code, stdout, stderr } = await run(USER_NODE, [join(root, ".git/coord/hook.cjs")], {
+      const { command, args } = hookProgram({ gitDir: join(root, ".git") });
+      const { code, stdout, stderr } = await run(command, args, {
         cwd: root,
         env: { ...env, ...more },
         input: event,

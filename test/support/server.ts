@@ -29,6 +29,8 @@ export function tempFolder() {
 export const cleanEnv = (home = tempFolder()) => ({
   PATH: process.env.PATH,
   HOME: home,
+  // A companion that a test kills leaves its FIFOs here.
+  TMPDIR: process.env.COORD_TEST_TMP ?? tmpdir(),
   GIT_CONFIG_NOSYSTEM: "1",
   GIT_ALLOW_PROTOCOL: "file",
 });

@@ -12,14 +12,17 @@ import { pause } from "../../client/retry.ts";
 import { isRecent, MINUTE, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
 import { logError, logFailure } from "../../system/log.ts";
-import type { CompanionMessage, HookRequest } from "../events/hook-messages.ts";
-import { readCall, runHook } from "../hooks/run.ts";
+import type { CompanionMessage, HookRequest, HookResponse } from "../events/hook-messages.ts";
+import { type HookCall, readCall, runHook } from "../hooks/run.ts";
 import { waitForMail } from "../hooks/wake.ts";
 import type { Connection } from "../session/connection.ts";
+import { Conversation } from "../session/conversation.ts";
+import { unshowMail } from "../session/model-queue.ts";
 import { openConversations } from "../session/open-conversations.ts";
 import { type HookSocket, listenForHooks } from "./listen.ts";
 import { LiveTrees } from "./live-trees.ts";
 import { NewsWatch } from "./news-watch.ts";
+import { QuickWay } from "./quick-way.ts";
 import { SessionKeeper } from "./session-keeper.ts";
 import { COMPANION_FAILURE, startCompanion } from "./start.ts";
 import { warmTransport } from "./warm-transport.ts";
@@ -77,11 +80,16 @@ class Companion {
     new Store(stateDir).set(COMPANION_FAILURE, undefined);
     this.#news.follow(project).catch(logFailure("follow the event stream"));
     void this.#followEvents();
+    const quickWay = new QuickWay(stateDir, {
+      answer: (request) => this.#answerQuickly(request),
+      undelivered: (request, since) => this.#unshowMail(request, since),
+    });
     // Opens the connection that the first edit will use.
     project.server.json("GET", "/healthz").catch(logFailure("reach the server"));
 
     while (this.#listener.isOurs() && installation(stateDir) === this.#installed) {
       this.#resting = new AbortController();
+      quickWay.tend();
       this.#trees.follow(openConversations(stateDir));
       const next = await this.#keeper
         .round()
@@ -93,6 +101,7 @@ class Companion {
       if (!isRecent(restedAt, 10 * SECOND)) this.#news.expectNews();
     }
     const isReplaced = this.#listener.isOurs() && ![this.#installed, ""].includes(installation(stateDir));
+    await quickWay.close();
     this.#listener.close();
     this.#trees.close();
     if (isReplaced) startCompanion(stateDir);
@@ -129,23 +138,47 @@ class Companion {
     hungUp: AbortSignal,
   ): Promise<CompanionMessage> {
     const connection = this.#connection;
-    if (installation(connection.stateDir) !== this.#installed) {
-      this.#resting.abort();
-      return { declined: true };
-    }
+    if (this.#isOutdated()) return { declined: true };
     const call = readCall(JSON.parse(line) as HookRequest, connection.config.clients);
     if (!call) return {};
-    const { kind, conversation } = call.event;
     // A relayed question is taken back when its hook is signalled, which only the hook's own process notices.
-    if (kind === "permission") return { declined: true };
+    if (call.event.kind === "permission") return { declined: true };
     if (call.wakes) {
       send({ stdout: call.dialect.wakeHook?.announcement, more: true });
       this.#wakers++;
       return waitForMail(connection, call, (signal) => this.#news.events(signal), hungUp).finally(() => this.#wakers--);
     }
+    return this.#runHook(call);
+  }
+
+  /** The hooks that wait for a long time are left to Node. */
+  async #answerQuickly(request: HookRequest): Promise<string | undefined> {
+    if (this.#isOutdated()) return undefined;
+    const call = readCall(request, this.#connection.config.clients);
+    if (call?.wakes || call?.event.kind === "permission") return undefined;
+    return (call && (await this.#runHook(call)).stdout) ?? "";
+  }
+
+  #unshowMail(request: HookRequest, since: number): void {
+    const { stateDir, config } = this.#connection;
+    const call = readCall(request, config.clients);
+    if (!call) return;
+    unshowMail(new Conversation(stateDir, call.dialect, call.event.conversation), since);
+    this.#news.expectNews();
+  }
+
+  /** If so, it also makes way for its successor. */
+  #isOutdated(): boolean {
+    const isOutdated = installation(this.#connection.stateDir) !== this.#installed;
+    if (isOutdated) this.#resting.abort();
+    return isOutdated;
+  }
+
+  #runHook(call: HookCall): Promise<HookResponse> {
+    const { kind, conversation } = call.event;
     this.#lastHookAt = Date.now();
     this.#keeper.noteActivity(conversation);
-    const response = runHook(connection, call);
+    const response = runHook(this.#connection, call);
     this.#track(response);
     if (kind === "turn_end") this.#track(response.then(() => this.#keeper.wakeIdle()));
     if (kind !== "session_end") return response;

@@ -80,5 +80,5 @@ export function refusalText(conflicts: CheckIn["conflicts"]): string {
   return `Session Coordinator: ${messages.slice(0, 5).join("; ")}${rest}. Do not change it another way. Work on something else, queue with claim_paths(wait_seconds), or send_message to ${conflicts[0]?.session_id}.`;
 }
 
-export const unguardedText = (cause: string): string =>
-  `Session Coordinator: ${cause} Work goes on, but edits are not checked against others' claims. Try: coord doctor`;
+export const unguardedText = (cause: string, remedy = "coord doctor"): string =>
+  `Session Coordinator: ${cause} Work goes on, but edits are not checked against others' claims. Try: ${remedy}`;

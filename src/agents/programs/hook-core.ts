@@ -33,6 +33,7 @@ export async function runDirectly(
   request: HookRequest,
   announce: (text: string) => void,
   why: NoAnswer,
+  askedAt = performance.timeOrigin,
 ): Promise<HookResponse> {
   logTo(statePath(stateDir, "log"));
   if (why === "lost") log({ kind: "error", what: "get an answer from the companion", why: "it died or stalled" });
@@ -47,8 +48,7 @@ export async function runDirectly(
   if (!config || !call) return {};
   const connection = directConnection(stateDir, config);
   if (call.wakes) return wakeDirectly(connection, call, announce);
-  if (why === "lost")
-    unshowMail(new Conversation(stateDir, call.dialect, call.event.conversation), performance.timeOrigin);
+  if (why === "lost") unshowMail(new Conversation(stateDir, call.dialect, call.event.conversation), askedAt);
   const response = await runHook(connection, call);
   // Started last, so that it finds this session open, and does not compete with this hook for the processor.
   if (why !== "declined" && call.event.kind !== "session_end") startCompanion(stateDir);

@@ -5,6 +5,7 @@ import { connect } from "node:net";
 import { dirname } from "node:path";
 import { statePath } from "../../checkout/state/paths.ts";
 import { type CompanionMessage, type HookRequest, type HookResponse, socketName } from "../events/hook-messages.ts";
+import { HANDOVER_VARIABLE, QUICK_PATIENCE_MS } from "../events/quick-script.ts";
 import type * as Core from "./hook-core.ts";
 
 /** These are not events, and read no payload. */
@@ -53,6 +54,23 @@ function askCompanion(
   });
 }
 
+/** After trying the quick way, the launcher stays as this process's parent, and so gets the signals meant for the hook. */
+function takeHandover(): { parentPid: number; lostAt?: number } | undefined {
+  const [shell, parent, outcome, since] = process.env[HANDOVER_VARIABLE]?.split(" ") ?? [];
+  delete process.env[HANDOVER_VARIABLE];
+  if (!shell) return undefined;
+  const watch = setInterval(() => {
+    try {
+      process.kill(Number(shell), 0);
+    } catch {
+      clearInterval(watch);
+      process.kill(process.pid, "SIGTERM");
+    }
+  }, 100).unref();
+  const lostAt = Number(since) || performance.timeOrigin - QUICK_PATIENCE_MS;
+  return { parentPid: Number(parent), ...(outcome === "lost" && { lostAt }) };
+}
+
 async function main([, script = "", ...args]: string[]): Promise<HookResponse> {
   const stateDir = dirname(realpathSync.native(script));
   const core = (): typeof Core => require(statePath(stateDir, "hookCore"));
@@ -60,22 +78,23 @@ async function main([, script = "", ...args]: string[]): Promise<HookResponse> {
   if (process.env.COORD_HOOK_CHECK) return core().runCommand(stateDir, ["check"]);
   if (COMMANDS.includes(args[0] ?? "")) return core().runCommand(stateDir, args);
 
+  const handover = takeHandover();
   const request = {
     args,
     stdin: readFileSync(0, "utf8"),
     env: process.env,
     cwd: process.cwd(),
-    parentPid: process.ppid,
+    parentPid: handover?.parentPid ?? process.ppid,
   };
   let announced = false;
   const announce = (text: string): void => {
     if (!announced) process.stdout.write(text);
     announced = true;
   };
-  const answer = await askCompanion(stateDir, request, announce);
+  const answer = handover?.lostAt ? "lost" : await askCompanion(stateDir, request, announce);
   if (typeof answer === "object") return answer;
   process.chdir(request.cwd);
-  return core().runDirectly(stateDir, request, announce, answer);
+  return core().runDirectly(stateDir, request, announce, answer, handover?.lostAt);
 }
 
 // A broken hook must not stop anyone's work.
