@@ -1,9 +1,21 @@
 // Hooks that reach the companion from the shell, without Node. COORD_TEST_SHELLS adds shells, such as a bash 3.2.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { socketName } from "../../src/agents/events/hook-messages.ts";
 import { hookProgram } from "../../src/agents/settings/hook-command.ts";
 import { companionsOf } from "../support/companions.ts";
 import { releasedBuild } from "../support/released-build.ts";
@@ -136,6 +148,28 @@ test("mail that was taken for a hook that was killed is shown by the next, and i
   writeFileSync(join(address.fifos, "20.taken"), "");
   await expect.poll(() => takenSlots(address.fifos)).toEqual([]);
   expect(await hook(READ)).toContain("do not lose this");
+});
+
+test("mail that a companion took before it fell silent is shown by Node", async () => {
+  const { repo, mate, address, payload, hook } = await wired();
+  await mate.call("send_message", { to: "claude_1", body: "first" });
+  await expect.poll(() => hook(READ)).toContain("first");
+  stop(address.pid);
+  rmSync(join(repo.root, ".git/coord/run", socketName(repo.root)));
+  repo.write(".git/coord/companion-failure", "keeps another from starting");
+  await mate.call("send_message", { to: "claude_1", body: "second" });
+
+  // This plays the companion's part: it gives a receipt and takes the mail, but never answers.
+  const since = Date.now();
+  const options = { cwd: repo.root, env: repo.env, input: payload(READ) };
+  expect((await run(USER_NODE, [join(repo.root, ".git/coord/hook.cjs")], options)).stdout).toContain("second");
+  for (const name of readdirSync(address.fifos).filter((file) => file.endsWith(".out"))) {
+    const output = openSync(join(address.fifos, name), "r+");
+    onTestFinished(() => closeSync(output));
+    writeFileSync(output, `+${since}\n=half an ans\n`);
+  }
+  const answer = await hook(READ);
+  expect(["first", "second", "half an ans"].map((text) => answer.includes(text))).toEqual([false, true, false]);
 });
 
 test("an address is not followed from a copy or a moved clone, or when its pid is another process's", async () => {
