@@ -172,6 +172,22 @@ test("mail that a companion took before it fell silent is shown by Node", async 
   expect(["first", "second", "half an ans"].map((text) => answer.includes(text))).toEqual([false, true, false]);
 });
 
+test("a permission request goes on to Node, which takes it back when the hook's shell is signalled", async () => {
+  const { repo, address, quick, payload, hook } = await wired();
+  await repo.init("--relay-permissions");
+  await hook(READ);
+  await quick(address.pid);
+  const questions = async () => (await repo.api.call("list_messages", { inbox: "human" })).messages;
+  const asking = spawn("/bin/sh", COMMAND, { cwd: repo.root, env: repo.env });
+  const closed = once(asking, "close");
+  asking.stdout.resume();
+  asking.stdin.end(payload({ hook_event_name: "PermissionRequest", tool_name: "Bash", tool_input: { command: "ls" } }));
+  await expect.poll(questions).toHaveLength(1);
+  asking.kill("SIGTERM");
+  await expect.poll(questions).toEqual([]);
+  await closed;
+});
+
 test("an address is not followed from a copy or a moved clone, or when its pid is another process's", async () => {
   const { repo, address, hook, nodeStarts } = await wired();
   const stated = readFileSync(address.file, "utf8");

@@ -42,6 +42,8 @@ class LiveTree implements WorkingTree {
   #recheck = false;
   readonly #scans = new WorkQueue();
   #warnedOf = "";
+  /** The scans of the reports that are under way. */
+  readonly #unsent = new Set<Promise<string[]>>();
 
   constructor(checkout: Checkout, around: Surroundings, budget: WatchBudget) {
     this.#around = around;
@@ -50,9 +52,12 @@ class LiveTree implements WorkingTree {
     this.recheck();
   }
 
-  scanChanges(): Promise<string[]> {
+  /** Includes what a report in the background has found first, and has not had judged yet. */
+  async scanChanges(): Promise<string[]> {
     if (!this.#watch.seesEverything) this.#watch.include(undefined);
-    return this.#scanKnownChanges();
+    // A report's failure is logged where it is tracked.
+    const unsent = [...this.#unsent].map((scan) => scan.catch(() => []));
+    return [...new Set((await Promise.all([...unsent, this.#scanKnownChanges()])).flat())];
   }
 
   /** One at a time, so that a caller who finds no changes left still waits until they have been read. */
@@ -127,7 +132,9 @@ class LiveTree implements WorkingTree {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#dueAt = Infinity;
-    this.#around.track(this.#scanKnownChanges().then(() => this.sync(AbortSignal.timeout(RETRY))));
+    const scan = this.#scanKnownChanges();
+    this.#unsent.add(scan);
+    this.#around.track(scan.then(() => this.sync(AbortSignal.timeout(RETRY))).finally(() => this.#unsent.delete(scan)));
   }
 }
 
