@@ -27,6 +27,7 @@ const FAMILIES = {
     "imported",
   ],
   unmerged: ["reported", "removed", "conflict", "resolved"],
+  landing: ["queued", "updated", "left"],
   message: ["sent", "acknowledged", "passed_on", "revised", "undeliverable"],
   room: ["joined", "left", "floor_given"],
   context: ["shared", "deleted"],

@@ -19,6 +19,7 @@ export const LIMITS = {
   paths: 1000,
   /** In all the lists of one call's arguments together, not counting those inside a user's own values. */
   listItems: 150_000,
+  landings: 1000,
   inbox: 10_000,
   callsPerMinute: 6000,
   waitSeconds: 50,

@@ -706,6 +706,55 @@ export interface Operations {
           /** A token that was revoked or has expired */
           revoked?: boolean;
         }>;
+        added_at?: string;
+        change?: {
+          base: string;
+          head: string;
+          branch: string;
+          shared: boolean;
+          files: Array<{
+            path: string;
+            status: string;
+            added: number;
+            removed: number;
+          }>;
+          flags: Array<{
+            kind: "outside_paths" | "tests_removed" | "check_changed" | "undoes_landed" | "large_file";
+            path: string;
+          }>;
+          check?: {
+            passed: boolean;
+            seconds: number;
+          };
+          /** In a brief result that lists only the first files */
+          files_total?: number;
+        };
+        change_author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
+        /** Who finished it in review, before it had landed */
+        approval?: {
+          head: string;
+          author: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
+        };
         notes?: Array<{
           at: string;
           actor: string;
@@ -815,6 +864,55 @@ export interface Operations {
           /** A token that was revoked or has expired */
           revoked?: boolean;
         }>;
+        added_at?: string;
+        change?: {
+          base: string;
+          head: string;
+          branch: string;
+          shared: boolean;
+          files: Array<{
+            path: string;
+            status: string;
+            added: number;
+            removed: number;
+          }>;
+          flags: Array<{
+            kind: "outside_paths" | "tests_removed" | "check_changed" | "undoes_landed" | "large_file";
+            path: string;
+          }>;
+          check?: {
+            passed: boolean;
+            seconds: number;
+          };
+          /** In a brief result that lists only the first files */
+          files_total?: number;
+        };
+        change_author?: {
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        };
+        /** Who finished it in review, before it had landed */
+        approval?: {
+          head: string;
+          author: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
+        };
         notes?: Array<{
           at: string;
           actor: string;
@@ -1000,6 +1098,55 @@ export interface Operations {
             /** A token that was revoked or has expired */
             revoked?: boolean;
           }>;
+          added_at?: string;
+          change?: {
+            base: string;
+            head: string;
+            branch: string;
+            shared: boolean;
+            files: Array<{
+              path: string;
+              status: string;
+              added: number;
+              removed: number;
+            }>;
+            flags: Array<{
+              kind: "outside_paths" | "tests_removed" | "check_changed" | "undoes_landed" | "large_file";
+              path: string;
+            }>;
+            check?: {
+              passed: boolean;
+              seconds: number;
+            };
+            /** In a brief result that lists only the first files */
+            files_total?: number;
+          };
+          change_author?: {
+            /** token:<id> or person:<id> */
+            id: string;
+            name: string;
+            /** For an agent token, its person's name */
+            agent_of?: string;
+            /** An admin's token that still holds */
+            admin?: boolean;
+            /** A token that was revoked or has expired */
+            revoked?: boolean;
+          };
+          /** Who finished it in review, before it had landed */
+          approval?: {
+            head: string;
+            author: {
+              /** token:<id> or person:<id> */
+              id: string;
+              name: string;
+              /** For an agent token, its person's name */
+              agent_of?: string;
+              /** An admin's token that still holds */
+              admin?: boolean;
+              /** A token that was revoked or has expired */
+              revoked?: boolean;
+            };
+          };
           notes?: Array<{
             at: string;
             actor: string;
@@ -1085,6 +1232,43 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** Record the commits that hold a task's work, or that it has landed. If the task is held, only its holder may. */
+  record_change: {
+    args: {
+      id: string;
+      fence?: number | null | undefined;
+      /** Replaces the stored one. Another head drops the approval */
+      change?: {
+        base: string;
+        head: string;
+        branch: string;
+        shared: boolean;
+        files: ReadonlyArray<{
+          path: string;
+          status: string;
+          added: number;
+          removed: number;
+        }>;
+        flags: ReadonlyArray<{
+          kind: "outside_paths" | "tests_removed" | "check_changed" | "undoes_landed" | "large_file";
+          path: string;
+        }>;
+        check?: {
+          passed: boolean;
+          seconds: number;
+        } | null | undefined;
+      } | null | undefined;
+      /** The holder's work only has to land: if its session ends, the task goes to review */
+      finished?: boolean | null | undefined;
+      /** The work has landed as this commit. It is added to the task's output */
+      commit?: string | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      notices?: Array<string>;
+    };
+  };
   /** Remove a task and its history. It must not be in progress, and no open task may depend on it. */
   delete_task: {
     args: {
@@ -1101,6 +1285,8 @@ export interface Operations {
   read_task_graph: {
     args: {
       ids?: ReadonlyArray<string> | null | undefined;
+      /** Only unfinished tasks */
+      open?: boolean | null | undefined;
       limit?: number | null | undefined;
       cursor?: string | null | undefined;
       handle?: string | null | undefined;
@@ -1951,6 +2137,84 @@ export interface Operations {
       notices?: Array<string>;
     };
   };
+  /** Join the end of the landing queue, or replace your session's entry and keep its place. */
+  queue_landing: {
+    args: {
+      /** The base branch */
+      branch: string;
+      /** The same for all who share these commits */
+      clone: string;
+      /** What people see, such as a branch or a task's id */
+      label: string;
+      head: string;
+      task?: string | null | undefined;
+      step: "waiting" | "checking" | "passed" | "pushing";
+      /** What the candidate was built on */
+      parent?: string | null | undefined;
+      /** The commit that would land */
+      candidate?: string | null | undefined;
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      notices?: Array<string>;
+    };
+  };
+  /** Take your session's entry out of the landing queue, if it has one. It also goes when the session ends. */
+  leave_landing_queue: {
+    args: {
+      request_id?: string | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      notices?: Array<string>;
+    };
+  };
+  /** The landing queue, in order. For a session that is in it, the list ends at its own entry, whose step, parent and candidate do not change the version. */
+  list_landings: {
+    args: {
+      /** The base branch */
+      branch?: string | null | undefined;
+      /** A version: wait until the list has another */
+      after?: string | null | undefined;
+      wait_seconds?: number | null | undefined;
+      handle?: string | null | undefined;
+    };
+    result: {
+      landings: Array<{
+        session_id: string;
+        machine?: string;
+        /** The base branch */
+        branch: string;
+        /** The same for all who share these commits */
+        clone: string;
+        /** What people see, such as a branch or a task's id */
+        label: string;
+        head: string;
+        task?: string;
+        step: "waiting" | "checking" | "passed" | "pushing";
+        /** What the candidate was built on */
+        parent?: string;
+        /** The commit that would land */
+        candidate?: string;
+        queued_at: string;
+        /** Who queued it, and its task's authors. Absent if those are not known */
+        authors?: Array<{
+          /** token:<id> or person:<id> */
+          id: string;
+          name: string;
+          /** For an agent token, its person's name */
+          agent_of?: string;
+          /** An admin's token that still holds */
+          admin?: boolean;
+          /** A token that was revoked or has expired */
+          revoked?: boolean;
+        }>;
+      }>;
+      version: string;
+      notices?: Array<string>;
+    };
+  };
   /** All that a hook needs, in one round trip: sign on, check or claim files, end a turn, and look at mail without marking it read. */
   check_in: {
     args: {
@@ -2230,8 +2494,9 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   list_tasks: { repeatable: true, args: "status id limit cursor handle" },
   claim_task: { repeatable: false, args: "id wait_seconds request_id handle" },
   update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on waits_for project priority requires paths contexts request_id handle" },
+  record_change: { repeatable: true, args: "id fence change base head branch shared files path status added removed flags kind check passed seconds finished commit request_id handle" },
   delete_task: { repeatable: false, args: "id request_id handle" },
-  read_task_graph: { repeatable: true, args: "ids limit cursor handle" },
+  read_task_graph: { repeatable: true, args: "ids open limit cursor handle" },
   read_task_origins: { repeatable: true, args: "limit cursor handle" },
   import_tasks: { repeatable: false, args: "tasks id title description depends_on priority paths state origin plan heading version place file turn last request_id handle" },
   send_message: { repeatable: false, args: "to body data options reply_to wait_seconds request_id handle" },
@@ -2258,6 +2523,9 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   list_schedules: { repeatable: true, args: "limit cursor handle" },
   report_work: { repeatable: true, args: "work_id key remove work branch base commits omitted tree machine checked_out all files path renamed_to moved_to blob mode hunks binary summarised earlier removed digest previous conflicts kind lines session_id task their_path their_lines unknown reason others_at request_id handle" },
   list_work: { repeatable: true, args: "branch files limit cursor handle" },
+  queue_landing: { repeatable: true, args: "branch clone label head task step parent candidate request_id handle" },
+  leave_landing_queue: { repeatable: true, args: "request_id handle" },
+  list_landings: { repeatable: true, args: "branch after wait_seconds handle" },
   check_in: { repeatable: true, args: "sign_on client machine branch again files claim tree lines end_turn mail_after limit request_id handle" },
   get_summary: { repeatable: true, args: "handle" },
 };

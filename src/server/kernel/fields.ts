@@ -39,6 +39,8 @@ export const handle = singleLine(256).refine(
   "holds an unexpanded variable; use the handle that sign_on returned",
 );
 
+export const commitId = z.string().regex(/^[0-9a-f]{7,64}$/, "must be a commit's id, in lower-case hexadecimal");
+
 export const requestId = singleLine(256);
 
 export const waitArguments = { wait_seconds: z.number().min(0).optional() };

@@ -172,6 +172,8 @@ export class Call {
     const { session, features } = callContext;
     if (!session || callContext.keepNotices) return result;
     const notices = features.flatMap((feature) => feature.notices?.(callContext, session) ?? []);
+    // An operation may have a notice about its own result.
+    notices.unshift(...((result.notices ?? []) as string[]));
     notices.push(...takeUnconfirmed(callContext.db, session.name, [this.#args.fence, result.fence]));
     const grant = this.#hasWaited && typeof result.fence === "number" && this.#operation.describeEffect?.(result);
     if (grant) rememberUnconfirmed(callContext.db, session.name, result.fence as number, grant);

@@ -6,6 +6,7 @@ import { data } from "../features/data/index.ts";
 import { events } from "../features/events/index.ts";
 import { issues } from "../features/issues/index.ts";
 import { knowledge } from "../features/knowledge/index.ts";
+import { landings } from "../features/landings/index.ts";
 import { longResults } from "../features/long-results/store.ts";
 import { messages } from "../features/messages/index.ts";
 import { rooms } from "../features/rooms/index.ts";
@@ -38,6 +39,7 @@ export const FEATURES: readonly Feature[] = [
   rooms,
   schedules,
   unmerged,
+  landings,
   checkInFeature,
   summary,
   integrations,

@@ -32,6 +32,8 @@ const DEFAULTS = {
   indexed_slot: null,
   origin: null,
   untouched: null,
+  approver_id: null,
+  work_finished: null,
 };
 
 const STATEMENTS_EACH = 5;

@@ -59,6 +59,7 @@ export const deleteTask = operation({
     retireNumbers(db, task);
     db.run("DELETE FROM tasks WHERE n = ?", task.n);
     db.run("DELETE FROM task_history WHERE task = ?", task.n);
+    db.run("DELETE FROM task_changes WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE task = ?", task.n);
     db.run("DELETE FROM dependencies WHERE needs = ?", task.n);
     setWaits(call, task.n, []);

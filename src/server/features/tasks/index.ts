@@ -8,6 +8,7 @@ import { numericCursor, page } from "../../kernel/paging.ts";
 import type { Holdings } from "../../kernel/transaction.ts";
 import { addTasks } from "./add.ts";
 import { loseAccess, resumeImportedWaits, tokensWithWaits } from "./awaited.ts";
+import { whereWorkWaits } from "./change.ts";
 import { claimTask, releaseTask } from "./claim.ts";
 import { deleteTask } from "./delete.ts";
 import { taskId } from "./fields.ts";
@@ -15,6 +16,7 @@ import { openStatus } from "./graph.ts";
 import { importTasks } from "./import.ts";
 import { readTaskOrigins } from "./origins.ts";
 import { readyTasksFor } from "./ready.ts";
+import { recordChange } from "./record-change.ts";
 import { addTitles, type Titled } from "./similar/index.ts";
 import { changeTask, countsOf, knownTask, status, type TaskRow, taskDocument } from "./store.ts";
 import { eventFor, statusAfter, UNFINISHED } from "./transitions.ts";
@@ -52,23 +54,40 @@ const listTasks = operation({
   },
 });
 
+/** SQLite merges these runs of the index by status, so a page reads neither finished tasks nor later pages. */
+const OPEN_TASKS = `${UNFINISHED.map((name) => `SELECT * FROM tasks WHERE status = '${name}' AND n > ?1`).join(" UNION ALL ")} ORDER BY n`;
+
+function graphRows(
+  db: Database,
+  ids: string[] | undefined,
+  open: boolean,
+  cursor: string | undefined,
+): Iterable<TaskRow> {
+  if (!ids) return open ? db.each(OPEN_TASKS, numericCursor(cursor, 0)) : tasksAfter(db, cursor);
+  return db.each(
+    `SELECT * FROM tasks WHERE id IN (SELECT value FROM json_each(?)) AND +n > ?
+     AND +status IN (SELECT value FROM json_each(?)) ORDER BY n`,
+    JSON.stringify(ids),
+    numericCursor(cursor, 0),
+    JSON.stringify(open ? UNFINISHED : status.options),
+  );
+}
+
 const readTaskGraph = operation({
   name: "read_task_graph",
   toolset: null,
   description: "Tasks with their dependencies, for drawing: all of them, or those named.",
   effect: "read",
-  input: { ids: z.array(taskId).max(LIMITS.tasks).optional(), ...pageArguments },
+  input: {
+    ids: z.array(taskId).max(LIMITS.tasks).optional(),
+    open: z.boolean().optional().describe("Only unfinished tasks"),
+    ...pageArguments,
+  },
   output: { tasks: z.array(graphNode), ...nextCursor },
   run(args, call) {
     const { db, cost } = call;
     const { items, more } = page(args, {
-      rows: args.ids
-        ? db.each<TaskRow>(
-            "SELECT * FROM tasks WHERE id IN (SELECT value FROM json_each(?)) AND +n > ? ORDER BY n",
-            JSON.stringify(args.ids),
-            numericCursor(args.cursor, 0),
-          )
-        : tasksAfter(db, args.cursor),
+      rows: graphRows(db, args.ids, args.open === true, args.cursor),
       show: (task) => graphView(call, task),
       cursorOf: (task) => task.n,
       cost,
@@ -81,7 +100,17 @@ const tasksHeldBy = (db: Database, name: string, most = -1): Holdings["tasks"] =
   db.all("SELECT id, title, status FROM tasks WHERE holder = ? ORDER BY n LIMIT ?", name, most);
 
 export const tasks: Feature = {
-  operations: [addTasks, listTasks, claimTask, updateTask, deleteTask, readTaskGraph, readTaskOrigins, importTasks],
+  operations: [
+    addTasks,
+    listTasks,
+    claimTask,
+    updateTask,
+    recordChange,
+    deleteTask,
+    readTaskGraph,
+    readTaskOrigins,
+    importTasks,
+  ],
 
   unexported: ["title_keys", "awaited", "watchers"],
 
@@ -119,6 +148,12 @@ export const tasks: Feature = {
     for (const task of tx.db.all<TaskRow>("SELECT * FROM tasks WHERE holder = ?", name)) {
       releaseTask(tx, task);
       const gone = `${name} ${reason === "signed_off" ? "signed off" : reason === "expired" ? "expired" : "was ended"} while holding it.`;
+      if (task.work_finished) {
+        const status = statusAfter(task.status, "holder_lost_after_finishing", () => openStatus(tx.db, task.n));
+        const note = `${gone} ${whereWorkWaits(tx.db, task, name)}`;
+        changeTask(tx, task, { holder: null, status }, eventFor(task.status, status), note);
+        continue;
+      }
       const losses = task.losses + 1;
       const trigger = losses >= MAX_LOSSES ? "too_many_holders_lost" : "holder_lost";
       const status = statusAfter(task.status, trigger, () => openStatus(tx.db, task.n));

@@ -47,6 +47,10 @@ export interface TaskRow {
   untouched: number | null;
   author_ids: string | null;
   output_author_id: string | null;
+  /** Who approved its change's head. Only a task that is done has one. */
+  approver_id: string | null;
+  /** 1 while its holder's work is complete and only has to land. */
+  work_finished: number | null;
 }
 
 export const findTask = (db: Database, id: string): TaskRow | undefined =>
@@ -84,15 +88,15 @@ export function taskDocument(task: TaskRow, at: number): SearchDocument {
   return { number: taskDocumentNumber(task), kind: "task", ref: id, title, body, at };
 }
 
+type Announced = Pick<TaskRow, "n" | "id" | "title" | "status" | "holder">;
+
+export const emitTaskEvent = (tx: Transaction, { id, title, status, holder }: Announced, event: TaskEvent): number =>
+  tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
+
 /** Adds to the event log and the task's history. Returns the revision. */
-export function recordTaskEvent(
-  tx: Transaction,
-  { n, id, title, status, holder }: Pick<TaskRow, "n" | "id" | "title" | "status" | "holder">,
-  event: TaskEvent,
-  note?: string,
-): number {
-  const seq = tx.emit(`task.${event}`, { id, title: brief(title, 100), status, holder });
-  addHistory(tx, { n, status }, seq, note);
+export function recordTaskEvent(tx: Transaction, task: Announced, event: TaskEvent, note?: string): number {
+  const seq = emitTaskEvent(tx, task, event);
+  addHistory(tx, task, seq, note);
   return seq;
 }
 
@@ -115,6 +119,14 @@ const isRunnable = ({ status }: TaskRow): boolean => ["waiting", "ready", "in_pr
 const instructs = (before: TaskRow, after: TaskRow): boolean =>
   INSTRUCTIONS.some((column) => before[column] !== after[column]) || (isRunnable(after) && !isRunnable(before));
 
+/** Sets only the columns that differ, because each index that a statement names is rewritten and billed. */
+export function setColumns(db: Database, task: TaskRow, next: Partial<TaskRow>): void {
+  const columns = (Object.keys(next) as (keyof TaskRow)[]).filter((column) => next[column] !== task[column]);
+  if (columns.length === 0) return;
+  const assignments = columns.map((column) => `${column} = ?`);
+  db.run(`UPDATE tasks SET ${assignments} WHERE n = ?`, ...columns.map((column) => next[column] ?? null), task.n);
+}
+
 /** Changes a task, in the database and in `task`, and records that. Returns the revision. */
 export function changeTask(
   tx: Transaction,
@@ -126,7 +138,9 @@ export function changeTask(
   const { db } = tx;
   const next = { ...task, untouched: null, ...changes };
   if (instructs(task, next)) next.author_ids = withAuthor(tx, next.author_ids);
-  if (next.output !== task.output) next.output_author_id = recordAuthor(tx);
+  if (next.output !== task.output && !("output_author_id" in changes)) next.output_author_id = recordAuthor(tx);
+  if (next.status !== "done") next.approver_id = null;
+  if (next.status !== task.status || next.holder === null || event === "claimed") next.work_finished = null;
   const seq = recordTaskEvent(tx, next, event, note);
   if (next.title !== task.title || next.description !== task.description || next.output !== task.output) {
     next.indexed_at = seq;
@@ -139,12 +153,7 @@ export function changeTask(
     if (isOpen) addTitles(db, [next]);
   }
   if (event === "claimed") next.fence = seq;
-  // Only changed columns are set, because each index that a statement names is rewritten and billed.
-  const columns = (Object.keys(next) as (keyof TaskRow)[]).filter((column) => next[column] !== task[column]);
-  if (columns.length) {
-    const assignments = columns.map((column) => `${column} = ?`);
-    db.run(`UPDATE tasks SET ${assignments} WHERE n = ?`, ...columns.map((column) => next[column]), task.n);
-  }
+  setColumns(db, task, next);
   if (next.status !== task.status) updateCounts(db, [task.status], [next.status]);
   if (reportedState(next.status) !== reportedState(task.status)) tellWatchers(tx, task.id);
   Object.assign(task, next);

@@ -1,7 +1,13 @@
 import { type Status, status, type TaskEvent, UNFINISHED } from "./store.ts";
 
 /** What moves a task: a status that was asked for, a change in its dependencies, or the end of its holder's session. */
-export type Trigger = Status | "dependencies_met" | "dependency_unmet" | "holder_lost" | "too_many_holders_lost";
+export type Trigger =
+  | Status
+  | "dependencies_met"
+  | "dependency_unmet"
+  | "holder_lost"
+  | "holder_lost_after_finishing"
+  | "too_many_holders_lost";
 
 export interface Transition {
   on: Trigger;
@@ -32,6 +38,7 @@ export const TRANSITIONS: readonly Transition[] = [
   DEPENDENCIES_MET,
   DEPENDENCY_UNMET,
   { on: "holder_lost", from: ["in_progress"], to: "open" },
+  { on: "holder_lost_after_finishing", from: ["in_progress", "blocked"], to: "review" },
   { on: "too_many_holders_lost", from: ["in_progress"], to: "failed" },
 ];
 

@@ -11,6 +11,7 @@ import { ConflictFinder, heldError } from "../claims/conflicts.ts";
 import { checkFence } from "../fences/grants.ts";
 import { addNotice } from "../sessions/store.ts";
 import { withAuthor } from "./authors.ts";
+import { approvalOf } from "./change.ts";
 import {
   claimById,
   claimNext,
@@ -29,7 +30,7 @@ import { eventFor, isFinished, keepsHolder, statusAfter, transitionOf } from "./
 import { summaryView, taskSummary } from "./views.ts";
 import { requireRoomForWaits, setWaits } from "./waits-for.ts";
 
-function checkTaskFence(call: CallContext, task: TaskRow, fence: number | undefined): void {
+export function checkTaskFence(call: CallContext, task: TaskRow, fence: number | undefined): void {
   // The task's latest fence is accepted even if its grant has ended, as it does when the task's paths are released or
   // it goes to review: nobody else has claimed the task since.
   if (fence === task.fence && (task.holder || task.status === "review")) return;
@@ -115,6 +116,8 @@ export const updateTask = operation({
       changes.holder = null;
     }
     if (isFinished(before) && !isFinished(status)) changes.losses = 0;
+    const approval = wanted === "done" ? approvalOf(call, task, changes.output ?? task.output) : undefined;
+    if (approval) changes.approver_id = approval.approver_id;
 
     const differs = Object.entries({ ...changes, status }).some(
       ([column, value]) => task[column as keyof TaskRow] !== value,
@@ -139,6 +142,7 @@ export const updateTask = operation({
       unblocked,
       next: claim_next ? withoutWaiting(claimNext(call, task)) : undefined,
       fence: granted,
+      ...(approval && { notices: [approval.notice] }),
     };
   },
 });

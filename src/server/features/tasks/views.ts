@@ -8,6 +8,7 @@ import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { type Author, author, showAuthor } from "../tokens/authors.ts";
 import { showAuthors } from "./authors.ts";
+import { changeFields, changeView } from "./change.ts";
 import {
   type Dependency,
   dependenciesOf,
@@ -58,6 +59,8 @@ export const fullTask = taskSummary.extend({
   output: json.optional(),
   output_author: author.optional(),
   authors,
+  added_at: timestamp.optional(),
+  ...changeFields.shape,
   notes: z.array(entry).optional(),
   history: z.array(entry).optional(),
 });
@@ -132,6 +135,11 @@ function inputAuthorsOf(tx: Transaction, { n }: TaskRow): Record<string, Author>
   return Object.fromEntries(rows.map((row) => [row.id, showAuthor(tx, row.output_author_id) as Author]));
 }
 
+function addedAt({ db, brief }: Transaction, { n }: TaskRow): string | undefined {
+  const at = brief ? undefined : db.value<number>("SELECT at FROM task_history WHERE task = ? ORDER BY seq LIMIT 1", n);
+  return at === undefined ? undefined : iso(at);
+}
+
 /** All that a worker needs to do the task. */
 export function workView(tx: Transaction, task: TaskRow): z.output<typeof fullTask> {
   const { db } = tx;
@@ -146,6 +154,8 @@ export function workView(tx: Transaction, task: TaskRow): z.output<typeof fullTa
     output: task.output === null ? undefined : JSON.parse(task.output),
     output_author: showAuthor(tx, task.output_author_id),
     authors: showAuthors(tx, task.author_ids),
+    added_at: addedAt(tx, task),
+    ...changeView(tx, task),
     notes: unlessEmpty(entriesOf(tx, task, "note IS NOT NULL", 8)),
   };
 }

@@ -15,6 +15,7 @@ import listenCursors from "./014-listen-cursors.ts";
 import importedTasks from "./015-imported-tasks.ts";
 import titleKeys from "./016-title-keys.ts";
 import waitsFor from "./017-waits-for.ts";
+import landing from "./018-landing.ts";
 
 /** A project's format version is how many of these it has run. Append only: a released one never changes. */
 export const MIGRATIONS: readonly string[] = [
@@ -35,4 +36,5 @@ export const MIGRATIONS: readonly string[] = [
   importedTasks,
   titleKeys,
   waitsFor,
+  landing,
 ];
