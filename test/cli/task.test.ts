@@ -1,5 +1,7 @@
-import { expect, test } from "vitest";
-import { coord, ROOT } from "../support/server.ts";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { coord, ROOT, startServer, tempFolder } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
@@ -75,4 +77,56 @@ test("a refusal advises a command rather than a tool, except in coord call", asy
     'call list_tasks {"id":"nope"}': "list_tasks shows the ids.",
   }))
     expect((await coord(line.split(" "), { env })).stderr, line).toContain(advice);
+});
+
+test("task retry passes a reason, and retries every failed task", async () => {
+  const api = server.project("task-retry");
+  const retry = (...args) => task("task-retry", "retry", ...args);
+  await api.call("add_tasks", { tasks: ["One", "Two", "Three", "Four"].map((title) => ({ title })) });
+  for (const [id, status] of Object.entries({ t1: "failed", t2: "review", t3: "failed", t4: "cancelled" }))
+    await api.call("update_task", { id, status });
+  for (const args of [[], ["t1", "--failed"]])
+    expect(await retry(...args)).toMatchObject({ code: 1, stderr: expect.stringContaining("either") });
+  expect((await retry("--failed", "--note", "CI is back")).stdout).toBe("Task t1 is ready.\nTask t3 is ready.\n");
+  expect((await retry("--failed")).stdout).toBe("No task has failed.\n");
+  await api.call("update_task", { id: "t3", status: "failed" });
+  expect(JSON.parse((await retry("--failed", "--json")).stdout)).toMatchObject({
+    tasks: [{ id: "t3", status: "ready" }],
+  });
+  await retry("t2", "--note", "Keep the old name");
+  const notes = async (id) => (await api.call("list_tasks", { id })).tasks[0].notes.map(({ note }) => note);
+  expect([await notes("t1"), await notes("t2")]).toEqual([["CI is back"], ["Keep the old name"]]);
+});
+
+test("a person sees a task's change and the queue, and accepts the work in their own name", async () => {
+  const home = tempFolder();
+  const own = await startServer({ data: join(home, "data/session-coordinator") });
+  onTestFinished(() => own.stop());
+  const env = { HOME: home, XDG_DATA_HOME: join(home, "data"), COORD_PROJECT: "shop" };
+  writeFileSync(join(home, "data/session-coordinator/admin-token"), ROOT);
+  const cli = (...args) => coord(args, { env, cwd: home });
+  const api = own.project("shop");
+  await api.call("add_tasks", { tasks: [{ title: "Round the tax" }] });
+  const worker = await api.signOn("worker", { machine: "box" });
+  await worker.call("claim_task");
+  const head = "2".repeat(40);
+  const files = [{ path: "tax\n.ts", status: "modified", added: 3, removed: 1 }];
+  const flags = [{ kind: "tests_removed", path: "tax.test.ts" }];
+  const change = { base: "1".repeat(40), head, branch: "coord/t1", shared: false, files, flags };
+  await worker.call("record_change", { id: "t1", change: { ...change, check: { passed: true, seconds: 12 } } });
+  expect((await cli("status")).stdout).not.toContain("Landing");
+  await worker.call("queue_landing", { branch: "main", clone: "c", label: "t1", head, step: "checking" });
+  expect((await cli("status")).stdout).toMatch(/Landing on main:\n.*\n1 +t1 +worker +box +checking +\d+ s/);
+  expect(JSON.parse((await cli("status", "--json")).stdout).landings).toMatchObject([{ label: "t1", head }]);
+  expect((await cli("tasks", "t1")).stdout).toMatch(
+    /Change: 1 file on coord\/t1.*\n {2}modified \+3 -1 {2}"tax\\n.ts"\nFlag: tests_removed: tax.test.ts\nCheck: passed in 12 s/,
+  );
+
+  expect(await cli("task", "done", "t1")).toMatchObject({ code: 1, stderr: expect.stringContaining("held by worker") });
+  await worker.call("update_task", { id: "t1", status: "review" });
+  expect(await cli("task", "done", "t1")).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/not landed.*coord land t1/),
+  });
+  expect((await cli("tasks", "t1")).stdout).toContain("Approved by root");
 });

@@ -47,9 +47,9 @@ export function makeRepository(server, files = {}, project = `acme/repo${++count
       return result;
     },
     /** Runs the installed hook as Claude Code would, and gives its parsed output. It starts Node until a companion is up. */
-    async hook(hook_event_name, input = {}, more = {}) {
+    async hook(hook_event_name, input = {}, more = {}, program = hookProgram({ gitDir: join(root, ".git") })) {
       const event = JSON.stringify({ session_id: "terminal-1", cwd: root, hook_event_name, ...input });
-      const { command, args } = hookProgram({ gitDir: join(root, ".git") });
+      const { command, args } = program;
       const { code, stdout, stderr } = await run(command, args, {
         cwd: root,
         env: { ...env, ...more },

@@ -1,9 +1,10 @@
 import { buffer } from "node:stream/consumers";
 import type { ProjectClient } from "../../client/connect.ts";
-import type { Args } from "../../client/types.ts";
+import type { Args, Result } from "../../client/types.ts";
 import { withPerson } from "../../protocol/describe-event.ts";
+import { CoordError } from "../../protocol/errors.ts";
 import { isRecord, listed, plural } from "../../protocol/text.ts";
-import { timeLeft } from "../../protocol/time.ts";
+import { roughly, SECOND, timeLeft } from "../../protocol/time.ts";
 import { Failure } from "../../system/failure.ts";
 import { decodeText } from "../../system/files.ts";
 import { formatMessage, print, report, table, warn } from "../../system/output.ts";
@@ -35,16 +36,46 @@ export async function call(operation: string, json: string | undefined, flags: F
   report(flags, result, () => JSON.stringify(result, null, 2));
 }
 
+type Landing = Result<"list_landings">["landings"][number];
+
+/** A server from before the landing queue has nothing in it. */
+async function landingsOf(project: ProjectClient): Promise<Landing[]> {
+  try {
+    return (await project.call("list_landings")).landings;
+  } catch (error) {
+    if (error instanceof CoordError && error.details.unsupported) return [];
+    throw error;
+  }
+}
+
+/** Each base branch has an order of its own, so positions count within it. */
+function landingsText(landings: Landing[]): string[] {
+  return [...new Set(landings.map(({ branch }) => branch))].map((branch) => {
+    const rows = landings
+      .filter((landing) => landing.branch === branch)
+      .map(({ label, session_id, machine, step, queued_at }, index) => [
+        index + 1,
+        label,
+        session_id,
+        machine,
+        step,
+        roughly(Date.now() - Date.parse(queued_at)),
+      ]);
+    return `Landing on ${branch}:\n${table(["#", "change", "session", "machine", "step", "queued for"], rows, "")}`;
+  });
+}
+
 export async function status(flags: Flags): Promise<void> {
   const project = await withoutSession(flags);
-  const [pages, { counts }, questions] = await Promise.all([
+  const [pages, { counts }, questions, landings] = await Promise.all([
     project.pages("get_context"),
     project.call("list_tasks", { limit: 1 }),
     project.pages("list_messages", { inbox: "human" }).then((all) => all.flatMap((page) => page.messages)),
+    landingsOf(project),
   ]);
   const sessions = pages.flatMap((page) => page.active_sessions);
   const tasks = Object.entries(counts).flatMap(([name, count]) => (count ? `${count} ${name}` : []));
-  report(flags, { project: project.name, active_sessions: sessions, counts, questions }, () =>
+  report(flags, { project: project.name, active_sessions: sessions, counts, questions, landings }, () =>
     [
       `${project.name} on ${project.server.url}`,
       table(
@@ -61,6 +92,7 @@ export async function status(flags: Flags): Promise<void> {
         "Nobody is signed on.",
       ),
       `Tasks: ${tasks.join(", ") || "none"}.`,
+      ...landingsText(landings),
       ...(questions.length ? [`${plural(questions.length, "question")} for a person. See: coord inbox`] : []),
     ].join("\n\n"),
   );
@@ -116,6 +148,23 @@ export async function answer(id: number, words: string[], flags: Flags): Promise
   report(flags, result, () => `Answered #${id}.`);
 }
 
+function changeText({ change, change_author, approval }: Result<"list_tasks">["tasks"][number]): string | undefined {
+  if (!change) return undefined;
+  const { base, head, branch, files, flags, check } = change;
+  const recorder = change_author ? `, recorded by ${change_author.name}` : "";
+  // A path may hold a line break, with which it could pass for a line of this report.
+  const shown = (path: string): string => (/\p{Cc}/u.test(path) ? JSON.stringify(path) : path);
+  const counts = files.map(({ status, added, removed }) => `${status} +${added} -${removed}`);
+  const width = Math.max(0, ...counts.map((text) => text.length));
+  return [
+    `Change: ${plural(files.length, "file")} on ${branch}, ${base.slice(0, 12)}..${head.slice(0, 12)}${recorder}`,
+    ...files.map(({ path }, index) => `  ${counts[index]?.padEnd(width)}  ${shown(path)}`),
+    ...flags.map(({ kind, path }) => `Flag: ${kind}: ${shown(path)}`),
+    ...(check ? [`Check: ${check.passed ? "passed" : "failed"} in ${roughly(check.seconds * SECOND)}`] : []),
+    ...(approval ? [`Approved by ${approval.author.name}`] : []),
+  ].join("\n");
+}
+
 export async function tasks(
   id: string | undefined,
   flags: Flags & { status?: Args<"list_tasks">["status"] },
@@ -136,6 +185,8 @@ export async function tasks(
   if (id === undefined || !task) return;
   if (task.description) print(`\n${task.description}`);
   if (task.paths) print(`\nPaths: ${task.paths.join(", ")}`);
+  const change = changeText(task);
+  if (change) print(`\n${change}`);
   if (task.output !== undefined) print(`\nOutput: ${JSON.stringify(task.output)}`);
   print(
     `\n${table(

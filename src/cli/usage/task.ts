@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { tasks } from "../commands/everyday.ts";
-import { addTask, deleteTask, moveTask } from "../commands/task.ts";
+import { addTask, cancelTask, deleteTask, finishTask, retryTask } from "../commands/task.ts";
 import { commaList, pathList } from "../parsers.ts";
 import { subcommand } from "./subcommand.ts";
 
@@ -18,9 +18,12 @@ export function declareTaskCommands(task: Command): void {
     .addOption(new Option("--priority <priority>", "(default: normal)").choices(["urgent", "high", "normal", "low"]))
     .action(addTask);
 
-  subcommand(task, "done <id>", "mark a task done, or accept one that is in review").action(moveTask("done"));
-  subcommand(task, "retry <id>", "put a task back in the queue").action(moveTask("ready"));
-  subcommand(task, "cancel <id>", "give a task up, and keep its history").action(moveTask("cancelled"));
+  subcommand(task, "done <id>", "mark a task done, or accept one that is in review").action(finishTask);
+  subcommand(task, "retry [id]", "put a task back in the queue")
+    .option("--note <text>", "why, for whoever takes it next, or - to read it from standard input")
+    .option("--failed", "every failed task")
+    .action(retryTask);
+  subcommand(task, "cancel <id>", "give a task up, and keep its history").action(cancelTask);
   subcommand(task, "delete <id>", "remove a task and its history").action(deleteTask);
 
   subcommand(
