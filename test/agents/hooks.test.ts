@@ -149,3 +149,28 @@ test.each(["refuses connections", "never answers"])(
     ]);
   },
 );
+
+test("the briefing names coord land only where the coord.toml that counts has a check", async () => {
+  const { repo, context } = await wired();
+  async function isToldToLand() {
+    const briefing = await context("SessionStart");
+    expect(briefing).toContain("signed on as");
+    return briefing.includes("and only then, run `coord land`");
+  }
+  expect(await isToldToLand()).toBe(false);
+  for (const [text, isTold] of [
+    ['setup = "npm ci"', false],
+    ["check = broken", false],
+    ['check = "npm test"', true],
+  ]) {
+    repo.write("coord.toml", text);
+    expect(await isToldToLand(), text).toBe(isTold);
+  }
+  repo.git("add", "coord.toml");
+  repo.git("commit", "-qm", "Add a check");
+  repo.git("update-ref", "refs/remotes/origin/main", "HEAD");
+  repo.write("coord.toml", "");
+  repo.git("commit", "-qam", "Drop the check, here only");
+  expect(await isToldToLand()).toBe(true);
+  expect(await context("UserPromptSubmit")).toBeUndefined();
+});

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { hostname } from "node:os";
 import { branchOf, type Checkout, checkoutsAround } from "../../checkout/checkout.ts";
 import { EDIT_MODES, type EditMode, type RepoConfig } from "../../checkout/state/config.ts";
@@ -7,15 +8,16 @@ import type { Args, Result } from "../../client/types.ts";
 import { CoordError } from "../../protocol/errors.ts";
 import { HOUR, isRecent, SECOND } from "../../protocol/time.ts";
 import { messageOf } from "../../system/failure.ts";
-import { logError, logged } from "../../system/log.ts";
+import { logError, logFailure, logged } from "../../system/log.ts";
 import { type AgentEvent, type Dialect, type HookInput, runnerHandle } from "../events/agent-event.ts";
-import { MAIL_AT_ONCE, unguardedText } from "../events/wording.ts";
+import { type CheckIn, MAIL_AT_ONCE, unguardedText } from "../events/wording.ts";
 import { type Connection, HOOK_TIMEOUT_MS } from "./connection.ts";
 import { Conversation, MAIN_AGENT } from "./conversation.ts";
 import { FACTS } from "./facts.ts";
 import { markShown, shownThrough } from "./model-queue.ts";
 
 const BACK_OFF = 15 * SECOND;
+const RULES_TIMEOUT = 2 * SECOND;
 
 /** Left out under the runner, since only it knows whose words may be acted on. */
 const OTHERS_WORDS = { briefing: undefined, mail: undefined, notes: undefined };
@@ -110,7 +112,7 @@ export class Step {
   }
 
   /** Undefined if the server gave no answer. */
-  async checkIn({ signOn, mail, notices, ...args }: CheckInOptions): Promise<Result<"check_in"> | undefined> {
+  async checkIn({ signOn, mail, notices, ...args }: CheckInOptions): Promise<CheckIn | undefined> {
     const { conversation } = this;
     // The server can judge without these.
     const { tree, branch } = logged("read the working tree's branch", () => this.#whereabouts()) ?? {};
@@ -131,7 +133,18 @@ export class Step {
     const renamed = this.#remember(result);
     if (result.session_id && result.mail && !result.mail.next_cursor && !renamed) caughtUp(result.session_id);
     if (conversation.take(FACTS.hasWarnedOfOutage)) conversation.set(FACTS.serverTimedOutAt, undefined);
-    return result;
+    return result.briefing ? { ...result, hasLandingCheck: await this.#hasLandingCheck() } : result;
+  }
+
+  /** The briefing goes out without the answer rather than late, and also if coord.toml is broken. */
+  async #hasLandingCheck(): Promise<boolean> {
+    const read = async (): Promise<boolean> => {
+      const { checkout } = this;
+      if (!checkout?.gitDir) return false;
+      return (await import("./landing-check.ts")).hasLandingCheck(checkout.root, this.config.base);
+    };
+    const late = once(AbortSignal.timeout(RULES_TIMEOUT), "abort");
+    return (await Promise.race([read().catch(logFailure("read coord.toml")), late])) === true;
   }
 
   #whereabouts(): { tree?: string | undefined; branch?: string | undefined } {
