@@ -28,3 +28,18 @@ test("runners show their machine, task, step and time, and a failed task shows w
   expect(await panel("Why it stopped").locator("pre").textContent()).toBe(note);
   expect(await seriousFindings(page)).toEqual([]);
 });
+
+test("the landing queue shows while it holds something, and its steps stay out of the activity", async () => {
+  const { page, api, panel } = await open();
+  const lander = await api.signOn("lander", { machine: "laptop" });
+  const entry = { branch: "main", clone: "c", label: "<b>tax</b>", head: "1".repeat(40) };
+  const rows = () => panel("Landing queue").getByRole("listitem").allTextContents();
+  for (const step of ["waiting", "checking"]) {
+    await lander.call("queue_landing", { ...entry, step });
+    await expect.poll(rows).toEqual([expect.stringMatching(`${step}.*<b>tax</b>.*lander.*laptop.*main`)]);
+  }
+  expect(await seriousFindings(page)).toEqual([]);
+  await lander.call("leave_landing_queue");
+  await expect.poll(() => panel("Landing queue").count()).toBe(0);
+  await expect.poll(() => panel("Recent activity").getByText("<b>tax</b>").count()).toBe(1);
+});

@@ -2,12 +2,13 @@ import type { VNode } from "preact";
 import { connectLine } from "../../agents/vendors/claude-code/connect-line.ts";
 import type { Message, Result } from "../../client/types.ts";
 import { describeEvent } from "../../protocol/describe-event.ts";
-import type { ProjectEvent } from "../../protocol/event-types.ts";
+import { EVENT_TYPES, type ProjectEvent } from "../../protocol/event-types.ts";
 import { Confirm, Copy } from "../parts/controls.tsx";
 import { Badge, Empty, Loaded, Page, Panel, Some, Time, Who } from "../parts/layout.tsx";
 import { LinkMachine } from "../parts/machine-link.tsx";
 import { here, link } from "../route.ts";
 import { type Query, useLive, useReloadAt, useWorkspace } from "../workspace.ts";
+import { Landings } from "./landings.tsx";
 import { Questions } from "./questions.tsx";
 import { isRunner, RunnerStep } from "./runners.tsx";
 import type { Task, TaskGraph } from "./task-data.ts";
@@ -16,7 +17,12 @@ type Session = Result<"get_context">["active_sessions"][number];
 
 const SHOWN_EVENTS = 14;
 const isNews = ({ type }: ProjectEvent): boolean =>
-  !/^(stream\.|claim\.renewed|message\.(acknowledged|revised))/.test(type);
+  !/^(stream\.|claim\.renewed|message\.(acknowledged|revised)|landing\.(updated|left))/.test(type);
+
+/** A busy landing queue would otherwise fill the first page of events with steps that are not shown. */
+const FIRST_TYPES = [
+  ...new Set(EVENT_TYPES.map((type) => (type.startsWith("landing.") ? "landing.queued" : type.replace(/\..*/, "")))),
+];
 
 function SessionRow({ session }: { session: Session }): VNode {
   const { api, isAdmin } = useWorkspace();
@@ -142,7 +148,7 @@ export function Overview({ questions, tasks }: { questions: Query<Message[]>; ta
   const activity = useLive<ProjectEvent[]>(async (api, shown, events = []) => {
     const all = shown
       ? [...shown, ...events.filter(({ seq }) => seq > (shown.at(-1)?.seq ?? 0))]
-      : (await api.call("get_changes")).events;
+      : (await api.call("get_changes", { types: FIRST_TYPES })).events;
     return all.filter(isNews).slice(-SHOWN_EVENTS);
   }, isNews);
   const runners = sessions.data?.filter(isRunner) ?? [];
@@ -176,6 +182,7 @@ export function Overview({ questions, tasks }: { questions: Query<Message[]>; ta
           </Panel>
         </div>
         <div class="stack">
+          <Landings />
           <Panel title="Blocked and failed" count={stuck.length} tone={stuck.length ? "trouble" : ""}>
             <Loaded query={tasks}>
               {() =>
