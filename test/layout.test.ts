@@ -13,7 +13,7 @@ const FEATURE_LAYERS = [
   ["issues", "knowledge", "rooms", "unmerged"],
   ["claims"],
   ["check-in", "tasks"],
-  ["schedules", "search", "summary"],
+  ["landings", "schedules", "search", "summary"],
 ];
 
 const FEATURES = "src/server/features";

@@ -77,6 +77,9 @@ const KNOWN = {
   sections: ["one", "*"],
   paths: ["src", "src/*.ts", "lock:x"],
   files: ["src/a.ts"],
+  ...Object.fromEntries(
+    ["base", "head", "parent", "candidate", "commit"].map((name) => [name, ["a".repeat(40), "b".repeat(40)]]),
+  ),
   turn: [0],
   every: [3600],
   cron: ["0 0 1 1 *"],

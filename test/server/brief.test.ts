@@ -103,9 +103,10 @@ const MUST_BE_CUT = [
   "read_messages",
 ];
 const ESSENTIALS = ["fence", "ack", "next_cursor", "handle", "notices", "version", "code", "message"];
-const isAuthors = (key, value) => /author|written_by/.test(key) && typeof value === "object";
-const withoutAuthors = (result) =>
-  JSON.parse(JSON.stringify(result, (key, value) => (isAuthors(key, value) ? undefined : value)));
+const isForPrograms = (key, value) =>
+  key === "added_at" || (/author|written_by/.test(key) && typeof value === "object");
+const asForModels = (result) =>
+  JSON.parse(JSON.stringify(result, (key, value) => (isForPrograms(key, value) ? undefined : value)));
 const withoutNotices = ({ notices: _, ...rest }) => rest;
 
 test.each(TOOLS.map((operation, seed) => [operation.name, operation, seed]))(
@@ -125,7 +126,7 @@ test.each(TOOLS.map((operation, seed) => [operation.name, operation, seed]))(
       for (const key of ESSENTIALS) expect((shown.error ?? shown)[key]).toEqual((whole.error ?? whole)[key]);
       // A page is shorter than over REST, and what is held says for how much longer.
       if (shown.next_cursor || shown.error?.code === "held" || name === "get_context") continue;
-      expect(withoutNotices(whole)).toEqual(withoutAuthors(withoutNotices(await me.attempt(name, args))));
+      expect(withoutNotices(whole)).toEqual(asForModels(withoutNotices(await me.attempt(name, args))));
       if (effect !== "read")
         expect(withoutNotices(await recover(await call(name, args)))).toEqual(withoutNotices(whole));
     }
