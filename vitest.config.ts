@@ -30,7 +30,7 @@ const FUZZ = "test/server/{fuzz,model}.test.ts";
 
 /** The folders that start many processes or wait out real time. Each group has a script of its own, so that `npm test` stays short. */
 const SLOW = {
-  checkouts: ["agents", "checkout", "runner", "cli"],
+  checkouts: ["agents", "checkout", "landing", "runner", "cli"],
   chat: ["chat"],
   browser: ["dashboard"],
   slow: ["slow", "release"],

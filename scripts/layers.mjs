@@ -25,7 +25,7 @@ const AGENTS = [
 const SERVER = ["kernel", "features", "integrations", "directory", "project", "mcp", "http"].map(
   (name) => `server/${name}`,
 );
-const NODE = ["client", "system", "checkout", ...AGENTS, "runner"];
+const NODE = ["client", "system", "checkout", ...AGENTS, "landing", "runner"];
 
 /** @type {Record<string, string[]>} */
 export const LAYERS = {
@@ -33,6 +33,7 @@ export const LAYERS = {
   ...stacked(["protocol"], NODE),
   // Vendors know only the neutral events and the set-up plan, and reading a shell line needs no session.
   "agents/shell": ["protocol", "client", "system", "checkout", "agents/events"],
+  landing: ["protocol", "client", "system", "checkout"],
   listeners: ["protocol", "client", "system"],
   plans: ["protocol", "client", "system"],
   cli: ["protocol", ...NODE, "listeners", "plans"],

@@ -45,6 +45,8 @@ export function minutes(value: string): number {
   throw new InvalidArgumentError("Give a number of minutes, up to 10000.");
 }
 
+export const minutesOrNone = (value: string): number => (/^0+(?:\.0*)?$/.test(value) ? 0 : minutes(value));
+
 /** Like `commaList`, but a comma inside a glob's braces does not part two paths. */
 export const pathList = (value: string, earlier: string[] = []): string[] =>
   [...earlier, ...value.split(/,(?![^{]*\})/).map((item) => item.trim())].filter(Boolean);

@@ -21,6 +21,8 @@ export interface Workplace {
   log(text: string): void;
   /** Puts a permission request to an allowed person. No answer is false. */
   askPerson(request: string, signal: AbortSignal): Promise<boolean>;
+  /** A turn is stopped once the agent has been idle for this long, unless it waits for a person. */
+  idleMs?: number | undefined;
   /** The id of an earlier session to go on with. */
   resume?: string | undefined;
 }

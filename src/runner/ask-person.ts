@@ -3,8 +3,8 @@ import { awaitAnswer, permissionQuestion, saysAllow, type WaitLimits } from "../
 import type { ProjectClient } from "../client/connect.ts";
 import { withRetries } from "../client/retry.ts";
 import type { Message } from "../client/types.ts";
+import type { Allowed } from "../landing/allowed.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
-import type { Allowed } from "./allowed.ts";
 
 const PATIENCE = 10 * MINUTE;
 const TIMEOUT = 10 * SECOND;

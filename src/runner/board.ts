@@ -2,7 +2,8 @@
 import { EventEmitter, once } from "node:events";
 import type { ProjectClient } from "../client/connect.ts";
 import { backOff, pause } from "../client/retry.ts";
-import type { Result } from "../client/types.ts";
+import type { Args, Result } from "../client/types.ts";
+import { CoordError } from "../protocol/errors.ts";
 import type { ProjectEvent } from "../protocol/event-types.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { nodeSocketFeed } from "../system/socket-feed.ts";
@@ -11,7 +12,7 @@ import { WorkQueue } from "../system/waiting.ts";
 export type TaskNode = Result<"read_task_graph">["tasks"][number];
 
 export class Board {
-  /** In order of creation. */
+  /** The unfinished tasks, and the finished ones that have changed or been asked for since the run began. */
   tasks = new Map<string, TaskNode>();
   /** Rises with every event, so that one which comes during a search is not slept through. */
   version = 0;
@@ -19,6 +20,7 @@ export class Board {
   readonly #events = new EventEmitter().setMaxListeners(0);
   /** Undefined stands for all of them. */
   #stale: Set<string> | undefined;
+  readonly #included = new Set<string>();
   readonly #reads = new WorkQueue();
 
   constructor(project: ProjectClient) {
@@ -40,6 +42,12 @@ export class Board {
     if (typeof id === "string" && (this.#stale?.size ?? 0) < LIMITS.tasks) this.#stale?.add(id);
     else this.#stale = undefined;
     this.notify();
+  }
+
+  /** Keeps a task on the board even if it is finished. */
+  include(id: string): void {
+    this.#included.add(id);
+    this.touch(id);
   }
 
   notify(): void {
@@ -69,14 +77,26 @@ export class Board {
       const ids = this.#stale && [...this.#stale];
       this.#stale = new Set();
       if (ids?.length === 0) return;
-      const pages = await this.#project.pages("read_task_graph", { ids }, { signal }).catch((error: unknown) => {
+      const tasks = await this.#read(ids, signal).catch((error: unknown) => {
         this.#stale = undefined;
         throw error;
       });
-      const found = new Map(pages.flatMap((page) => page.tasks).map((task) => [task.id, task]));
+      const found = new Map(tasks.map((task) => [task.id, task]));
       if (!ids) this.tasks = found;
       for (const [id, task] of ids ? found : []) this.tasks.set(id, task);
       for (const id of ids ?? []) if (!found.has(id)) this.tasks.delete(id);
     });
+  }
+
+  async #read(ids: string[] | undefined, signal: AbortSignal): Promise<TaskNode[]> {
+    const read = async (args: Args<"read_task_graph">): Promise<TaskNode[]> =>
+      (await this.#project.pages("read_task_graph", args, { signal })).flatMap((page) => page.tasks);
+    if (ids) return read({ ids });
+    // An older server can only give them all.
+    const open = await read({ open: true }).catch((error: unknown) =>
+      error instanceof CoordError && error.details.unsupported ? read({}) : Promise.reject(error),
+    );
+    const included = [...this.#included].slice(-LIMITS.tasks);
+    return [...open, ...(included.length ? await read({ ids: included }) : [])];
   }
 }

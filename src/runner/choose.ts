@@ -1,9 +1,9 @@
 import type { ProjectClient } from "../client/connect.ts";
+import type { Allowed } from "../landing/allowed.ts";
 import { Overlap } from "../protocol/paths/overlap.ts";
 import { TargetIndex } from "../protocol/paths/target-index.ts";
 import { parseTarget } from "../protocol/paths/targets.ts";
 import { foldCase, listed } from "../protocol/text.ts";
-import type { Allowed } from "./allowed.ts";
 import type { TaskNode } from "./board.ts";
 
 const PRIORITIES = ["urgent", "high", "normal", "low"];
@@ -71,8 +71,12 @@ export async function chooseTask(
  * Whether a task that this runner may take is ready, or can become so without a person: through work that is in progress,
  * or by being handed back from another runner, which may have died.
  */
-export function isWorkAhead(tasks: ReadonlyMap<string, TaskNode>, policy: Policy): boolean {
-  const mayTake = (task: TaskNode): boolean => objectionTo(task, policy) === undefined;
+export function isWorkAhead(
+  tasks: ReadonlyMap<string, TaskNode>,
+  policy: Policy,
+  passedOver?: ReadonlySet<string>,
+): boolean {
+  const mayTake = (task: TaskNode): boolean => objectionTo(task, policy) === undefined && !passedOver?.has(task.id);
   const all = [...tasks.values()];
   if (
     all.some(
@@ -83,8 +87,9 @@ export function isWorkAhead(tasks: ReadonlyMap<string, TaskNode>, policy: Policy
   )
     return true;
   // No ready task is ours, so one of ours can start only if all that it still needs is in progress, or in another project.
-  const isUnderWay = (id: string): boolean => ["done", "in_progress"].includes(tasks.get(id)?.status ?? "");
-  return all.some(
-    (task) => task.status === "waiting" && mayTake(task) && !task.elsewhere?.stuck && task.depends_on.every(isUnderWay),
-  );
+  const canStart = ({ depends_on, waiting_on = [] }: TaskNode): boolean =>
+    depends_on.every((id) =>
+      ["done", "in_progress"].includes(tasks.get(id)?.status ?? (waiting_on.includes(id) ? "" : "done")),
+    );
+  return all.some((task) => task.status === "waiting" && mayTake(task) && !task.elsewhere?.stuck && canStart(task));
 }

@@ -1,21 +1,19 @@
 import type { RepoConfig } from "../checkout/state/config.ts";
 import type { ProjectClient } from "../client/connect.ts";
+import type { LandingFlags } from "../landing/lander.ts";
+import type { Repository } from "../landing/repository.ts";
 import type { Agent } from "./agent.ts";
 import type { Board } from "./board.ts";
 import type { Policy } from "./choose.ts";
 import type { Journal } from "./journal.ts";
-import type { Repository } from "./repository.ts";
 
 export const LAND_MODES = ["none", "push", "pr"] as const;
 
-export interface RunOptions {
+export interface RunOptions extends LandingFlags {
   workers: number;
   task?: string | undefined;
-  setup?: string | undefined;
-  check?: string | undefined;
   land: (typeof LAND_MODES)[number];
   attempts: number;
-  maxMinutes: number;
   maxTasks?: number | undefined;
   untilEmpty?: boolean | undefined;
 }

@@ -1,117 +1,239 @@
-// What becomes of work that the agent has finished: it is checked, and then landed or offered for review.
-import { backOff, pause } from "../client/retry.ts";
-import { brief } from "../protocol/text.ts";
-import { messageOf } from "../system/failure.ts";
-import { openPullRequest, push, squash, withLandingLock } from "./landing.ts";
-import { conflictText } from "./prompts.ts";
-import type { Ending, Setback, TaskWork } from "./task-work.ts";
+// What becomes of a task's finished work: it is checked, and then it lands or waits. No agent runs here.
+import { notePush } from "../landing/branch-work.ts";
+import type { Work } from "../landing/change.ts";
+import { gatherEvidence, type Task } from "../landing/evidence.ts";
+import { checkWork, landWork } from "../landing/land.ts";
+import {
+  type CheckResult,
+  environmentFor,
+  type Lander,
+  type Outcome,
+  type Passed,
+  rulesFor,
+} from "../landing/lander.ts";
+import { shellWord } from "../landing/names.ts";
+import { openPullRequest } from "../landing/pull-request.ts";
+import { fetchTip } from "../landing/remote.ts";
+import { type KeptWork, keepWork, keptWork, namingTask, recordChange } from "../landing/task-work.ts";
+import { cut, listed } from "../protocol/text.ts";
+import { codeOf, messageOf } from "../system/failure.ts";
+import { logFailure } from "../system/log.ts";
+import type { RunContext } from "./context.ts";
+import type { Worker } from "./worker.ts";
 
-const PUSH_TRIES = 6;
-
-export async function handIn(work: TaskWork): Promise<Ending | Setback> {
-  if (await work.changesNothing()) return unchanged(work);
-  return (await work.check()) ?? (work.run.options.land === "push" ? land(work) : offerForReview(work));
+/** A worker at a task: one that it has claimed, or one in review whose work it is landing. */
+export interface Job {
+  run: RunContext;
+  worker: Worker;
+  task: Task;
+  lander: Lander;
+  /** Of the worker's claim, if it has one. */
+  fence(): number | undefined;
+  /** Throws unless the work is still this worker's to land. */
+  beforePush(commit: string): Promise<void>;
+  /** The commit to check on, when the work is not to land and is built on a dependency that has not either. */
+  onto?(tip: string): Promise<string>;
+  /** A person has approved the work. */
+  isApproved?: boolean;
 }
 
-function unchanged(work: TaskWork): Ending {
-  return {
-    status: "review",
-    note: `The agent changed nothing that ${work.run.repository.base} does not have.`,
-    output: { summary: work.summary },
-  };
+/** `held` has passed, and waits for a person. */
+export type HandedIn = Outcome | (Omit<Passed, "kind"> & { kind: "held"; why: string });
+
+/** How a worker's time with a task ends. */
+export interface Ending {
+  status: "done" | "review" | "failed" | "ready";
+  note: string;
+  output?: Record<string, unknown>;
+  waitsFor?: KeptWork["waitsFor"];
+  /** The commit at which the base branch failed. */
+  failingTip?: string;
+  /** The work is sound, and should have landed. It counts as a failure of the run. */
+  stuck?: boolean;
+  /** No work can be done for now, whatever the task. */
+  pause?: { until: number | undefined };
 }
 
-/** A runner records its commit on the task before it pushes, so any later one can tell whether that push arrived. */
-export async function earlierLanding(work: TaskWork, tip: string): Promise<Ending | undefined> {
-  for (const commit of work.held.landings)
-    if (await work.run.repository.isAncestor(commit, tip)) return landed(work, commit);
-  return undefined;
-}
+const FLAG_WORDS = {
+  outside_paths: "changes files outside its paths",
+  tests_removed: "removes tests",
+  check_changed: "changes the check",
+  undoes_landed: "undoes what has landed",
+  large_file: "adds a large file",
+};
 
-function landed(work: TaskWork, commit: string): Ending {
-  return {
-    status: "done",
-    note: `Landed on ${work.run.repository.base} as ${commit.slice(0, 12)}.`,
-    output: { commit, summary: work.summary || undefined },
-  };
-}
-
-function land(work: TaskWork): Promise<Ending | Setback> {
-  const { repository } = work.run;
-  const { task, worker, signal } = work.held;
-  work.held.step("waiting to land");
-  return withLandingLock(worker.session, signal, async () => {
-    work.restartClock();
-    for (let failures = 0; ; failures++) {
-      work.held.step("landing");
-      const tip = await repository.fetchBase();
-      const setback =
-        (await earlierLanding(work, tip)) ?? (tip === work.base ? undefined : await bringUpToDate(work, tip));
-      if (setback) return setback;
-      const commit = await squash(
-        repository,
-        work.worktree,
-        tip,
-        `${brief(task.title, 200)}\n\nCoord-Task: ${task.id}\n`,
-      );
-      await work.held.recordLanding(commit);
-      const { state, errors } = await push(work.worktree, commit, repository.base);
-      if (state === "pushed") return landed(work, commit);
-      if (state === "again" && failures + 1 < PUSH_TRIES) await pause(backOff(failures), signal);
-      else return (await earlierLanding(work, await repository.fetchBase())) ?? refused(work, errors);
-    }
+/** Puts the work on record, here and then on the task. Gives the reason why it has to wait for a person, if it has to. */
+export async function recordWork(
+  job: Job,
+  work: Work,
+  finished: boolean,
+  check?: CheckResult | "failed",
+): Promise<string | undefined> {
+  const { run, task, lander, worker } = job;
+  const { repository, options } = run;
+  const { base, head } = work;
+  const rules = await rulesFor(lander, (await repository.knownTip()) ?? base);
+  const { branch = "", startedOn = base } = keptWork(repository, task) ?? {};
+  const { files, flags, undone } = await gatherEvidence(repository, work, task, { rules, startedOn });
+  keepWork(repository, task, { base, head, waitsFor: finished ? "lander" : undefined, land: options.land });
+  const result = check === "failed" ? { passed: false, seconds: 0 } : check && { passed: true, seconds: check.seconds };
+  const change = { base, head, branch, shared: false, files, flags, check: result };
+  const fence = job.fence();
+  await recordChange(worker.session, {
+    id: task.id,
+    fence,
+    change,
+    finished: fence === undefined ? undefined : finished,
   });
+
+  if (undone.length) return `it undoes what landed after the task was added, in ${listed(undone, 5)}`;
+  if (rules.review === "always") return 'coord.toml says review = "always"';
+  const reasons = [...new Set(flags.map(({ kind }) => kind))].map(
+    (kind) =>
+      `${FLAG_WORDS[kind]} (${listed(
+        flags.flatMap((flag) => (flag.kind === kind ? flag.path : [])),
+        3,
+      )})`,
+  );
+  return rules.review === "flagged" && reasons.length ? `it ${reasons.join(", and ")}` : undefined;
 }
 
-async function bringUpToDate(work: TaskWork, tip: string): Promise<Ending | Setback | undefined> {
-  const { base } = work.run.repository;
-  const conflicts = await work.worktree.merge(tip);
-  work.base = tip;
-  if (conflicts.length) return { feedback: conflictText(base, conflicts) };
-  return (await work.changesNothing()) ? unchanged(work) : work.check(base);
-}
-
-async function inReview(work: TaskWork, note: string, more: Record<string, unknown> = {}): Promise<Ending> {
-  const output = {
-    branch: work.worktree.record.branch,
-    head: await work.worktree.head(),
-    summary: work.summary,
-    ...more,
-  };
-  return { status: "review", note, output };
-}
-
-async function refused(work: TaskWork, errors: string): Promise<Ending> {
-  const { base } = work.run.repository;
-  const advice = `If ${base} is protected, run with --land pr. Or merge the branch yourself, and a runner will finish the task.`;
-  return {
-    ...(await inReview(work, `The work passed, but origin rejected the push. ${advice}\n${errors}`)),
-    stuck: true,
-  };
-}
-
-async function offerForReview(work: TaskWork): Promise<Ending> {
-  const { repository, options } = work.run;
-  const { task } = work.held;
-  const waits = `The task is done once the work is on ${repository.base}.`;
-  if (options.land === "none") return inReview(work, waits);
-  work.held.step("opening a pull request");
-  try {
-    const { state, errors } = await push(work.worktree, "HEAD", work.worktree.record.branch);
-    if (state !== "pushed") throw new Error(`origin rejected the branch: ${errors}`);
-    const pr = await openPullRequest(
-      repository,
-      work.worktree,
-      [`# ${task.title}`, task.description, work.summary].filter(Boolean).join("\n\n"),
-    );
-    return await inReview(work, `${waits} ${pr}`, { pr });
-  } catch (error) {
-    return {
-      ...(await inReview(
-        work,
-        `The work passed, but has no pull request. Push the branch and open one yourself.\n${messageOf(error)}`,
-      )),
-      stuck: true,
-    };
+export async function handIn(job: Job, finished: Work): Promise<HandedIn> {
+  const { run, task, lander, worker } = job;
+  const { repository, options, policy } = run;
+  // From here on the work counts as finished, so that no outage or kill has it done again.
+  const objection = job.isApproved ? undefined : await recordWork(job, finished, true);
+  const work = await namingTask(repository, finished, task.id);
+  const tip = await fetchTip(lander);
+  if (options.land === "push" && !objection) {
+    const ticket = { session: worker.session, allowed: policy.allowed, label: task.id, task: task.id };
+    return landWork(lander, work, tip, ticket, (commit) => {
+      notePush(repository, work.head, commit);
+      return job.beforePush(commit);
+    });
   }
+  const checked = await checkWork(lander, work, (await job.onto?.(tip)) ?? tip);
+  if (checked.kind !== "passed") return checked;
+  if (options.land === "none" || objection) return { ...checked, kind: "held", why: objection ?? "" };
+  const { branch = "", summary } = keptWork(repository, task) ?? {};
+  const body = [`# ${task.title}`, task.description, summary].filter(Boolean).join("\n\n");
+  return openPullRequest(lander, checked, { branch, title: task.title, body });
+}
+
+const flakeNote = (check: CheckResult | undefined): string =>
+  check?.flaky ? " The check is flaky: it failed once, and then passed on the same commit." : "";
+
+/** The ending of work that has landed, or that waits. */
+export function endingOf({ run, task }: Job, outcome: Exclude<HandedIn, { kind: "failed" | "conflict" }>): Ending {
+  const { repository } = run;
+  const { base, baseName } = repository;
+  const { branch, head, summary } = keptWork(repository, task) ?? {};
+  const flaky = ("check" in outcome && outcome.check?.flaky) || undefined;
+  const output = { branch, head, summary, flaky };
+  const approve = `To land it: coord land ${shellWord(task.id)}`;
+  switch (outcome.kind) {
+    case "landed": {
+      const note = `Landed on ${base} as ${outcome.commit.slice(0, 12)}.${flakeNote(outcome.check)}`;
+      return { status: "done", note, output: { commit: outcome.commit, summary: summary || undefined, flaky } };
+    }
+    case "empty":
+      return {
+        status: "review",
+        note: `The agent changed nothing that ${base} does not have.`,
+        output: { summary },
+        waitsFor: "person",
+      };
+    case "held": {
+      const note = `It waits for a person${outcome.why && `, since ${outcome.why}`}.${flakeNote(outcome.check)} ${approve}`;
+      return { status: "review", note, output, waitsFor: "person" };
+    }
+    case "opened": {
+      const note = `It waits for its pull request: ${outcome.pr}${flakeNote(outcome.check)}`;
+      return { status: "review", note, output: { ...output, pr: outcome.pr }, waitsFor: "pr" };
+    }
+    case "refused":
+      return {
+        status: "review",
+        note: `It waits for a person. ${outcome.reason}`,
+        output,
+        waitsFor: "person",
+        stuck: true,
+      };
+    case "base_failing": {
+      const note = `It waits for a failing base: ${baseName} fails the check by itself. The work is checked again when ${base} moves. ${outcome.reason}`;
+      return { status: "review", note, output, waitsFor: "base", failingTip: outcome.tip, stuck: true };
+    }
+  }
+}
+
+const LOST = ["stale_fence", "session_expired", "not_signed_on", "held", "not_found"];
+
+/** An error is the machine's, the network's or the server's, and never counts against the task. */
+export function endingAfter({ run, task }: Job, error: unknown): Ending {
+  const { waitsFor, branch, head, summary } = keptWork(run.repository, task) ?? {};
+  const isStopped = run.signal.aborted;
+  const cause = isStopped ? "its runner was stopped." : messageOf(error);
+  const pause = isStopped || LOST.includes(codeOf(error) ?? "") ? {} : { pause: { until: undefined } };
+  if (!waitsFor) return { status: "ready", note: `Handed back: ${cause}`, ...pause };
+  const note = `It waits for a lander: the next coord run here, or coord land ${shellWord(task.id)}. It did not land, because ${isStopped ? cause : `of this: ${cause}`}`;
+  return { status: "review", note, output: { branch, head, summary }, waitsFor: "lander", stuck: true, ...pause };
+}
+
+const NOTE_CHARS = 3000;
+
+/** Keeps both ends, since a note starts with its cause and a check's output ends with its own. */
+const shortened = (note: string): string =>
+  (note.length > NOTE_CHARS ? `${cut(note, 600)}\n…\n${note.slice(600 - NOTE_CHARS)}` : note).toWellFormed();
+
+/** Tells the task and the person. `where` says where its work is. Gives the ending as the server took it. */
+export async function endTask(job: Job, ending: Ending, where: string, logFile: string): Promise<Ending> {
+  const { run, worker, task } = job;
+  const { id } = task;
+  const { status, output, waitsFor } = ending;
+  if (keptWork(run.repository, task)) keepWork(run.repository, task, { waitsFor });
+  const note = [cut(where, 800), shortened(ending.note)].filter(Boolean).join(" ");
+  let taken = ending;
+  try {
+    // An approved task is done already, so only its commit can be added, or a note.
+    if (!job.isApproved) await worker.session.call("update_task", { id, status, output, note, fence: job.fence() });
+    else await worker.session.call("update_task", { id, note });
+    if (job.isApproved && status === "done") await recordChange(worker.session, { id, commit: String(output?.commit) });
+  } catch (error) {
+    taken = { status: "ready", note: ending.note };
+    run.say(`${worker.name} ${id}: could not be set to ${status}. ${messageOf(error)}`);
+    await run.project.call("update_task", { id, note }, { retries: 0 }).catch(logFailure("leave a note on a task"));
+  }
+  const log = taken.status === "failed" || taken.failingTip ? `\nIts log: ${logFile}` : "";
+  run.say(`${worker.name} ${id}: ${taken.status === "ready" ? "stopped" : taken.status}. ${note}${log}`);
+  run.board.touch(id);
+  return taken;
+}
+
+/** A lander that reports as this worker, on this task. */
+export function landerFor(
+  run: RunContext,
+  worker: Worker,
+  id: string,
+  signal: AbortSignal,
+  log: Lander["log"],
+): Lander {
+  return {
+    repository: run.repository,
+    flags: run.options,
+    env: {
+      ...environmentFor(run.repository),
+      COORD_RUNNER: "1",
+      COORD_HANDLE: worker.session.handle,
+      COORD_TASK_ID: id,
+    },
+    signal,
+    log,
+    say: (line) => run.say(`${worker.name} ${id}: ${line}`),
+    step(step) {
+      signal.throwIfAborted();
+      if (worker.step === step) return;
+      worker.setStep(step);
+      run.say(`${worker.name} ${id}: ${step}`);
+    },
+  };
 }

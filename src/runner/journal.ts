@@ -5,10 +5,11 @@ import { isOurScope } from "../checkout/state/scope.ts";
 import { listOf, number, record, text } from "../checkout/state/shapes.ts";
 import { family, Store } from "../checkout/state/store.ts";
 import type { ProjectClient } from "../client/connect.ts";
-import { codeOf, messageOf } from "../system/failure.ts";
+import type { Repository } from "../landing/repository.ts";
+import { keepWork, keptWork } from "../landing/task-work.ts";
+import { codeOf } from "../system/failure.ts";
 import { isRunning, type ProcessId, processScope, thisProcess } from "../system/process-tree.ts";
-import { branchFor } from "./names.ts";
-import type { Repository } from "./repository.ts";
+import { putAway } from "./put-away.ts";
 import { Worktree, type WorktreeRecord } from "./worktree.ts";
 
 interface Entry {
@@ -63,13 +64,14 @@ export class Journal {
         if (!entry || !isOurScope(entry.scope, store.stateDir) || isRunning(entry.process)) continue;
         if (store.isCopiedFrom(entry.stateDir, run)) continue;
         for (const worktree of entry.worktrees) {
-          await new Worktree(repository, worktree).saveAndRemove().then(
-            () => say(`A run was killed. Its work is saved on ${worktree.branch}.`),
-            (error: unknown) => say(`A run was killed. Its work stays in ${worktree.path}: ${messageOf(error)}`),
-          );
+          const where = await putAway(new Worktree(repository, worktree));
+          // Release 4d8227d did not record whose work a worktree held, but its branch says.
+          if (!worktree.task)
+            keepWork(repository, { id: worktree.branch.slice("coord/".length) }, { branch: worktree.branch });
+          say(`A run was killed. ${where || "It had no work to save."}`);
         }
         for (const handle of entry.handles) {
-          await handBack(project.as(handle), entry.worktrees).catch((error: unknown) => {
+          await handBack(repository, project.as(handle)).catch((error: unknown) => {
             // The session ran out meanwhile, as it does during an outage, and that freed its tasks.
             if (codeOf(error) !== "session_expired") throw error;
           });
@@ -80,14 +82,22 @@ export class Journal {
   }
 }
 
-async function handBack(session: ProjectClient, worktrees: WorktreeRecord[]): Promise<void> {
+async function handBack(repository: Repository, session: ProjectClient): Promise<void> {
   const { session_id } = await session.call("check_in");
   if (!session_id) return;
   for (const { id } of (await session.call("get_session", { session_id })).tasks) {
-    const branch = worktrees.some((record) => record.branch === branchFor(id))
-      ? ` Its work so far is on ${branchFor(id)}.`
-      : "";
-    await session.call("update_task", { id, status: "ready", note: `Its runner was killed.${branch}` });
+    const { branch, head, summary, waitsFor } = keptWork(repository, { id }) ?? {};
+    const killed = `Its runner was killed.${branch ? ` Its work so far is on ${branch}.` : ""}`;
+    if (!waitsFor) await session.call("update_task", { id, status: "ready", note: killed });
+    else {
+      const output = { branch, head, summary };
+      await session.call("update_task", {
+        id,
+        status: "review",
+        output,
+        note: `${killed} It is finished, and waits for a lander.`,
+      });
+    }
   }
   await session.call("sign_off");
 }

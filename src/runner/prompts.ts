@@ -1,14 +1,17 @@
 // What the agent is told. Only words that an allowed token or person wrote go in.
+
 import type { Result } from "../client/types.ts";
+import type { Allowed } from "../landing/allowed.ts";
+import type { Fault } from "../landing/lander.ts";
 import { cut } from "../protocol/text.ts";
-import type { Allowed } from "./allowed.ts";
+import type { Conflict } from "./conflicts.ts";
 
 export type Assignment = Result<"claim_task"> & { task: NonNullable<Result<"claim_task">["task"]> };
 
 const INPUT_CHARS = 20_000;
 
 /** The outputs of the task's dependencies that allowed authors wrote. */
-export const allowedInputs = ({ task }: Assignment, allowed: Allowed): [string, unknown][] =>
+const allowedInputs = ({ task }: Assignment, allowed: Allowed): [string, unknown][] =>
   Object.entries(task.inputs ?? {}).filter(([id, output]) => output !== null && allowed.has(task.input_authors?.[id]));
 
 /** Gives the prompt, and what was kept out of it. */
@@ -41,7 +44,7 @@ export function taskPrompt(
     ),
     ...section("How this works", [
       "You are in a git worktree of your own. Make the change there, then stop, and say in a few lines what you did.",
-      `A runner commits what you leave${check ? `, checks it with ${JSON.stringify(check)}` : ""} and lands it. Do not push, switch branch or update the task.`,
+      `A runner commits what you leave${check ? `, checks it with ${JSON.stringify(check)}` : ""} and lands it. Do not push, switch branch or update the task. If you commit, your message is kept.`,
       "If you start a server, use the port in COORD_PORT.",
     ]),
   ].join("\n\n");
@@ -55,8 +58,53 @@ export function taskPrompt(
   };
 }
 
-export const conflictText = (base: string, files: string[]): string =>
-  `Your work conflicts with what has landed on ${base}, in:\n${files.slice(0, 50).join("\n")}\n\nThe conflict markers are in those files. Edit them so that both changes are kept and no marker is left. The runner concludes the merge.`;
+const MOST_NAMED = 50;
 
-export const failedCheckText = (how: string, tail: string, base?: string): string =>
-  `The check failed (${how})${base ? ` once your work was merged with what has landed on ${base}` : ""}. Fix the cause. Its output ended:\n\n${tail}`;
+const nameList = (paths: string[]): string => paths.slice(0, MOST_NAMED).join("\n");
+
+const HOW_TO_SETTLE: Record<Conflict["kind"], (base: string) => string> = {
+  markers: () =>
+    "The conflict markers are in these files. Edit them so that both changes are kept and no marker is left:",
+  whole: (base) =>
+    `Both you and ${base} changed these, which git cannot merge by lines. Each now holds your version. Choose: write what it should hold, or keep one side with \`git checkout --ours\` or \`--theirs\`, and \`git add\` it:`,
+  deleted_by_us: (base) =>
+    `You deleted or moved these, and ${base} changed them. Each now holds that version. Choose: delete it again, or keep it with \`git add\`:`,
+  deleted_by_them: (base) =>
+    `You changed these, and ${base} deleted or moved them. Each now holds your version. Choose: delete it, or keep it with \`git add\`:`,
+};
+
+export function conflictText(base: string, conflicts: Conflict[]): string {
+  const sections = Object.entries(HOW_TO_SETTLE).flatMap(([kind, how]) => {
+    const paths = conflicts.flatMap((conflict) => (conflict.kind === kind ? conflict.path : []));
+    return paths.length ? `${how(base)}\n${nameList(paths)}` : [];
+  });
+  return [`Your work has conflicts with ${base} to settle.`, ...sections, "The runner concludes the merge."].join(
+    "\n\n",
+  );
+}
+
+export const REBASE_TEXT =
+  "You left a rebase half done. Finish it with `git rebase --continue`, or give it up with `git rebase --abort`.";
+
+export const nestedText = (paths: string[]): string =>
+  `These are repositories of their own, and hold work that only this worktree has, which cannot land:\n${nameList(paths)}\n\nUndo that work or, for a folder that should not be a repository, remove its .git.`;
+
+/** `mergedWith` is the base branch, if it had moved. `ignored` are the agent's files that git ignores. */
+export function faultText({ cause, reason }: Fault, mergedWith: string | undefined, ignored: string[]): string {
+  const isAboutFiles = cause === "check" || cause === "setup";
+  return [
+    reason.trimEnd(),
+    isAboutFiles &&
+      mergedWith &&
+      `That was with your work merged with what has landed on ${mergedWith}, as your worktree now is.`,
+    isAboutFiles &&
+      ignored.length &&
+      `It ran in a clean checkout of what would be committed. Git ignores these files of yours, so they were not there. Move any that is needed, or change .gitignore:\n${nameList(ignored)}`,
+    cause === "message" ? "Give it a message that the hook accepts, with `git commit --amend`." : "Fix the cause.",
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+export const baseFailingText = (base: string, reason: string): string =>
+  `${reason.trimEnd()}\n\n${base} fails the check too, without your work. Mend only what is your own, unless mending ${base} is your task. If nothing is yours, say so and stop.`;

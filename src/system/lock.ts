@@ -86,17 +86,35 @@ export async function withLock<Value>(
   queues.set(lock, shared);
   shared.users++;
   try {
-    return await shared.queue.run(() => holding(lock, work, signal), signal);
+    return await shared.queue.run(() => withAnyLock([lock], work, signal), signal);
   } finally {
     if (--shared.users === 0) queues.delete(lock);
   }
 }
 
-async function holding<Value>(lock: string, work: () => Value | Promise<Value>, signal?: AbortSignal): Promise<Value> {
+/** Runs `work` under the first of these locks that is free, and tells it which. They must lie in one folder. */
+export async function withAnyLock<Value>(
+  locks: string[],
+  work: (index: number) => Value | Promise<Value>,
+  signal?: AbortSignal,
+): Promise<Value> {
   const owner = newOwnerName();
-  mkdirSync(dirname(lock), { recursive: true });
-  const watch: Watch = {};
-  while (!(isFree(lock, watch) && tryToTake(lock, owner))) await sleep(10 + Math.random() * 20, undefined, { signal });
+  mkdirSync(dirname(locks[0] ?? ""), { recursive: true });
+  const watches = locks.map((lock) => ({ lock, watch: {} }));
+  for (;;) {
+    const index = watches.findIndex(({ lock, watch }) => isFree(lock, watch) && tryToTake(lock, owner));
+    if (index >= 0) return keep(locks[index] as string, owner, () => work(index));
+    await sleep(10 + Math.random() * 20, undefined, { signal });
+  }
+}
+
+/** Runs `work` under the lock if nobody holds it, and otherwise gives undefined at once. */
+export async function ifUnlocked<Value>(lock: string, work: () => Promise<Value>): Promise<Value | undefined> {
+  const owner = newOwnerName();
+  return isFree(lock, {}) && tryToTake(lock, owner) ? keep(lock, owner, work) : undefined;
+}
+
+async function keep<Value>(lock: string, owner: string, work: () => Value | Promise<Value>): Promise<Value> {
   const touch = (): void => logged("renew a lock", () => utimesSync(lock, new Date(), new Date()));
   const renewal = setInterval(touch, SECOND).unref();
   try {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { connect } from "../../src/client/connect.ts";
-import { resolveAllowed } from "../../src/runner/allowed.ts";
+import { resolveAllowed } from "../../src/landing/allowed.ts";
 import { askPerson } from "../../src/runner/ask-person.ts";
 import { sharedServer } from "../support/shared-server.ts";
 

@@ -61,7 +61,7 @@ test("only allowed words are run or prompted, and the agent gets no token from t
 test("an agent that calls its own task done does not get past the check", async () => {
   const { repo, add, task } = await runnerClones(server);
   await add(scriptedTask("t", `touch new; "${USER_NODE}" "${COORD}" call update_task '{"id":"t","status":"done"}'`));
-  await repo.run("--task", "t", "--land", "push", "--check", "false", "--attempts", "1");
+  await repo.run("--task", "t", "--land", "push", "--check", "test ! -e new", "--attempts", "1");
   expect((await task("t")).history.map(({ status }) => status)).toContain("done");
   expect((await task("t")).status).toBe("failed");
 });

@@ -2,8 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect, test } from "vitest";
 import { commandAgent } from "../../src/runner/agents/command.ts";
-import { runShell } from "../../src/runner/supervise.ts";
 import { isRunning } from "../../src/system/process-tree.ts";
+import { runShell } from "../../src/system/supervise.ts";
 import { cleanEnv, REPO, tempFolder } from "../support/server.ts";
 
 const place = () => ({ cwd: tempFolder(), env: cleanEnv(), signal: new AbortController().signal, log() {} });
@@ -32,7 +32,7 @@ test("an abort ends a command that ignores SIGTERM", async () => {
 });
 
 test("they end when the runner is killed", async () => {
-  const script = `const { runShell } = await import(${JSON.stringify(`${REPO}/src/runner/supervise.ts`)});
+  const script = `const { runShell } = await import(${JSON.stringify(`${REPO}/src/system/supervise.ts`)});
     await runShell(process.argv[1], { cwd: ".", env: process.env, signal: new AbortController().signal, log: console.log });`;
   const runner = spawn(process.execPath, ["--input-type=module", "-e", script, `${CHILDREN}; wait`], place());
   const [printed] = await once(runner.stdout, "data");

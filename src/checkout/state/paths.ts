@@ -23,6 +23,7 @@ export const STATE_PATHS = {
   trees: "trees",
   reports: "reports",
   rescue: "rescue",
+  landing: "landing",
   runs: "runs",
   runLogs: "logs",
   chats: "chat",

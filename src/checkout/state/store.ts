@@ -15,7 +15,7 @@ import { parseJson } from "../../client/failures.ts";
 import { codeOf } from "../../system/failure.ts";
 import { replaceFile, statOf } from "../../system/files.ts";
 import { shortHash } from "../../system/hash.ts";
-import { withLock } from "../../system/lock.ts";
+import { ifUnlocked, withLock } from "../../system/lock.ts";
 import { log, logError, logged } from "../../system/log.ts";
 import { STATE_PATHS } from "./paths.ts";
 import { type Shape, text } from "./shapes.ts";
@@ -259,6 +259,12 @@ export class Store {
   async withLock<Value>(name: string, work: () => Promise<Value>, signal?: AbortSignal): Promise<Value> {
     makeStateFolder(this.stateDir, this.folder);
     return withLock(join(this.folder, name), work, signal);
+  }
+
+  /** The same, but if another holds the lock it gives undefined at once. */
+  async ifUnlocked<Value>(name: string, work: () => Promise<Value>): Promise<Value | undefined> {
+    makeStateFolder(this.stateDir, this.folder);
+    return ifUnlocked(join(this.folder, name), work);
   }
 
   /** All that is in the folder, sorted. */

@@ -6,7 +6,7 @@ import { openDashboard } from "../commands/open.ts";
 import { rescue } from "../commands/rescue.ts";
 import { statusOfAll } from "../commands/status-all.ts";
 import { repeated, wholeNumber } from "../parsers.ts";
-import { declareRun } from "./run.ts";
+import { declareLand, declareRun } from "./run.ts";
 import { subcommand } from "./subcommand.ts";
 import { declareTaskCommands } from "./task.ts";
 
@@ -65,5 +65,6 @@ export function declareEverydayCommands(program: Command): void {
     .option("--types <list>", "only these, such as task,session.expired")
     .action(watch);
 
+  declareLand(program);
   declareRun(program);
 }

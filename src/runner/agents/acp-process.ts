@@ -1,11 +1,12 @@
 // One running ACP program, and the requests that give it a session.
+import type { ChildProcess } from "node:child_process";
 import { Readable, Writable } from "node:stream";
 import * as acp from "@agentclientprotocol/sdk";
 import type { AcpProgram } from "../../agents/vendors/acp-program.ts";
 import { Failure } from "../../system/failure.ts";
+import { keepTail, type Supervised, supervise } from "../../system/supervise.ts";
 import { within } from "../../system/waiting.ts";
 import type { Permissions, Workplace } from "../agent.ts";
-import { keepTail, type Supervised, supervise } from "../supervise.ts";
 
 const { agent, client } = acp.methods;
 
@@ -62,6 +63,10 @@ export class AcpProcess {
       })
       .connect(acp.ndJsonStream(Writable.toWeb(stdin), Readable.toWeb(stdout) as ReadableStream<Uint8Array>));
     void this.#process.ended.then(() => this.#connection.close());
+  }
+
+  get child(): ChildProcess {
+    return this.#process.child;
   }
 
   get isRunning(): boolean {

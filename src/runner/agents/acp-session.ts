@@ -1,8 +1,9 @@
 // A conversation with an ACP agent. Its program starts at the first prompt, and again after it has been stopped.
 import type { SessionUpdate, ToolCallUpdate } from "@agentclientprotocol/sdk";
+import { idleText, watchIdle } from "../../system/idle.ts";
+import { keepTail } from "../../system/supervise.ts";
 import { within } from "../../system/waiting.ts";
 import type { AgentSession, PromptOptions, Turn, Workplace } from "../agent.ts";
-import { keepTail } from "../supervise.ts";
 import { AcpProcess, type AcpSettings } from "./acp-process.ts";
 import { isPermitted } from "./permissions.ts";
 import { isRefusal, troubleOf } from "./trouble.ts";
@@ -35,6 +36,8 @@ export class AcpSession implements AgentSession {
   #process: AcpProcess | undefined;
   /** Unset between turns, so that the history which a loaded session replays is not taken for an answer. */
   #progress: Progress | undefined;
+  /** How many of its requests wait for an answer. */
+  #asking = 0;
 
   constructor(settings: AcpSettings, workplace: Workplace) {
     this.#settings = settings;
@@ -94,10 +97,19 @@ export class AcpSession implements AgentSession {
     this.#progress = progress;
     const text = this.id === earlier ? prompt : ifForgotten;
     // An agent takes a leading slash for one of its own commands, some of which change its permissions.
-    const reason = await running.prompt(this.id, /^\s*[/$!]/.test(text) ? `Message:\n${text}` : text);
+    const answered = running.prompt(this.id, /^\s*[/$!]/.test(text) ? `Message:\n${text}` : text);
+    const reason = await this.#unlessIdle(running, answered);
     if (reason !== "end_turn") throw new Error(`it ended its turn early (${reason}).`);
     if (isRefusal(progress.lastMessage)) throw new Error(progress.lastMessage);
     return { outcome: "finished" };
+  }
+
+  #unlessIdle<Value>({ child }: AcpProcess, turn: Promise<Value>): Promise<Value> {
+    const { idleMs = 0 } = this.#workplace;
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => reject(new Error(`it ${idleText(idleMs)}.`));
+      void turn.then(resolve, reject).finally(watchIdle(child, idleMs, giveUp, () => this.#asking > 0));
+    });
   }
 
   #note(update: SessionUpdate): void {
@@ -127,7 +139,10 @@ export class AcpSession implements AgentSession {
     const known = progress.calls.get(request.toolCallId);
     const call = withUpdate(known?.latest, request);
     const operation = this.#settings.acp.operationOf(request, known?.announced);
-    const allowed = await isPermitted({ call, operation }, this.#settings, this.#workplace, progress.signal);
+    this.#asking++;
+    const allowed = await isPermitted({ call, operation }, this.#settings, this.#workplace, progress.signal).finally(
+      () => this.#asking--,
+    );
     this.#workplace.log(`\n[${allowed ? "allowed" : "refused"}: ${call.title ?? "a tool"}]\n`);
     return allowed && !progress.signal.aborted;
   }

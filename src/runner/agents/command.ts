@@ -1,11 +1,12 @@
 // The agent of --command: any program, with the prompt on its standard input.
+
+import { keepTail, runShell } from "../../system/supervise.ts";
 import type { Agent, AgentSession, Turn, Workplace } from "../agent.ts";
-import { keepTail, runShell } from "../supervise.ts";
 
 /** EX_TEMPFAIL in sysexits.h: nothing is wrong with the task, so try later. */
 const PAUSED = 75;
 
-function open(command: string, { cwd, env, log }: Workplace): AgentSession {
+function open(command: string, { cwd, env, log, idleMs }: Workplace): AgentSession {
   const closing = new AbortController();
   let running: Promise<unknown> | undefined;
   return {
@@ -17,6 +18,7 @@ function open(command: string, { cwd, env, log }: Workplace): AgentSession {
         cwd,
         env,
         input,
+        idleMs,
         signal: AbortSignal.any([signal, closing.signal]),
         log(text) {
           log(text);

@@ -41,7 +41,8 @@ async function judgeByServer(
 
 /** The pre-commit check. Gives the exit code. */
 export async function guardCommit(stateDir: string, config: RepoConfig): Promise<number> {
-  if (!config.gitGuard) return 0;
+  // A landing commits in a checkout of its own, which no claim binds.
+  if (!config.gitGuard || process.env.COORD_LANDING) return 0;
   const [checkout] = checkoutsAround(".");
   const sides = otherSides(checkout?.gitDir);
   const files = await changedByCommitter(sides);

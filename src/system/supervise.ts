@@ -1,9 +1,9 @@
-// Starts the runner's child processes so that none of them, nor anything they start, outlives its use or the runner.
+// Starts agents and checks so that none of them, nor anything they start, outlives its use or this process.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import type { Environment } from "../agents/events/agent-event.ts";
-import { CHILD_MARK } from "../system/processes.ts";
-import { within } from "../system/waiting.ts";
+import { idleText, watchIdle } from "./idle.ts";
+import { CHILD_MARK } from "./processes.ts";
+import { within } from "./waiting.ts";
 
 const GRACE_MS = 3000;
 const DRAIN_MS = 1000;
@@ -55,7 +55,7 @@ function startReaper(mark: string) {
 export function supervise(
   program: string,
   args: string[],
-  { cwd, env, shell = false }: { cwd: string; env: Environment; shell?: boolean },
+  { cwd, env, shell = false }: { cwd: string; env: NodeJS.ProcessEnv; shell?: boolean },
 ): Supervised {
   const mark = CHILD_MARK + randomBytes(12).toString("hex");
   const posix = process.platform !== "win32";
@@ -97,9 +97,11 @@ export const keepTail = (tail: string, text: string, limit = TAIL_CHARS): string
 
 export interface ShellOptions {
   cwd: string;
-  env: Environment;
+  env: NodeJS.ProcessEnv;
   input?: string | undefined;
   signal: AbortSignal;
+  /** It is stopped once it has been idle for this long. */
+  idleMs?: number | undefined;
   log(text: string): void;
 }
 
@@ -110,7 +112,10 @@ export interface ShellResult extends Exit {
 }
 
 /** Runs a command line that the user gave. Never rejects. */
-export async function runShell(command: string, { cwd, env, input, signal, log }: ShellOptions): Promise<ShellResult> {
+export async function runShell(
+  command: string,
+  { cwd, env, input, signal, idleMs = 0, log }: ShellOptions,
+): Promise<ShellResult> {
   const stopped = { ok: false, code: null, how: "was stopped" };
   if (signal.aborted) return { ...stopped, tail: "" };
   const { child, ended, stop } = supervise(command, [], { cwd, env, shell: true });
@@ -123,7 +128,14 @@ export async function runShell(command: string, { cwd, env, input, signal, log }
   }
   child.stdin.end(input);
   signal.addEventListener("abort", stop);
+  let isIdle = false;
+  const stopWatching = watchIdle(child, idleMs, () => {
+    isIdle = true;
+    void stop();
+  });
   const exit = await ended;
+  stopWatching();
   signal.removeEventListener("abort", stop);
+  if (isIdle) return { ...stopped, how: idleText(idleMs), tail };
   return signal.aborted ? { ...stopped, tail } : { ...exit, ok: exit.code === 0, tail };
 }

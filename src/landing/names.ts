@@ -14,3 +14,6 @@ export function safeName(id: string): string {
 }
 
 export const branchFor = (id: string): string => `coord/${safeName(id)}`;
+
+/** An id as one word of a command that a person may paste. */
+export const shellWord = (id: string): string => (/^\w[\w./:+-]*$/.test(id) ? id : `'${id.replaceAll("'", "'\\''")}'`);

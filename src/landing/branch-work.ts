@@ -1,0 +1,61 @@
+// Finds what is new on a person's branch.
+import { listOf, text } from "../checkout/state/shapes.ts";
+import { family } from "../checkout/state/store.ts";
+import { Failure } from "../system/failure.ts";
+import { applyChange, combineCommits, forkPoints, nearestBase, ownCommits, type Work } from "./change.ts";
+import { linesOf, type Repository } from "./repository.ts";
+
+/** By a branch's head: the commits that were about to be pushed for it. One of them counts once the base branch has had it. */
+const PUSHED_FOR = family("pushed-", listOf(text), { until: "removal" });
+
+export function notePush({ store }: Repository, head: string, commit: string): void {
+  store.set(PUSHED_FOR.of(head), [...(store.get(PUSHED_FOR.of(head)) ?? []), commit].slice(-20));
+}
+
+/** The commit with which this clone landed exactly `head`, if it did. */
+export async function landedAs(repository: Repository, head: string, tips: string[]): Promise<string | undefined> {
+  for (const commit of repository.store.get(PUSHED_FOR.of(head)) ?? [])
+    if ((await repository.ask(["rev-list", "-1", commit, "--not", ...tips, "--"])) === "") return commit;
+  return undefined;
+}
+
+/** The branch's earlier heads that have landed. Each landed as another commit, so git cannot tell. */
+async function landedHeads(repository: Repository, head: string, tips: string[]): Promise<string[]> {
+  const recorded = new Set(repository.store.names());
+  const landed: string[] = [];
+  for (const commit of linesOf(await repository.git(["rev-list", head, "--not", ...tips, "--"])))
+    if (recorded.has(PUSHED_FOR.of(commit).name) && (await landedAs(repository, commit, tips))) landed.push(commit);
+  return landed;
+}
+
+/** A branch that was landed and has since merged the base branch forks from both, and its base is the two together. */
+async function joined(repository: Repository, [first, second]: string[]): Promise<string[]> {
+  const [base] = first && second ? await forkPoints(repository, first, [second]) : [];
+  if (!first || !second || !base) return [];
+  const merged = await applyChange(repository, { base, head: second }, first);
+  return "tree" in merged ? [await repository.commit(merged.tree, first, { message: "Both bases\n" })] : [];
+}
+
+export interface BranchWork {
+  work: Work;
+  /** How many commits the work is made of. */
+  commits: number;
+  /** How many commits under it are left out: the local base branch's unpushed ones, and those that were force-pushed away. */
+  leftOut: number;
+}
+
+export async function workOfBranch(repository: Repository, head: string, tip: string): Promise<BranchWork> {
+  const tips = await repository.tipsUpTo(tip);
+  const landed = await landedHeads(repository, head, tips);
+  const local = await repository.commitAt(`refs/heads/${repository.base}`);
+  // What is on the local base branch is this branch's own only if that is what was asked for.
+  const unpushed = local && !(await repository.isAncestor(head, local)) ? [local] : [];
+  const others = [...tips, ...landed, ...unpushed];
+  const forks = await forkPoints(repository, head, others);
+  const base = await nearestBase(repository, head, [...(await joined(repository, forks)), ...forks]);
+  if (!base) throw new Failure(`This branch shares no history with ${repository.baseName}.`);
+  const commits = await ownCommits(repository, head, others);
+  const leftOut = await repository.git(["rev-list", "--count", ...forks, "--not", tip, ...landed, "--"]);
+  const words = combineCommits(commits) ?? { message: "Merge a branch\n" };
+  return { work: { base, head, ...words }, commits: commits.length, leftOut: Number(leftOut) };
+}
