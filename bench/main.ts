@@ -6,11 +6,11 @@ import { contention } from "./contention.ts";
 import { cpu } from "./cpu.ts";
 import { crowds } from "./crowds.ts";
 import { hooks } from "./hooks.ts";
+import { landing } from "./landing.ts";
 import { latency } from "./latency.ts";
 import { limits } from "./limits.ts";
 import { timed } from "./load.ts";
 import { plans } from "./plans.ts";
-import { runner } from "./runner.ts";
 import { scale } from "./scale.ts";
 import { similar } from "./similar.ts";
 import { soak } from "./soak.ts";
@@ -29,7 +29,7 @@ const PARTS = {
   latency,
   start,
   hooks,
-  runner,
+  landing,
   contention,
   scale,
   plans,

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import * as checkouts from "./areas/checkouts.ts";
 import * as invitations from "./areas/invitations.ts";
+import * as landers from "./areas/landers.ts";
 import * as queue from "./areas/queue.ts";
 import * as reports from "./areas/reports.ts";
 import * as runners from "./areas/runners.ts";
@@ -13,7 +14,9 @@ import { runWithKills } from "./world.ts";
  * Each area has `start`, which works and records a history; `check`, which lists what is wrong with that, and knows nothing
  * of the product's code; `met`, which counts what the run came across; and `plants`, which damage a history on purpose.
  */
-const AREAS = { sessions, queue, reports, invitations, waits, checkouts, runners };
+const ALL_AREAS = { sessions, queue, reports, invitations, waits, checkouts, runners, landers };
+const chosen = process.env.COORD_FAULT_AREAS?.split(",") ?? Object.keys(ALL_AREAS);
+const AREAS = Object.fromEntries(chosen.map((name) => [name, ALL_AREAS[name]]));
 
 const kills = Number(process.env.COORD_FAULT_KILLS ?? 25);
 const seed = Number(process.env.COORD_FAULT_SEED ?? 1);

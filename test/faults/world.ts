@@ -8,7 +8,7 @@ import { ROOT, startServer, tempFolder } from "../support/server.ts";
 const LOST_REPLIES = 0.03;
 
 /** A killer is given its turn this often, and says whether it found a process to kill. */
-const TURNS = ["server", "companion", "server", "runner", "server"];
+const TURNS = ["server", "companion", "server", "runner", "server", "lander"];
 
 class World {
   /** When the killing ended. */
@@ -22,8 +22,8 @@ class World {
   }
 
   /** Work goes on while processes are killed and, after a short run, until it has met all that it is there to test. */
-  goesOn(hasMetAll) {
-    return this.calmSince === Infinity || (Date.now() - this.calmSince < 120_000 && !hasMetAll());
+  goesOn(hasMetAll, seconds = 120) {
+    return this.calmSince === Infinity || (Date.now() - this.calmSince < seconds * 1000 && !hasMetAll());
   }
 
   dice(name) {
@@ -86,7 +86,7 @@ export async function settle(read, isRight, seconds = 90) {
 export async function runWithKills(areas, { kills, seed, plant = "" }) {
   const world = new World(await startServer(), seed, plant);
   const [objects, backup] = [join(world.server.data, "objects"), tempFolder()];
-  const killed = { server: 0, companion: 0, runner: 0 };
+  const killed = { server: 0, companion: 0, runner: 0, lander: 0 };
   let log = "";
   world.killers.server = async () => {
     await world.server.stop("SIGKILL");

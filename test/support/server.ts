@@ -52,8 +52,8 @@ export async function run(command, args, { cwd = undefined, env = {}, input = ""
 export const coord = (args, options = {}) => run(USER_NODE, [COORD, ...args], options);
 
 /** Starts a `coord` command that keeps running. */
-export function startCoord(args, { env = {}, cwd = tempFolder() } = {}) {
-  const child = spawn(USER_NODE, [COORD, ...args], { cwd, env: { ...cleanEnv(), ...env } });
+export function startCoord(args, { env = {}, cwd = tempFolder(), build = COORD } = {}) {
+  const child = spawn(USER_NODE, [build, ...args], { cwd, env: { ...cleanEnv(), ...env } });
   const output = { stdout: "", stderr: "" };
   for (const name of Object.keys(output)) {
     child[name].on("data", (chunk) => {
