@@ -11,8 +11,13 @@ import { authorEnv, linesOf, type Repository } from "./repository.ts";
 
 export const COMMIT_HOOKS = ["pre-commit", "prepare-commit-msg", "commit-msg"];
 
-const hooksPaths = async (repository: Repository): Promise<string[]> =>
-  linesOf(await repository.ask(["config", "--path", "--get-all", "core.hooksPath"]));
+/** Not through `repository.git`, which sets core.hooksPath itself to turn hooks off. */
+async function hooksPaths({ checkout }: Repository): Promise<string[]> {
+  const { stdout } = await runProgram("git", checkout.root, ["config", "--path", "--get-all", "core.hooksPath"], {
+    policy: "user",
+  });
+  return linesOf(stdout.toString());
+}
 
 /** Whether one of these hooks may exist. With core.hooksPath, that depends on the commit and on its set-up. */
 export async function mayHaveHooks({ repository, flags }: Lander, names: string[]): Promise<boolean> {
