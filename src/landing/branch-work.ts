@@ -2,7 +2,8 @@
 import { listOf, text } from "../checkout/state/shapes.ts";
 import { family } from "../checkout/state/store.ts";
 import { Failure } from "../system/failure.ts";
-import { applyChange, combineCommits, forkPoints, nearestBase, ownCommits, type Work } from "./change.ts";
+import { nearestBase, straysAmong } from "./base.ts";
+import { applyChange, combineCommits, forkPoints, ownCommits, type Work } from "./change.ts";
 import { linesOf, type Repository } from "./repository.ts";
 
 /** By a branch's head: the commits that were about to be pushed for it. One of them counts once the base branch has had it. */
@@ -36,6 +37,21 @@ async function joined(repository: Repository, [first, second]: string[]): Promis
   return "tree" in merged ? [await repository.commit(merged.tree, first, { message: "Both bases\n" })] : [];
 }
 
+const MOST_EARLIER_HEADS = 30;
+
+/** Where the branch forked from `history` before it was amended, reset or rebased, unless `head` still has that under it. */
+async function earlierForks(
+  repository: Repository,
+  branch: string,
+  head: string,
+  history: string[],
+): Promise<string[]> {
+  const log = ["rev-list", "--walk-reflogs", `--max-count=${MOST_EARLIER_HEADS}`, branch, "--"];
+  const earlier = await straysAmong(repository, linesOf(await repository.ask(log)), head);
+  const forks = await Promise.all(earlier.map((commit) => forkPoints(repository, commit, history)));
+  return straysAmong(repository, forks.flat(), head);
+}
+
 export interface BranchWork {
   work: Work;
   /** How many commits the work is made of. */
@@ -44,7 +60,12 @@ export interface BranchWork {
   leftOut: number;
 }
 
-export async function workOfBranch(repository: Repository, head: string, tip: string): Promise<BranchWork> {
+export async function workOfBranch(
+  repository: Repository,
+  branch: string,
+  head: string,
+  tip: string,
+): Promise<BranchWork> {
   const tips = await repository.tipsUpTo(tip);
   const landed = await landedHeads(repository, head, tips);
   const local = await repository.commitAt(`refs/heads/${repository.base}`);
@@ -52,10 +73,24 @@ export async function workOfBranch(repository: Repository, head: string, tip: st
   const unpushed = local && !(await repository.isAncestor(head, local)) ? [local] : [];
   const others = [...tips, ...landed, ...unpushed];
   const forks = await forkPoints(repository, head, others);
-  const base = await nearestBase(repository, head, [...(await joined(repository, forks)), ...forks]);
+  const earlier = await earlierForks(repository, branch, head, [...tips, ...unpushed]);
+  const held = [...(await forkPoints(repository, head, [...tips, ...unpushed])), ...earlier];
+  const strays = await straysAmong(repository, held, tip);
+  const base = await nearestBase(repository, head, [...(await joined(repository, forks)), ...forks, ...earlier], {
+    strays,
+  });
   if (!base) throw new Failure(`This branch shares no history with ${repository.baseName}.`);
-  const commits = await ownCommits(repository, head, others);
-  const leftOut = await repository.git(["rev-list", "--count", ...forks, "--not", tip, ...landed, "--"]);
+  const commits = await ownCommits(repository, head, others, strays);
+  const leftOut = await repository.git([
+    "rev-list",
+    "--count",
+    ...forks,
+    ...(forks.includes(base) ? [] : strays),
+    "--not",
+    tip,
+    ...landed,
+    "--",
+  ]);
   const words = combineCommits(commits) ?? { message: "Merge a branch\n" };
   return { work: { base, head, ...words }, commits: commits.length, leftOut: Number(leftOut) };
 }

@@ -12,7 +12,8 @@ export interface Change {
 /** A change, with the words that its commit will carry. */
 export type Work = Change & CommitText;
 
-export type Merge = { tree: string } | { conflicts: string[] };
+/** `withMarkers` is the tree with all else merged. Git before 2.38 gives none. */
+export type Merge = { tree: string } | { conflicts: string[]; withMarkers?: string };
 
 const pathsOfStages = (entries: string[]): string[] => [
   ...new Set(entries.map((entry) => entry.slice(entry.indexOf("\t") + 1))),
@@ -52,26 +53,9 @@ export async function applyChange(repository: Repository, change: Change, onto: 
   const conflicts = pathsOfStages(rest.slice(0, Math.max(rest.indexOf(""), 0)));
   // A few kinds, as with a folder that was split in two, leave no entry.
   const unplaced = rest.filter((field) => /^CONFLICT ?\(.*\): /.test(field)).map((message) => message.trim());
-  return conflicts.length || unplaced.length ? { conflicts: conflicts.length ? conflicts : unplaced } : { tree };
-}
-
-/** Of commits that work may have started from, the one that `tree` differs from least. The first wins a tie. */
-export async function nearestBase(
-  repository: Repository,
-  tree: string,
-  candidates: string[],
-  ignored: string[] = [],
-): Promise<string | undefined> {
-  const distinct = [...new Set(candidates)];
-  if (distinct.length < 2) return distinct[0];
-  const measured = distinct.map(async (commit) => {
-    const rows = namesOf(await repository.git(["diff-tree", "-r", "-z", "--no-renames", "--numstat", commit, tree]))
-      .map((row) => row.split("\t"))
-      .filter(([, , ...path]) => !ignored.includes(path.join("\t")));
-    const lines = rows.reduce((sum, [added, removed]) => sum + (Number(added) + Number(removed) || 1), 0);
-    return { commit, files: rows.length, lines };
-  });
-  return (await Promise.all(measured)).sort((a, b) => a.files - b.files || a.lines - b.lines)[0]?.commit;
+  return conflicts.length || unplaced.length
+    ? { conflicts: conflicts.length ? conflicts : unplaced, withMarkers: tree }
+    : { tree };
 }
 
 /** Where `commit` left the history of `tips`. There are several such places after merges from more than one. */
@@ -83,21 +67,25 @@ export interface Commit extends CommitText {
   author: Person;
 }
 
-/** The commits of `head` that none of `others` has, oldest first and without merges. */
-export async function ownCommits(repository: Repository, head: string, others: string[]): Promise<Commit[]> {
-  const args = [
-    "log",
-    "--no-merges",
-    "--reverse",
-    "--no-show-signature",
-    "--encoding=UTF-8",
-    "-z",
-    "--format=%H%n%an%n%ae%n%B",
-  ];
-  return namesOf(await repository.git([...args, head, "--not", ...others, "--"])).map((text) => {
-    const [id = "", name = "", email = "", ...message] = text.split("\n");
-    return { id, author: { name, email }, message: message.join("\n") };
+/** Oldest first and without merges. `stamp` is what a rebase keeps of a commit. */
+async function commitsIn(repository: Repository, range: string[]): Promise<(Commit & { stamp: string })[]> {
+  const log = ["log", "--no-merges", "--reverse", "--no-show-signature", "--encoding=UTF-8", "-z"];
+  return namesOf(await repository.git([...log, "--format=%H%n%at%n%an%n%ae%n%B", ...range, "--"])).map((text) => {
+    const [id = "", time, name = "", email = "", ...message] = text.split("\n");
+    return { id, author: { name, email }, message: message.join("\n"), stamp: `${time} ${email} ${message[0]}` };
   });
+}
+
+/** The commits of `head` that none of `others` has, but for the copies that a rebase made of those under `strays`. */
+export async function ownCommits(
+  repository: Repository,
+  head: string,
+  others: string[],
+  strays: string[] = [],
+): Promise<Commit[]> {
+  const commits = await commitsIn(repository, [head, "--not", ...others]);
+  const copied = strays.length ? await commitsIn(repository, [...strays, "--not", head]) : [];
+  return commits.filter(({ stamp }) => !copied.some((original) => original.stamp === stamp));
 }
 
 const CREDIT = /^(?:Signed-off-by|Co-authored-by|Coord-Task): .*$/gim;

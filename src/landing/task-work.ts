@@ -6,17 +6,9 @@ import type { Args } from "../client/types.ts";
 import { CoordError } from "../protocol/errors.ts";
 import { brief, isRecord } from "../protocol/text.ts";
 import { codeOf } from "../system/failure.ts";
+import { nearestBase } from "./base.ts";
 import { landedAs } from "./branch-work.ts";
-import {
-  type Change,
-  type Commit,
-  combineCommits,
-  forkPoints,
-  landingOf,
-  nearestBase,
-  ownCommits,
-  type Work,
-} from "./change.ts";
+import { type Change, type Commit, combineCommits, forkPoints, landingOf, ownCommits, type Work } from "./change.ts";
 import type { Task } from "./evidence.ts";
 import { branchFor, safeName } from "./names.ts";
 import { type CommitText, isCommitId, type Repository } from "./repository.ts";

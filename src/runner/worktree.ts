@@ -3,15 +3,8 @@
 import { copyFileSync, existsSync, mkdirSync, rmSync, statSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { inScratch } from "../checkout/unmerged/git.ts";
-import {
-  applyChange,
-  type Change,
-  forkPoints,
-  nearestBase,
-  ownCommits,
-  regraft,
-  type Work,
-} from "../landing/change.ts";
+import { nearestBase, straysAmong } from "../landing/base.ts";
+import { applyChange, type Change, forkPoints, ownCommits, regraft, type Work } from "../landing/change.ts";
 import { trouble } from "../landing/lander.ts";
 import { linesOf, namesOf, type Repository, type RunOptions } from "../landing/repository.ts";
 import { UNFINISHED_MESSAGE, wordsFor } from "../landing/task-work.ts";
@@ -203,11 +196,16 @@ export class Worktree {
     const candidates = [holdsHanded ? handed.tip : undefined, given?.base, ...forks.flat()]
       .filter((commit) => commit !== undefined)
       .map((commit) => (commit === handed?.merged ? handed.tip : commit));
+    const strays = await straysAmong(repository, candidates, (await repository.knownTip()) ?? given?.base ?? "HEAD");
     // How the agent settled a conflict says nothing about which base the rest of its files came from.
-    const base = await nearestBase(repository, tree, candidates, Object.keys(handed?.files ?? {}));
+    const base = await nearestBase(repository, tree, candidates, { ignored: Object.keys(handed?.files ?? {}), strays });
     if (!base) throw new Error(`it shares no history with ${repository.baseName}`);
 
-    const words = wordsFor(head ? await ownCommits(repository, head, history) : [], fallbackMessage, this.refused);
+    const words = wordsFor(
+      head ? await ownCommits(repository, head, history, strays) : [],
+      fallbackMessage,
+      this.refused,
+    );
     if (tree === (await repository.treeOf(base))) return { base, head: base, ...words };
     const isAsGiven = given?.base === base && head === given.head && tree === (await repository.treeOf(head));
     return { base, head: isAsGiven ? given.head : await repository.commit(tree, base, words), ...words };

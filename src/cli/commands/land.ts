@@ -202,7 +202,7 @@ async function landBranch(landing: Landing, given: string | undefined): Promise<
   const earlier = await landedAs(repository, head, [tip]);
   if (earlier) say(`${branch} has nothing new since it last landed.`);
   if (earlier) return { kind: "landed", commit: earlier };
-  const { work, commits, leftOut } = await workOfBranch(repository, head, tip);
+  const { work, commits, leftOut } = await workOfBranch(repository, branch, head, tip);
   if (leftOut) {
     say(
       `Left out ${plural(leftOut, "commit")} under this branch that ${repository.baseName} does not have: unpushed on your local ${repository.base}, or force-pushed away.`,
