@@ -62,7 +62,7 @@ export async function start(world) {
     const started = clone.start(args, { env });
     const { child } = started;
     writeFileSync(file, String(child.pid));
-    if (!trap) running.add(child);
+    if (trap?.signal !== "STOP") running.add(child);
     const isAlive = () => child.exitCode === null && child.signalCode === null;
     const hasSprung = () => existsSync(`${file}.sprung`);
 

@@ -58,6 +58,8 @@ function firstTurn(hands, work, team) {
     if (move in MOVES) MOVES[move](hands, work, step);
     else TEAM_MOVES[move](team);
   }
+  // A stash or a reset may have brought it back.
+  hands.remove(`${id}/bad`);
   hands.write(`${id}/last.txt`, `the last edit of ${id}\n`);
   if (work.flaky) hands.write(`${id}/flaky`, `${id}\n`);
   if (fault) hands.write(`${id}/${FAULT_FILES[fault]}`, `${id}\n`);
