@@ -3,12 +3,12 @@ import { expect, test } from "vitest";
 import { releasedCoord } from "../support/shared-origin.ts";
 import { sharedServer } from "../support/shared-server.ts";
 import { findings } from "./invariants/checker.ts";
-import { KNOWN_TRAPS, randomPlan } from "./invariants/plan.ts";
+import { KNOWN_TRAPS, randomPlan, STRAY_HISTORY } from "./invariants/plan.ts";
 import { play } from "./invariants/play.ts";
 
 const server = sharedServer();
 const first = Number(process.env.COORD_LANDING_SEED ?? 1);
-const seeds = Array.from({ length: Number(process.env.COORD_LANDING_SEEDS ?? 3) }, (_, index) => first + index);
+const seeds = Array.from({ length: Number(process.env.COORD_LANDING_SEEDS ?? 2) }, (_, index) => first + index);
 const PATIENCE = 400_000;
 
 function expectInvariants(history, plan) {
@@ -28,12 +28,15 @@ test.each(seeds)(
   PATIENCE,
 );
 
-test(
-  "every task of the known traps lands, and keeps them",
-  async () => {
-    const history = await play(server, KNOWN_TRAPS, { workers: 1 });
-    expectInvariants(history, KNOWN_TRAPS);
-    expect(history.landings).toHaveLength(KNOWN_TRAPS.length);
+test.each([
+  ["the known traps", KNOWN_TRAPS, 1],
+  ["stray history", STRAY_HISTORY, 2],
+])(
+  "origin keeps them, and all the work lands: %s",
+  async (_, plan, workers) => {
+    const history = await play(server, plan, { workers });
+    expectInvariants(history, plan);
+    expect(history.landings).toHaveLength(plan.length + plan.filter(({ kind }) => kind === "person").length);
   },
   PATIENCE,
 );

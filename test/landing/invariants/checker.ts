@@ -33,6 +33,7 @@ function* ownEditsOnly(history) {
     const { id, offers, deleted, contest } = work;
     const nth = landingsOf(history, work).indexOf(landing);
     if (!landing.isOnTip) yield `not one commit on the tip: ${id}`;
+    if (/Not for pushing|teammate/.test(landing.message)) yield `brought other work: ${id} has its message`;
     if (!offers[nth]) yield `landed twice: ${id}`;
     const own = landing.changes.filter(({ path }) => path.startsWith(`${id}/`));
     const edits = Object.fromEntries(own.map(({ path, after }) => [path, after]));

@@ -59,3 +59,13 @@ export const KNOWN_TRAPS = [
   { moves: [], fault: "needsIgnored" },
   { moves: ["teammateBreaks"] },
 ].map((work, index) => ({ id: `w${index}`, kind: "task", ...work }));
+
+/** Catching up with the base branch carries along commits that it does not have, where no commit's id shows them. */
+export const STRAY_HISTORY = ["task", "person"]
+  .flatMap((kind) =>
+    CATCH_UP.flatMap((catchUp) => [
+      { kind, moves: ["switchToLocalMain", "write", catchUp] },
+      { kind, moves: ["write", "commit", "teammateRemovesSecret", "teammatePushes", catchUp] },
+    ]),
+  )
+  .map((work, index) => ({ id: `w${index}`, ...work }));
