@@ -45,7 +45,8 @@ export interface Fault {
 /** The ways in which work stops short of the base branch. Trouble with the machine or the network is thrown instead. */
 export type Stop =
   | Fault
-  | { kind: "conflict"; tip: string; paths: string[] }
+  /** With `branch`, the other side is what others pushed to that branch of a pull request. */
+  | { kind: "conflict"; tip: string; paths: string[]; branch?: string }
   | { kind: "base_failing"; tip: string; reason: string }
   /** The base branch has all of it already. */
   | { kind: "empty"; tip: string };
@@ -61,7 +62,8 @@ export interface Passed {
 export type Outcome =
   | Stop
   | { kind: "landed"; commit: string; check?: CheckResult | undefined }
-  | { kind: "opened"; pr: string; tip: string; commit: string; check: CheckResult | undefined }
+  /** `head` was pushed to `branch`, and has the files of `commit`. They differ once a pull request has been added to. */
+  | (Omit<Passed, "kind"> & { kind: "opened"; pr: string; branch: string; head: string })
   /** The work is sound, but the remote or the user's own checkout will not take it. */
   | { kind: "refused"; reason: string };
 

@@ -162,9 +162,12 @@ export class Repository {
   }
 
   /** A commit that is on no branch. With `signed`, it is signed if the user's commits are. */
-  commit(tree: string, parent: string, { message, author }: CommitText, signed = false): Promise<string> {
+  commit(tree: string, parents: string | string[], { message, author }: CommitText, signed = false): Promise<string> {
     const sign = signed && this.#signs ? "-S" : "--no-gpg-sign";
-    return this.git(["commit-tree", sign, "-p", parent, tree], { input: message, env: authorEnv(author) });
+    return this.git(["commit-tree", sign, ...[parents].flat().flatMap((parent) => ["-p", parent]), tree], {
+      input: message,
+      env: authorEnv(author),
+    });
   }
 
   /** Whether a commit is signed as far as the user's settings ask for that. */

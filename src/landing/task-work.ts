@@ -11,6 +11,7 @@ import { landedAs } from "./branch-work.ts";
 import { type Change, type Commit, combineCommits, forkPoints, landingOf, ownCommits, type Work } from "./change.ts";
 import type { Task } from "./evidence.ts";
 import { branchFor, safeName } from "./names.ts";
+import type { Offer } from "./pull-branch.ts";
 import { type CommitText, isCommitId, type Repository } from "./repository.ts";
 
 export interface KeptWork {
@@ -30,6 +31,15 @@ export interface KeptWork {
   summary?: string | undefined;
   /** The folder that holds the files which the agent made and git ignores. */
   ignored?: string | undefined;
+  offer?: Offer | undefined;
+  pull?: PullHistory | undefined;
+}
+
+/** A task's attempts, and the ids of the objections to its pull request that an agent was told, or only a person. */
+export interface PullHistory {
+  attempts: number;
+  told: string[];
+  noted: string[];
 }
 
 const KEPT_WORK = family(

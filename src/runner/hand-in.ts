@@ -12,7 +12,7 @@ import {
   rulesFor,
 } from "../landing/lander.ts";
 import { shellWord } from "../landing/names.ts";
-import { openPullRequest } from "../landing/pull-request.ts";
+import { openPullRequest, requestForTask } from "../landing/pull-request.ts";
 import { fetchTip } from "../landing/remote.ts";
 import { type KeptWork, keepWork, keptWork, namingTask, recordChange } from "../landing/task-work.ts";
 import { cut, listed } from "../protocol/text.ts";
@@ -112,12 +112,9 @@ export async function handIn(job: Job, finished: Work): Promise<HandedIn> {
       return job.beforePush(commit);
     });
   }
+  if (options.land === "pr" && !objection) return openPullRequest(lander, work, tip, requestForTask(repository, task));
   const checked = await checkWork(lander, work, (await job.onto?.(tip)) ?? tip);
-  if (checked.kind !== "passed") return checked;
-  if (options.land === "none" || objection) return { ...checked, kind: "held", why: objection ?? "" };
-  const { branch = "", summary } = keptWork(repository, task) ?? {};
-  const body = [`# ${task.title}`, task.description, summary].filter(Boolean).join("\n\n");
-  return openPullRequest(lander, checked, { branch, title: task.title, body });
+  return checked.kind === "passed" ? { ...checked, kind: "held", why: objection ?? "" } : checked;
 }
 
 const flakeNote = (check: CheckResult | undefined): string =>
@@ -149,7 +146,9 @@ export function endingOf({ run, task }: Job, outcome: Exclude<HandedIn, { kind: 
     }
     case "opened": {
       const note = `It waits for its pull request: ${outcome.pr}${flakeNote(outcome.check)}`;
-      return { status: "review", note, output: { ...output, pr: outcome.pr }, waitsFor: "pr" };
+      const { pr, branch, head } = outcome;
+      const { pull } = keptWork(repository, task) ?? {};
+      return { status: "review", note, output: { ...output, pr, branch, head, pull }, waitsFor: "pr" };
     }
     case "refused":
       return {

@@ -29,6 +29,7 @@ import {
   REBASE_TEXT,
   taskPrompt,
 } from "./prompts.ts";
+import { PullWork } from "./pull-requests.ts";
 import { putAway } from "./put-away.ts";
 import type { Worker } from "./worker.ts";
 import { workplaceFor } from "./workplace.ts";
@@ -53,6 +54,7 @@ export class TaskRun {
   readonly #assignment: Assignment;
   readonly #held: HeldTask;
   readonly #worktree: Worktree;
+  readonly #pull: PullWork;
   /** The work of dependencies that has not landed. There is any only with `--land none`. */
   readonly #dependencies: Change[];
   /** The commits that runners have been about to push for the task. */
@@ -87,6 +89,7 @@ export class TaskRun {
       beforePush: (commit) => this.#recordLanding(commit),
       onto: (tip) => this.#withDependencies(tip),
     };
+    this.#pull = new PullWork(this.#job);
   }
 
   /** However it goes, the work is saved first, and the task says where. */
@@ -111,6 +114,7 @@ export class TaskRun {
     const tip = await fetchTip(lander);
     for (const commit of this.#landings)
       if (await repository.isAncestor(commit, tip)) return endingOf(this.#job, { kind: "landed", commit });
+    const objections = await this.#pull.open(tip);
     let feedback = await this.#openWorktree(tip);
 
     const { prompt, withheld } = taskPrompt(this.#assignment, policy.allowed, (await rulesFor(lander, tip)).check);
@@ -128,9 +132,10 @@ export class TaskRun {
     const workplace = workplaceFor(run, { ...place, asker, log: lander.log });
     let session = agent.open(workplace);
     try {
-      for (let number = 1, isFresh = true; ; number++) {
+      for (let number = this.#pull.firstAttempt, isFresh = true; ; number++) {
         keepWork(repository, task, { attemptsLeft: options.attempts - number });
-        const text = isFresh || !session.remembers ? [prompt, feedback].filter(Boolean).join("\n") : feedback;
+        const text =
+          isFresh || !session.remembers ? [prompt, objections, feedback].filter(Boolean).join("\n") : feedback;
         const attempt = await this.#attempt(session, text, number);
         if (attempt.kind === "ended") return attempt.ending;
         if (number >= options.attempts)
@@ -161,6 +166,7 @@ export class TaskRun {
         kind: "ended",
         ending: { status: "ready", note: `Handed back: ${turn.cause}`, pause: { until: turn.resumesAt } },
       };
+    this.#pull.noteAttempt(number, turn.outcome !== "failed");
     if (turn.outcome === "failed") {
       const cause = late.signal.aborted ? `it ran past --max-minutes ${maxMinutes}` : turn.cause;
       const feedback = `The last attempt did not finish: ${cause}\n${turn.text.slice(-SUMMARY_CHARS)}`;
@@ -217,7 +223,7 @@ export class TaskRun {
       case "refused":
         return { kind: "ended", ending: endingOf(job, outcome) };
       case "conflict": {
-        const feedback = `The work conflicts with what has landed on ${repository.base}, in ${outcome.paths.join(", ")}.`;
+        const feedback = `The work conflicts with ${outcome.branch ? "what others pushed to its pull request" : `what has landed on ${repository.base}`}, in ${outcome.paths.join(", ")}.`;
         return { kind: "sent_back", feedback, moveOn: { work, tip: outcome.tip } };
       }
       case "base_failing":
@@ -329,13 +335,14 @@ export class TaskRun {
   }
 
   /** Brings the worktree to `tip`, with its submodules and its set-up. Gives what the agent has to mend first. */
-  async #moveOnto(work: Work, tip: string): Promise<string> {
+  async #moveOnto(own: Work, tip: string): Promise<string> {
     const { run, lander, worker } = this.#job;
     const { repository, journal } = run;
     const worktree = this.#worktree;
+    const { work, said } = await this.#pull.takeIn(worktree, own, tip);
     const conflicts = await worktree.moveOnto(work, tip);
     journal.save();
-    const troubles = conflicts.length ? [conflictText(repository.base, conflicts)] : [];
+    const troubles = [...(said ? [said] : []), ...(conflicts.length ? [conflictText(repository.base, conflicts)] : [])];
     const { setup } = await rulesFor(lander, tip);
     const entries = await entriesOf(repository, worktree.record.given?.head ?? tip);
     const key = setupKey(repository, entries, [], setup);

@@ -25,6 +25,7 @@ import type { TaskNode } from "./board.ts";
 import { objectionTo } from "./choose.ts";
 import type { RunContext } from "./context.ts";
 import { type Ending, endingAfter, endingOf, endTask, handIn, type Job, landerFor, recordWork } from "./hand-in.ts";
+import { PullWatch } from "./pull-requests.ts";
 import type { Worker } from "./worker.ts";
 
 /** A base can fail for the machine's sake, and so recover without moving. */
@@ -38,6 +39,7 @@ export class UnlandedWork {
   /** The base branch's tip at the last look. */
   tip: string | undefined;
   readonly #run: RunContext;
+  readonly #pulls: PullWatch;
   /** A task that changes gets a new node, so it is read again. `lookedAt` has the tips at which it had not landed. */
   readonly #known = new WeakMap<TaskNode, { task: Task | undefined; lookedAt?: string }>();
   /** By task: when and at which tip this run last found the base failing. */
@@ -49,6 +51,7 @@ export class UnlandedWork {
 
   constructor(run: RunContext) {
     this.#run = run;
+    this.#pulls = new PullWatch(run);
     for (const { id } of allKeptWork(run.repository)) run.board.include(id);
   }
 
@@ -94,7 +97,8 @@ export class UnlandedWork {
       tips ??= [await fetchTip(this.#run, 0), await repository.commitAt(`refs/heads/${repository.base}`)].filter(
         isCommitId,
       );
-      const hasLanded = known.lookedAt !== tips.join() && (await this.#finishIfMerged(task, tips));
+      const merged = await this.#pulls.look(task, tips[0] as string);
+      const hasLanded = (merged || known.lookedAt !== tips.join()) && (await this.#finishIfMerged(task, tips, merged));
       known.lookedAt = tips.join();
       if (hasLanded || this.due.has(task.id) || !this.#isDue(task, tips[0])) continue;
       this.due.add(task.id);
@@ -105,11 +109,11 @@ export class UnlandedWork {
     board.notify();
   }
 
-  /** `tips` are the remote's base branch and the local one. */
-  async #finishIfMerged(task: Task, tips: string[]): Promise<boolean> {
+  /** `tips` are the remote's base branch and the local one. `merged` is what GitHub made of its pull request. */
+  async #finishIfMerged(task: Task, tips: string[], merged?: string): Promise<boolean> {
     const { repository, project, signal, board, say } = this.#run;
     const { id } = task;
-    let commit: string | undefined;
+    let commit = merged && (await repository.isAncestor(merged, tips[0] as string)) ? merged : undefined;
     for (const tip of task.status === "done" ? tips.slice(0, 1) : tips)
       commit ??= await landingOfTask(repository, task, tip);
     // Read again, since a person may have sent it back meanwhile.

@@ -212,7 +212,7 @@ export class Worktree {
   }
 
   /** Keeps commits findable that are about to be on no branch. */
-  async #setAside(commit: string): Promise<void> {
+  async setAside(commit: string): Promise<void> {
     const branch = `${this.record.branch}-${commit.slice(0, 8)}`;
     await this.repository.git(["branch", "--no-track", "-f", branch, commit]);
     this.sideBranches.push(branch);
@@ -228,7 +228,7 @@ export class Worktree {
     const [head, before] = await Promise.all([this.#commitAt("HEAD"), repository.commitAt(ref)]);
     const isLeft = before && before !== record.given?.base && !(head && (await repository.isAncestor(before, head)));
     if (isLeft && (await repository.treeOf(before)) !== (await repository.treeOf(work.head)))
-      await this.#setAside(before);
+      await this.setAside(before);
     if (await this.isRebasing()) await this.git(["rebase", "--quit"]);
     await this.git(["update-ref", "-m", "coord", ref, work.head]);
     await this.git(["symbolic-ref", "HEAD", ref]);
@@ -280,7 +280,7 @@ export class Worktree {
     const { given, handed, branch } = this.record;
     const work = await this.findWork(fallbackMessage);
     if (!given || !handed || (await unsettledIn(this, work)).length === 0) return this.commit(work).then(() => work);
-    await this.#setAside(work.head);
+    await this.setAside(work.head);
     await this.git(["update-ref", "-m", "coord", `refs/heads/${branch}`, given.head]);
     return given;
   }

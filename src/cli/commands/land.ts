@@ -10,11 +10,17 @@ import { landedAs, notePush, workOfBranch } from "../../landing/branch-work.ts";
 import type { Work } from "../../landing/change.ts";
 import { forgetOldPasses } from "../../landing/check.ts";
 import type { Task } from "../../landing/evidence.ts";
-import { checkWork, landWork } from "../../landing/land.ts";
+import { landWork } from "../../landing/land.ts";
 import { environmentFor, type Lander, type LandingFlags, type Outcome, rulesFor } from "../../landing/lander.ts";
 import { openLog, pruneLogs } from "../../landing/logs.ts";
 import { branchFor, safeName, shellWord } from "../../landing/names.ts";
-import { openPullRequest, requireGh } from "../../landing/pull-request.ts";
+import {
+  noteMergedPull,
+  openPullRequest,
+  requestForBranch,
+  requestForTask,
+  requireGh,
+} from "../../landing/pull-request.ts";
 import { fetchTip } from "../../landing/remote.ts";
 import { namesOf, Repository } from "../../landing/repository.ts";
 import {
@@ -103,12 +109,8 @@ async function deliver(
   const { flags, lander, project, tip, mode } = landing;
   const { branch, task } = target;
   if (mode === "pr") {
-    const checked = await checkWork(lander, work, tip);
-    const [subject = "", ...body] = work.message.split("\n");
-    const words = task
-      ? { title: task.title, body: task.description ?? "" }
-      : { title: subject, body: body.join("\n").trim() };
-    return checked.kind === "passed" ? openPullRequest(lander, checked, { branch, ...words }) : checked;
+    const request = task ? requestForTask(lander.repository, task) : requestForBranch(lander.repository, branch);
+    return openPullRequest(lander, work, tip, request);
   }
   const allowed = await resolveAllowed(project, flags.allow ?? []);
   const session = project.as(`lander:${randomUUID()}`);
@@ -181,7 +183,7 @@ async function landTask(landing: Landing, task: Task): Promise<Outcome> {
     await project.call("update_task", {
       id,
       note,
-      ...(status === "review" && { output: { ...output, pr: outcome.pr } }),
+      ...(status === "review" && { output: { ...output, pr: outcome.pr, branch: outcome.branch, head: outcome.head } }),
     });
   }
   return outcome;
@@ -199,6 +201,7 @@ async function landBranch(landing: Landing, given: string | undefined): Promise<
   const uncommitted = cwd ? namesOf(await repository.ask(status, { cwd })).map((line) => line.slice(3)) : [];
   if (uncommitted.length) say(`Left out, since they are uncommitted: ${listed(uncommitted, 10)}.`);
 
+  if (landing.mode === "pr") await noteMergedPull(lander, branch);
   const earlier = await landedAs(repository, head, [tip]);
   if (earlier) say(`${branch} has nothing new since it last landed.`);
   if (earlier) return { kind: "landed", commit: earlier };
@@ -209,9 +212,8 @@ async function landBranch(landing: Landing, given: string | undefined): Promise<
     );
   }
   if (commits) say(`Landing ${plural(commits, "commit")} of ${branch}, as one.`);
-  const isNamed = branch !== "HEAD" && branch !== repository.base;
   return deliver(landing, withMessage(work, flags), {
-    branch: isNamed || landing.mode === "push" ? branch : `land/${head.slice(0, 12)}`,
+    branch: branch !== "HEAD" || landing.mode === "push" ? branch : head.slice(0, 12),
   });
 }
 
@@ -227,14 +229,16 @@ function resultOf(outcome: Outcome, { repository }: Lander, logFile: string): Re
           : undefined,
       };
     case "opened":
-      return { state: "opened", commit: outcome.commit, pr: outcome.pr };
+      return { state: "opened", commit: outcome.head, pr: outcome.pr };
     case "empty":
       return { state: "refused", reason: `There is nothing to land: ${baseName} has all of it.` };
-    case "conflict":
+    case "conflict": {
+      const other = outcome.branch ? `${repository.remote}/${outcome.branch}` : baseName;
       return {
         state: "conflict",
-        reason: `It conflicts with ${baseName} in ${listed(outcome.paths, 20)}. Merge ${baseName} or rebase onto it, and land again.`,
+        reason: `It conflicts with ${other} in ${listed(outcome.paths, 20)}. Merge ${other} or rebase onto it, and land again.`,
       };
+    }
     case "base_failing":
       return {
         state: "base_failing",
@@ -280,8 +284,7 @@ async function attempt(given: string | undefined, flags: LandFlags, signal: Abor
   if (isAgent) await refuseAgentOverrides(flags, repository, tip);
   const rules = await rulesFor(lander, tip);
   const mode = flags.land ?? rules.land ?? "push";
-  if (mode === "pr" && !repository.remote) throw new Failure("--land pr needs a remote. Add one, or use --land push.");
-  if (mode === "pr") await requireGh(repository);
+  if (mode === "pr") await requireGh(repository, signal);
   say(describeTarget(repository, rules));
   for (const warning of rules.warnings) warn(warning);
   pruneLogs(checkout.stateDir);

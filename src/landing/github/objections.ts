@@ -35,7 +35,9 @@ const checkId = ({ head }: Pull, name: string): string => `${head.slice(0, 12)} 
 export async function objectionsTo(gh: Gh, pull: Pull, known: string[], bases: string[]): Promise<Objections> {
   const found: Objections = { standing: [], excused: [] };
   const failing = pull.failing.filter((name) => !known.includes(checkId(pull, name)));
-  const onBases = failing.length ? await Promise.all([...new Set(bases)].map((commit) => checksOn(gh, commit).catch(noneIfUnknown))) : [];
+  const onBases = failing.length
+    ? await Promise.all([...new Set(bases)].map((commit) => checksOn(gh, commit).catch(noneIfUnknown)))
+    : [];
   let onHead: ReturnType<typeof checksOn> | undefined;
   for (const name of failing) {
     const id = checkId(pull, name);
