@@ -10,7 +10,7 @@ import { isCommitId } from "../landing/repository.ts";
 import { keepWork, keptWork, outputOf, type PullHistory, readTask } from "../landing/task-work.ts";
 import { isRecord, listed, plural } from "../protocol/text.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
-import { messageOf } from "../system/failure.ts";
+import { codeOf, messageOf } from "../system/failure.ts";
 import type { RunContext } from "./context.ts";
 import type { Job } from "./hand-in.ts";
 import type { Worktree } from "./worktree.ts";
@@ -105,12 +105,14 @@ export class PullWatch {
     note: string,
     pull?: PullHistory,
   ): Promise<undefined> {
-    const { project, signal, board, say, repository } = this.#run;
+    const { project, signal, board, say, repository, policy } = this.#run;
     const { id } = task;
     // A person or another runner may have been quicker.
     const now = await readTask(project, id, signal);
     if (now?.status !== "review" || JSON.stringify(now.output) !== JSON.stringify(task.output)) return;
-    const change = pull ? { output: { ...outputOf(now), pull } } : { status };
+    // Writing an output makes it ours, and so fit for a later task's prompt.
+    const output = policy.allowed.has(now.output_author) ? { ...outputOf(now), pull } : undefined;
+    const change = pull ? { output } : { status };
     await project.call("update_task", { id, note, ...change }, { signal });
     if (pull && keptWork(repository, task)) keepWork(repository, task, { pull });
     board.touch(id);
@@ -137,7 +139,12 @@ export class PullWork {
     if (run.options.land !== "pr") return "";
     const { offer, history } = recall(run, task);
     this.#history = history;
-    const pull = await pullOf(lander, offer);
+    const pull = await pullOf(lander, offer).catch((error: unknown) => {
+      // A gh that is wrapped to allow only some commands will never answer, so waiting for it would not help.
+      if (codeOf(error) !== "gh_unanswered") throw error;
+      this.#branch = offer?.branch;
+      return undefined;
+    });
     if (pull?.state !== "open") return "";
     if (history.attempts < run.options.attempts) this.firstAttempt = history.attempts + 1;
     this.#branch = pull.branch;

@@ -104,11 +104,11 @@ test("failed checks go back once each, and within --attempts over restarts; a me
   github.status("coord/t", "deploy", "failure", "No preview");
   await run();
   await runWith("--attempts", "9");
-  expect([turns(), repo.inHome("prompt-3").includes("No preview"), repo.inHome("prompt-3").includes("wanted 2 socks")]).toEqual([
-    3,
-    true,
-    false,
-  ]);
+  expect([
+    turns(),
+    repo.inHome("prompt-3").includes("No preview"),
+    repo.inHome("prompt-3").includes("wanted 2 socks"),
+  ]).toEqual([3, true, false]);
 
   github.check("coord/t", "lint", "failure");
   await run();

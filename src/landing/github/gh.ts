@@ -128,6 +128,6 @@ export function parseAnswer<Answer>(text: string): Answer {
   try {
     return JSON.parse(text);
   } catch {
-    throw new Failure("gh did not answer with JSON.", "gh_failed");
+    throw new Failure("gh did not answer with JSON.", "gh_unanswered");
   }
 }
