@@ -8,7 +8,7 @@ import { dirname, join } from "node:path";
 import { stampOf } from "../checkout/rescue/working-tree.ts";
 import { statePath } from "../checkout/state/paths.ts";
 import { listOf, number, record, text } from "../checkout/state/shapes.ts";
-import { family, makeStateFolder } from "../checkout/state/store.ts";
+import { family, makeStateFolder, Store } from "../checkout/state/store.ts";
 import { cloneId } from "../checkout/state/tree-id.ts";
 import { withAnyLock } from "../system/lock.ts";
 import { logError } from "../system/log.ts";
@@ -44,6 +44,12 @@ const INSTALLED = family(
 
 /** By number: where each checkout's files are. */
 const FOLDER = family("checkout-", text, { until: "removal" });
+
+/** The folders of a clone's clean checkouts, for `coord init --remove`. */
+export const checkoutFolders = (stateDir: string): string[] =>
+  new Store(stateDir, statePath(stateDir, "landing"))
+    .all(FOLDER)
+    .filter((folder) => /[\\/]check-\w+-\d+$/.test(folder));
 
 export interface CleanCheckout {
   path: string;

@@ -74,7 +74,9 @@ async function withTestsRemoved(repository: Repository, changes: FileChange[]): 
 
 const CI_FILE =
   /^(?:\.github\/(?:workflows|actions)\/|\.gitlab-ci\.yml$|\.circleci\/|\.buildkite\/|\.ci\/|\.husky\/|\.pre-commit-config\.ya?ml$|lefthook\.ya?ml$|Jenkinsfile$|azure-pipelines\.yml$)/;
-const PROGRAM = /(?:^|[;&|(]|\b(?:sh|bash|zsh|node|python3?|ruby|perl|pwsh)\s)\s*(?:\.\/)?([\w./-]+)/g;
+/** A command's program, or the script that it gives to an interpreter. */
+const PROGRAM =
+  /(?:^|[;&|(\n])\s*(?:\w+=\S*\s+)*(?:(?:sh|bash|zsh|node|python3?|ruby|perl|pwsh)\s+(?:-\S+\s+)*)?["']?(?:\.\/)?([\w./-]+)/g;
 
 /** The files that say what the check is: our own, CI's, the programs that the commands run, and npm's scripts. */
 async function checkFiles(

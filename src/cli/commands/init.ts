@@ -22,6 +22,7 @@ import { Store } from "../../checkout/state/store.ts";
 import { withdrawAll } from "../../checkout/unmerged/other-works.ts";
 import { connect } from "../../client/connect.ts";
 import type { Server } from "../../client/server.ts";
+import { checkoutFolders } from "../../landing/checkouts.ts";
 import { SECOND } from "../../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../../system/failure.ts";
 import { report, warn } from "../../system/output.ts";
@@ -77,8 +78,12 @@ const withdrawReports = (checkout: Checkout, config: RepoConfig): Promise<void> 
 
 async function remove(checkout: Checkout, config: RepoConfig | undefined, options: InitOptions): Promise<void> {
   const names = options.client ?? (config ? clientsOf(config) : VENDOR_NAMES);
-  const makePlan = (): Plan => planRemoval(checkout, readRepoConfig(checkout.stateDir), names);
   const everything = clientsOf(config).every((name) => names.includes(name));
+  const makePlan = (): Plan => {
+    const plan = planRemoval(checkout, readRepoConfig(checkout.stateDir), names);
+    for (const folder of everything ? checkoutFolders(checkout.stateDir) : []) plan.delete(folder);
+    return plan;
+  };
   if (config && everything && !options.dryRun) await withdrawReports(checkout, config);
   const plan = options.dryRun ? makePlan() : await carryOut(checkout, makePlan);
   const leftover =
