@@ -25,13 +25,15 @@ function newOwnerName(): string {
 /** What one waiter has seen of the owner: since when, by a clock that is never set, it has seemed stuck. */
 interface Watch {
   stuckSince?: number | undefined;
+  /** An owner that still runs keeps the lock, however long it is silent. */
+  isPatient?: boolean;
 }
 
 function isAbandoned(owner: string, silence: number, watch: Watch): boolean {
   const [scope, pid, started] = owner.split("_");
   if (scope !== processScope()) return silence > UNSEEN_SILENCE;
   if (!isRunning({ pid: Number(pid), started: started || undefined })) return true;
-  watch.stuckSince = silence > RUNNING_SILENCE ? (watch.stuckSince ?? performance.now()) : undefined;
+  watch.stuckSince = silence > RUNNING_SILENCE && !watch.isPatient ? (watch.stuckSince ?? performance.now()) : undefined;
   return watch.stuckSince !== undefined && performance.now() - watch.stuckSince > LAST_CHANCE;
 }
 
@@ -92,7 +94,10 @@ export async function withLock<Value>(
   }
 }
 
-/** Runs `work` under the first of these locks that is free, and tells it which. They must lie in one folder. */
+/**
+ * Runs `work` under the first of these locks that is free, and tells it which. They must lie in one folder. Where there
+ * are others to choose from, none is taken from a stopped process, which would go on using what it guards when it resumes.
+ */
 export async function withAnyLock<Value>(
   locks: string[],
   work: (index: number) => Value | Promise<Value>,
@@ -100,7 +105,7 @@ export async function withAnyLock<Value>(
 ): Promise<Value> {
   const owner = newOwnerName();
   mkdirSync(dirname(locks[0] ?? ""), { recursive: true });
-  const watches = locks.map((lock) => ({ lock, watch: {} }));
+  const watches = locks.map((lock) => ({ lock, watch: { isPatient: locks.length > 1 } }));
   for (;;) {
     const index = watches.findIndex(({ lock, watch }) => isFree(lock, watch) && tryToTake(lock, owner));
     if (index >= 0) return keep(locks[index] as string, owner, () => work(index));

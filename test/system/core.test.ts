@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { listOf, number, record } from "../../src/checkout/state/shapes.ts";
 import { family, Store } from "../../src/checkout/state/store.ts";
 import { runGit } from "../../src/system/git.ts";
-import { withLock } from "../../src/system/lock.ts";
+import { withAnyLock, withLock } from "../../src/system/lock.ts";
 import { causeOf, LOG_BYTES, log, logTo, readLog } from "../../src/system/log.ts";
 import { isRunning, processInfo } from "../../src/system/process-tree.ts";
 import { seeded } from "../support/random.ts";
@@ -26,7 +26,7 @@ async function startModule(source) {
 
 describe("the lock", () => {
   const holdForEver = (lock) =>
-    startModule(`const { withLock } = await src("system/lock.ts");
+    startModule(`const { withAnyLock, withLock } = await src("system/lock.ts");
       await withLock(${JSON.stringify(lock)}, () => new Promise(() => { console.log("held"); setInterval(() => {}, 1000); }));`);
 
   test("waiters that all find its owner dead take it one at a time", async () => {
@@ -35,7 +35,7 @@ describe("the lock", () => {
     const owner = await holdForEver(join(folder, "lock"));
     const waiters = await Promise.all(
       Array.from({ length: 5 }, () =>
-        startModule(`const { withLock } = await src("system/lock.ts"); const fs = await import("node:fs");
+        startModule(`const { withAnyLock, withLock } = await src("system/lock.ts"); const fs = await import("node:fs");
           console.log("waiting");
           for (let round = 0; round < 20; round++) await withLock(${lock}, async () => {
             fs.mkdirSync(${inside}); await new Promise((done) => setTimeout(done, 1));
@@ -56,6 +56,18 @@ describe("the lock", () => {
     utimesSync(lock, 1, 1);
     await expect(withLock(lock, () => "taken", AbortSignal.timeout(100))).rejects.toThrow();
     expect(await withLock(lock, () => "taken")).toBe("taken");
+  });
+
+  test("of several to choose from, none is taken from a stopped owner", async () => {
+    const folder = tempFolder();
+    const locks = ["first", "second"].map((name) => join(folder, name));
+    const [stopped, other] = await Promise.all(locks.map(holdForEver));
+    process.kill(stopped.pid, "SIGSTOP");
+    utimesSync(locks[0], 1, 1);
+    const taking = withAnyLock(locks, (index) => index);
+    await sleep(2500);
+    await other.kill();
+    expect(await taking).toBe(1);
   });
 
   test("one that its owner was killed in releasing is free at once", async () => {
