@@ -33,7 +33,8 @@ function isAbandoned(owner: string, silence: number, watch: Watch): boolean {
   const [scope, pid, started] = owner.split("_");
   if (scope !== processScope()) return silence > UNSEEN_SILENCE;
   if (!isRunning({ pid: Number(pid), started: started || undefined })) return true;
-  watch.stuckSince = silence > RUNNING_SILENCE && !watch.isPatient ? (watch.stuckSince ?? performance.now()) : undefined;
+  watch.stuckSince =
+    silence > RUNNING_SILENCE && !watch.isPatient ? (watch.stuckSince ?? performance.now()) : undefined;
   return watch.stuckSince !== undefined && performance.now() - watch.stuckSince > LAST_CHANCE;
 }
 

@@ -8,16 +8,14 @@ import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
 
-/** Runs a command twice. The first is killed during its push, which origin then holds until the second's push comes. */
-async function killAndRepeat({ clones: [repo], originHook }, args) {
+/** Runs a command twice. The first is killed as it pushes, and its commit arrives just before the second's would. */
+async function killAndRepeat({ clones: [repo], origin }, args) {
   const folder = tempFolder();
-  const waitFor = (name) => `for i in $(seq 600); do test -e "${folder}/${name}" && break; sleep 0.1; done`;
-  originHook(
-    "pre-receive",
-    `if mkdir "${folder}/first" 2>/dev/null; then kill -KILL "$(cat "${folder}/pid")"; ${waitFor("second")}
-else touch "${folder}/second"; ${waitFor("arrived")}; fi > /dev/null 2>&1; true`,
-  );
-  originHook("post-receive", `touch "${folder}/arrived"`);
+  const hook = `#!/bin/sh
+if test -e "${folder}/commit"; then exec git push -q --no-verify "${origin}" "$(cat "${folder}/commit"):main"; fi
+cut -d ' ' -f 2 > "${folder}/commit"; kill -KILL "$(cat "${folder}/pid")"; exit 1
+`;
+  repo.write(".git/hooks/pre-push", hook, { mode: 0o755 });
   const { child } = repo.start(args);
   writeFileSync(join(folder, "pid"), String(child.pid));
   await expect.poll(() => child.signalCode, { timeout: 60_000 }).toBe("SIGKILL");

@@ -125,10 +125,17 @@ async function deliver(
     void session.call("check_in", {}, { retries: 2 }).catch(logFailure("renew a lander's session"));
   const renewal = setInterval(renew, (TTL_SECONDS * SECOND) / 4).unref();
   try {
-    return await landWork(lander, work, tip, { session, allowed, label, task: task?.id }, (commit) => {
-      notePush(lander.repository, work.head, commit);
+    const { repository } = lander;
+    const outcome = await landWork(lander, work, tip, { session, allowed, label, task: task?.id }, (commit) => {
+      notePush(repository, work.head, commit);
       return beforePush();
     });
+    if (outcome.kind !== "empty") return outcome;
+    // The push of an earlier lander, which was killed, may have arrived only since this one began.
+    const commit = await (task
+      ? landingOfTask(repository, task, outcome.tip)
+      : landedAs(repository, work.head, [outcome.tip]));
+    return commit ? { kind: "landed", commit } : outcome;
   } finally {
     clearInterval(renewal);
     await session.call("sign_off", {}, { retries: 2, timeoutMs: 3 * SECOND }).catch(logFailure("sign a lander off"));
