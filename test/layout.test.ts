@@ -65,7 +65,7 @@ function lint(files, rule) {
   }
   const biome = resolve("node_modules/@biomejs/biome/bin/biome");
   const args = [biome, "lint", "--reporter=github", "--max-diagnostics=none", "src"];
-  const { stdout } = spawnSync(process.execPath, args, { cwd: folder, encoding: "utf8" });
+  const { stdout } = spawnSync(process.execPath, args, { cwd: folder, encoding: "utf8", maxBuffer: Infinity });
   const errors = stdout.matchAll(new RegExp(`^::error title=lint/\\w+/${rule},file=[^,]*?(src/[^,]+)`, "gm"));
   return [...new Set(Array.from(errors, ([, file]) => file))].sort();
 }

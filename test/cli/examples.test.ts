@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { parseRules } from "../../src/checkout/rules.ts";
 import { BLOCKS, eventually, reader, startOwnServer } from "../support/examples.ts";
 import { close, listen } from "../support/loopback.ts";
 import { REPO, ROOT, run, startServer, tempFolder } from "../support/server.ts";
@@ -28,6 +29,7 @@ const NOT_RUN = {
   "docs/releasing.md: record-release": "It writes into this repository.",
   "docs/upgrading.md: git pull": "It needs an older clone, or Cloudflare. test/release opens the older data.",
   "docs/architecture.md: client ── Worker": "It is a diagram.",
+  "docs/architecture.md: agent ── hook command": "It is a diagram.",
   "docs/architecture.md: protocol/": "It is a diagram.",
 };
 
@@ -127,6 +129,17 @@ example("README.md: is held by", async (block) => {
   expect(steady((await second.edit("src/cart.ts")).deny)).toBe(steady(block));
 });
 
+example("docs/clients.md: before tool", async (block) => {
+  const me = await setUp({ "src/cart.ts": "", "src/tax.ts": "" });
+  const [first, second] = [await agentIn(me), await agentIn(me)];
+  await first.edit("src/cart.ts");
+  for (const file of ["src/cart.ts", "src/tax.ts"]) await second.edit(file);
+  const entries = (log) => shownIn(log).map((line) => line.replace(/^\S+ \S+ +| \(\d+ ms\)$/g, ""));
+  await eventually(async () => entries(await me.run("coord logs --hooks"))).toEqual(
+    expect.arrayContaining(entries(block)),
+  );
+});
+
 example("README.md: Merge conflict ahead", async (block) => {
   const change = (word) => numberedLines.replace("line 42\n", `${word}\n`);
   const { second } = await rivals(change);
@@ -139,15 +152,8 @@ example("README.md: Merge conflict ahead", async (block) => {
 });
 
 example("README.md: $ coord run", async (block) => {
-  // Whatever the load, totals lands during the first check of tax, which fails.
-  const me = await withOrigin(`
-    if [ ! -f tax.txt ]; then
-      until [ -f ~/checked ]; do sleep 0.1; done
-    elif [ ! -f ~/checked ]; then
-      touch ~/checked
-      until git -C ~/origin cat-file -e main:totals.txt; do sleep 0.1; done
-      exit 1
-    fi`);
+  // Only the second attempt at tax passes.
+  const me = await withOrigin('test ! -f tax.txt || ls "$COORD_CHECKOUT"/.git/coord/logs/tax-2-*');
   const tasks = ["totals", "tax"].map((id) => ({ id, title: id }));
   await me.api.call("add_tasks", {
     tasks: [...tasks, { id: "receipt", title: "receipt", depends_on: ["totals", "tax"] }],
@@ -276,6 +282,18 @@ example("docs/plans.md: coord task import", async (block) => {
   me.install("gh", `echo '[{"number": 7, "title": "Tax", "body": "", "state": "OPEN", "labels": []}]'`);
   await me.run(block);
   expect(await titles(me)).toEqual(["Totals", "Tax"]);
+});
+
+example("docs/landing.md: setup =", async (block) => {
+  expect(parseRules(Buffer.from(block), "coord.toml")).toMatchObject({ check: "npm test", warnings: [] });
+});
+
+example("docs/landing.md: $ coord land", async (block) => {
+  const me = await withOrigin("test -f a.txt && test -f b.txt && test ! -f notes.txt");
+  writeFileSync(join(me.root, "coord.toml"), named("docs/landing.md: setup =")[0].text);
+  await me.run(`git add coord.toml; git commit -qm Rules; git push -q origin HEAD:main; git checkout -qb coupons
+    for name in a b; do touch $name.txt; git add $name.txt; git commit -qm $name; done; touch notes.txt`);
+  expect(shownIn(await me.run(block)).map(steady)).toEqual(shownIn(block).map(steady));
 });
 
 example("docs/runner.md: --setup", async (block) => {
