@@ -6,6 +6,7 @@ import type { Args } from "../client/types.ts";
 import { CoordError } from "../protocol/errors.ts";
 import { brief, isRecord } from "../protocol/text.ts";
 import { codeOf } from "../system/failure.ts";
+import type { Allowed } from "./allowed.ts";
 import { nearestBase } from "./base.ts";
 import { landedAs } from "./branch-work.ts";
 import { type Change, type Commit, combineCommits, forkPoints, landingOf, ownCommits, type Work } from "./change.ts";
@@ -172,6 +173,25 @@ export async function recordChange(project: ProjectClient, args: Args<"record_ch
   await project.call("record_change", args).catch((error: unknown) => {
     if (!(error instanceof CoordError && error.details.unsupported)) throw error;
   });
+}
+
+/** Writing an output makes it ours, and so fit for a later task's prompt. Only what an allowed author wrote is carried on. */
+export const trustedOutput = (task: Task, allowed: Allowed): Record<string, unknown> =>
+  allowed.has(task.output_author) ? outputOf(task) : {};
+
+/** Says on a task in review, or on one that was approved, that its work is on the base branch as `commit`. */
+export async function finishLanded(
+  project: ProjectClient,
+  task: Task,
+  allowed: Allowed,
+  { commit, note }: { commit: string; note: string },
+): Promise<void> {
+  const { id, status } = task;
+  const isOurs = status === "review" && (task.output === undefined || allowed.has(task.output_author));
+  // This adds the commit and leaves the output's author as it is.
+  if (!isOurs && outputOf(task).commit !== commit) await recordChange(project, { id, commit });
+  const output = isOurs ? { ...outputOf(task), landings: undefined, commit } : undefined;
+  if (status === "review") await project.call("update_task", { id, status: "done", output, note });
 }
 
 /** The dependencies that were marked done while their work is not on `tip`. `change` is there if this clone has that work. */

@@ -7,7 +7,7 @@ import { branchFor, shellWord } from "../landing/names.ts";
 import { changeOf, fetchBranch, knownPart, type Offer, withAdditions, withMark } from "../landing/pull-branch.ts";
 import { pullOf, requireGh } from "../landing/pull-request.ts";
 import { isCommitId } from "../landing/repository.ts";
-import { keepWork, keptWork, outputOf, type PullHistory, readTask } from "../landing/task-work.ts";
+import { keepWork, keptWork, outputOf, type PullHistory, readTask, trustedOutput } from "../landing/task-work.ts";
 import { isRecord, listed, plural } from "../protocol/text.ts";
 import { MINUTE, SECOND } from "../protocol/time.ts";
 import { codeOf, messageOf } from "../system/failure.ts";
@@ -25,7 +25,7 @@ const idsIn = (...lists: unknown[]): string[] =>
 /** What this clone knows, with what an allowed runner on any machine has put in the task's output. */
 function recall({ repository, policy }: RunContext, task: Task): { offer: Offer | undefined; history: PullHistory } {
   const kept = keptWork(repository, task);
-  const { pr, branch, pull } = policy.allowed.has(task.output_author) ? outputOf(task) : {};
+  const { pr, branch, pull } = trustedOutput(task, policy.allowed);
   const isOffer = typeof pr === "string" && typeof branch === "string" && branch.startsWith(branchFor(task.id));
   const isNewer = !kept?.offer || (numberOf(pr) ?? 0) > (numberOf(kept.offer.pr) ?? Infinity);
   const shared = isRecord(pull) ? pull : {};

@@ -9,13 +9,13 @@ import { isCommitId } from "../landing/repository.ts";
 import {
   allKeptWork,
   clearLanded,
+  finishLanded,
   forgetWork,
   keptWork,
   landingOfTask,
   lockFor,
   outputOf,
   readTask,
-  recordChange,
   unlandedDependencies,
   workOfTask,
 } from "../landing/task-work.ts";
@@ -111,7 +111,7 @@ export class UnlandedWork {
 
   /** `tips` are the remote's base branch and the local one. `merged` is what GitHub made of its pull request. */
   async #finishIfMerged(task: Task, tips: string[], merged?: string): Promise<boolean> {
-    const { repository, project, signal, board, say } = this.#run;
+    const { repository, project, signal, board, policy, say } = this.#run;
     const { id } = task;
     let commit = merged && (await repository.isAncestor(merged, tips[0] as string)) ? merged : undefined;
     for (const tip of task.status === "done" ? tips.slice(0, 1) : tips)
@@ -120,11 +120,8 @@ export class UnlandedWork {
     const now = commit ? await readTask(project, id, signal) : undefined;
     if (!commit || now?.status !== task.status) return false;
     const note = `Its work is on ${repository.base}.`;
-    if (now.status === "review") {
-      const output = { ...outputOf(now), landings: undefined, commit };
-      await project.call("update_task", { id, status: "done", output, note }, { signal });
-      say(`${id}: done. ${note}`);
-    } else if (outputOf(now).commit !== commit) await recordChange(project, { id, commit });
+    await finishLanded(project, now, policy.allowed, { commit, note });
+    if (now.status === "review") say(`${id}: done. ${note}`);
     forgetWork(repository, id);
     this.due.delete(id);
     board.touch(id);

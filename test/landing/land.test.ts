@@ -153,6 +153,16 @@ test("a stranger's candidate is waited for and not built on", async () => {
   expect([(await theirs).state, await mine.exited, linesIn("seen").includes("theirs")]).toEqual(["failed", 0, false]);
 });
 
+test("a person builds on what was queued with this clone's saved token", async () => {
+  const { repo, branch, land, linesIn } = await landingScene(server);
+  const { token } = await server.http("POST", "/admin/tokens", { name: "person", role: "member", projects: ["*"] });
+  for (const name of ["agents", "mine"]) branch(name, `touch ${name}`);
+  const first = land(["agents", "--check", 'echo began > "$HOME/began"; until test -e "$HOME/go"; do sleep 0.1; done']);
+  await expect.poll(() => linesIn("began"), SLOWLY).toHaveLength(1);
+  const mine = await land(["mine", "--token", token, "--check", 'test -e agents && touch "$HOME/go"']);
+  expect([(await first).state, mine.state, repo.git("status", "--porcelain")]).toEqual(["landed", "landed", ""]);
+});
+
 test("a checkout is reused with only what the set-up made, which runs again for a lock file or after tampering", async () => {
   const { branch, land, linesIn } = await landingScene(server, "echo deps > .gitignore");
   const setup = 'echo ran >> "$HOME/setups"; mkdir -p deps/empty; echo sound > deps/lib';

@@ -4,7 +4,7 @@ import { isRunByAgent } from "../../agents/session/enclosing.ts";
 import { branchOf } from "../../checkout/checkout.ts";
 import { RULES_FILE, readRules } from "../../checkout/rules.ts";
 import { connect, type ProjectClient } from "../../client/connect.ts";
-import { resolveAllowed } from "../../landing/allowed.ts";
+import { type Allowed, resolveAllowed } from "../../landing/allowed.ts";
 import { describeTarget } from "../../landing/announce.ts";
 import { landedAs, notePush, workOfBranch } from "../../landing/branch-work.ts";
 import type { Work } from "../../landing/change.ts";
@@ -26,13 +26,14 @@ import { namesOf, Repository } from "../../landing/repository.ts";
 import {
   allKeptWork,
   clearLanded,
+  finishLanded,
   keepWork,
   landingOfTask,
   lockFor,
   namingTask,
   outputOf,
   readTask,
-  recordChange,
+  trustedOutput,
   unlandedDependencies,
   workOfTask,
 } from "../../landing/task-work.ts";
@@ -42,6 +43,7 @@ import { Failure, messageOf } from "../../system/failure.ts";
 import { logFailure } from "../../system/log.ts";
 import { print, warn } from "../../system/output.ts";
 import { interruption } from "../../system/processes.ts";
+import { serverAt } from "../server.ts";
 import { type Flags, Settings } from "../settings.ts";
 
 type LandFlags = Flags &
@@ -64,6 +66,7 @@ interface Landing {
   lander: Lander;
   /** As no session. */
   project: ProjectClient;
+  allowed: Allowed;
   tip: string;
   mode: "push" | "pr";
 }
@@ -106,13 +109,12 @@ async function deliver(
   target: { branch: string; task?: Task },
   beforePush = async (): Promise<void> => {},
 ): Promise<Outcome> {
-  const { flags, lander, project, tip, mode } = landing;
+  const { lander, project, allowed, tip, mode } = landing;
   const { branch, task } = target;
   if (mode === "pr") {
     const request = task ? requestForTask(lander.repository, task) : requestForBranch(lander.repository, branch);
     return openPullRequest(lander, work, tip, request);
   }
-  const allowed = await resolveAllowed(project, flags.allow ?? []);
   const session = project.as(`lander:${randomUUID()}`);
   const label = task?.id ?? branch;
   await session.call("sign_on", {
@@ -146,7 +148,7 @@ const withMessage = (work: Work, { message }: LandFlags): Work =>
   message ? { ...work, message: `${message.trim()}\n` } : work;
 
 async function landTask(landing: Landing, task: Task): Promise<Outcome> {
-  const { flags, lander, project, tip } = landing;
+  const { flags, lander, project, allowed, tip } = landing;
   const { repository } = lander;
   const { id, status } = task;
   const output = outputOf(task);
@@ -155,9 +157,7 @@ async function landTask(landing: Landing, task: Task): Promise<Outcome> {
   const finish = async (commit: string, head?: string): Promise<Outcome> => {
     const note = `Landed on ${repository.base} as ${commit.slice(0, 12)}.`;
     const now = await readTask(project, id);
-    if (now?.status === "review")
-      await project.call("update_task", { id, status: "done", output: { commit, summary: output.summary }, note });
-    else if (now?.status === "done" && outputOf(now).commit !== commit) await recordChange(project, { id, commit });
+    if (now?.status === "review" || now?.status === "done") await finishLanded(project, now, allowed, { commit, note });
     if (head) await clearLanded(repository, task, head);
     return { kind: "landed", commit };
   };
@@ -190,7 +190,9 @@ async function landTask(landing: Landing, task: Task): Promise<Outcome> {
     await project.call("update_task", {
       id,
       note,
-      ...(status === "review" && { output: { ...output, pr: outcome.pr, branch: outcome.branch, head: outcome.head } }),
+      ...(status === "review" && {
+        output: { ...trustedOutput(task, allowed), pr: outcome.pr, branch: outcome.branch, head: outcome.head },
+      }),
     });
   }
   return outcome;
@@ -297,7 +299,11 @@ async function attempt(given: string | undefined, flags: LandFlags, signal: Abor
   pruneLogs(checkout.stateDir);
   forgetOldPasses(repository);
 
-  const landing = { flags, lander, project, tip, mode };
+  // A person trusts the work of this clone's own runners, which have the saved token.
+  const runners = config?.url === server.url && config.token !== server.token ? config.token : undefined;
+  const asRunner = runners ? connect({ server: serverAt(server.url, runners, ""), project: project.name }) : undefined;
+  const allowed = await resolveAllowed(project, flags.allow ?? [], asRunner);
+  const landing = { flags, lander, project, allowed, tip, mode };
   const task = await taskNamed(landing, given);
   if (task && isAgent) throw new Failure(`Landing the task ${task.id} approves it, which only a person can do.`);
   const again = async (known: Task): Promise<Outcome> =>
