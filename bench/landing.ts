@@ -1,5 +1,5 @@
 // How fast the queue lands work whose check only sleeps, from `coord land` and from a runner's workers.
-import { COORD, startServer } from "../test/support/server.ts";
+import { COORD, startServer, USER_NODE } from "../test/support/server.ts";
 import { releasedCoord, sharedOrigin } from "../test/support/shared-origin.ts";
 import { timed, times } from "./load.ts";
 import { byRow, printTable } from "./report.ts";
@@ -14,7 +14,7 @@ function requireLanded(atOrigin, count, outputs) {
 }
 
 /** Seconds until every command has ended. `bad` is the place, in the order of starting, of a branch that fails. */
-export async function landBranches(server, bad?) {
+async function landBranches(server, bad?) {
   const { clones, atOrigin } = await sharedOrigin(server, { files: { "coord.toml": `check = "${CHECK}"\n` } });
   const [repo] = clones;
   times(16, (n) => repo.branch(`b${n}`, { [n === bad ? "bad" : `file${n}`]: `${n}\n` }));
@@ -26,7 +26,7 @@ export async function landBranches(server, bad?) {
   return elapsed / 1000;
 }
 
-export async function landTasks(server, build) {
+async function landTasks(server, build) {
   const { clones, atOrigin, api } = await sharedOrigin(server, { builds: [build] });
   await api.call("add_tasks", { tasks: times(32, (n) => ({ id: `t${n}`, title: `Task t${n}` })) });
   const agent = 'cat > /dev/null; echo "$COORD_TASK_ID" > "file-$COORD_TASK_ID"';
@@ -37,25 +37,23 @@ export async function landTasks(server, build) {
   return elapsed / 1000;
 }
 
-export async function landing() {
-  const server = await startServer();
-  try {
-    const row = (name, seconds) => [name, seconds.toFixed(1), (seconds / CHECK_SECONDS).toFixed(1)];
-    const branches = [
-      row("All pass", await landBranches(server)),
-      row("The first fails", await landBranches(server, 0)),
-      row("The eighth fails", await landBranches(server, 7)),
-    ];
-    const targets = byRow(["≤ 3", "≤ 5", "≤ 5"]);
-    printTable("16 branches given to coord land at once", ["", "Seconds", "In checks"], branches, targets);
+async function onServer(build, work) {
+  const server = await startServer({ command: [USER_NODE, build] });
+  return work(server).finally(() => server.stop());
+}
 
-    const released = await landTasks(server, releasedCoord());
-    const tasks = [
-      ["4d8227d", released],
-      ["This build", await landTasks(server, COORD)],
-    ].map(([name, seconds]) => [name, seconds.toFixed(1), (released / seconds).toFixed(2)]);
-    printTable("8 workers land 32 quick tasks", ["", "Seconds", "Times as fast"], tasks, byRow({ 1: "≥ 3" }));
-  } finally {
-    await server.stop();
+export async function landing() {
+  const branches = [];
+  for (const [name, bad] of [["All pass"], ["The first fails", 0], ["The eighth fails", 7]]) {
+    const seconds = await onServer(COORD, (server) => landBranches(server, bad));
+    branches.push([name, seconds.toFixed(1), (seconds / CHECK_SECONDS).toFixed(1)]);
   }
+  const targets = byRow(["≤ 3", "≤ 5", "≤ 5"]);
+  printTable("16 branches given to coord land at once", ["Branches", "Seconds", "In checks"], branches, targets);
+
+  const released = await onServer(releasedCoord(), (server) => landTasks(server, releasedCoord()));
+  const current = await onServer(COORD, (server) => landTasks(server, COORD));
+  const row = (name, seconds) => [name, seconds.toFixed(1), (released / seconds).toFixed(2)];
+  const tasks = [row("4d8227d", released), row("This build", current)];
+  printTable("8 workers land 32 quick tasks", ["Build", "Seconds", "Times as fast"], tasks, byRow({ 1: "≥ 3" }));
 }
