@@ -78,7 +78,8 @@ const sourceIn = (...folders) =>
     .join("\n");
 
 test("every field, tool and variable that the manual names is in the code", () => {
-  const words = new Set(sourceIn("src", "scripts", "bench", "test/support", "test/faults", "test/chat").match(/\w+/g));
+  const tests = ["test/support", "test/faults", "test/chat", "test/landing"];
+  const words = new Set(sourceIn("src", "scripts", "bench", ...tests).match(/\w+/g));
   // Profiles name the runtime's own functions.
   const pages = PAGES.filter((page) => page !== "docs/performance.md");
   const names = pages
