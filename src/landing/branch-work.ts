@@ -4,7 +4,7 @@ import { family } from "../checkout/state/store.ts";
 import { Failure } from "../system/failure.ts";
 import { nearestBase, straysAmong } from "./base.ts";
 import { applyChange, combineCommits, forkPoints, ownCommits, type Work } from "./change.ts";
-import { linesOf, type Repository } from "./repository.ts";
+import { linesOf, namesOf, type Repository } from "./repository.ts";
 
 /** By a branch's head: the commits that were about to be pushed for it. One of them counts once the base branch has had it. */
 const PUSHED_FOR = family("pushed-", listOf(text), { until: "removal" });
@@ -52,6 +52,38 @@ async function earlierForks(
   return straysAmong(repository, forks.flat(), head);
 }
 
+/**
+ * Where the branch forked before a `git reset --soft` onto a newer base. The commit after such a reset takes back all that
+ * has landed in between, which is the usual accident of squashing that way.
+ */
+async function forksBeforeSoftReset(repository: Repository, branch: string, history: string[]): Promise<string[]> {
+  const log = [
+    "log",
+    "--walk-reflogs",
+    "--no-show-signature",
+    `-${MOST_EARLIER_HEADS}`,
+    "--format=%H %gs",
+    branch,
+    "--",
+  ];
+  const moves = linesOf(await repository.ask(log)).map((line) => line.split(/[ :]/, 2));
+  const changed = async (from: string, to: string): Promise<string[]> =>
+    namesOf(await repository.git(["diff-tree", "-r", "-z", "--name-only", "--no-renames", from, to]));
+  const forks: string[] = [];
+  for (const [index, [commit, action]] of moves.entries()) {
+    const [onto, earlierAction] = moves[index + 1] ?? [];
+    const [before] = moves[index + 2] ?? [];
+    if (action !== "commit" || earlierAction !== "reset" || !commit || !onto || !before) continue;
+    const [fork] = await forkPoints(repository, before, history);
+    if (!fork || fork === onto || !(await repository.isAncestor(fork, onto))) continue;
+    const edited = new Set(await changed(before, commit));
+    const keptOld = (await changed(fork, onto)).filter((path) => !edited.has(path));
+    const differing = new Set(await changed(onto, commit));
+    if (keptOld.some((path) => differing.has(path))) forks.push(fork);
+  }
+  return forks;
+}
+
 export interface BranchWork {
   work: Work;
   /** How many commits the work is made of. */
@@ -76,9 +108,9 @@ export async function workOfBranch(
   const earlier = await earlierForks(repository, branch, head, [...tips, ...unpushed]);
   const held = [...(await forkPoints(repository, head, [...tips, ...unpushed])), ...earlier];
   const strays = await straysAmong(repository, held, tip);
-  const base = await nearestBase(repository, head, [...(await joined(repository, forks)), ...forks, ...earlier], {
-    strays,
-  });
+  const beforeReset = await forksBeforeSoftReset(repository, branch, tips);
+  const candidates = [...(await joined(repository, forks)), ...forks, ...earlier, ...beforeReset];
+  const base = await nearestBase(repository, head, candidates, { strays });
   if (!base) throw new Failure(`This branch shares no history with ${repository.baseName}.`);
   const commits = await ownCommits(repository, head, others, strays);
   const leftOut = await repository.git([

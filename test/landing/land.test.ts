@@ -50,6 +50,18 @@ test("a single commit on the tip lands as itself, and history that was force-pus
   expect((await land(["fresh"])).commit).toBe(sh("git rev-parse fresh"));
 });
 
+test.each([
+  ["a soft reset", "git reset -q --soft origin/main; git commit -qm Squashed", ["mine", "theirs"]],
+  ["a mixed reset", "git reset -q origin/main; git add -A; git commit -qm Squashed", ["mine", "theirs"]],
+  ["a reset and a revert", "git reset -q --hard origin/main; git revert --no-edit HEAD", []],
+])("a commit after %s onto a newer base undoes only what was meant", async (_, moves, files) => {
+  const { sh, mate, land, filesOnMain } = await landingScene(server);
+  sh("git checkout -qb topic; touch mine; git add mine; git commit -qm Mine");
+  mate("echo theirs > theirs");
+  sh(`git fetch -q; ${moves}`);
+  expect([(await land()).state, filesOnMain().filter((file) => !file.includes("."))]).toEqual(["landed", files]);
+});
+
 test("each way of not landing has its state, and exits 1", async () => {
   const { branch, land, mate, atOrigin } = await landingScene(server, RULES);
   branch("bad", "touch bad");
