@@ -84,6 +84,37 @@ async function forksBeforeSoftReset(repository: Repository, branch: string, hist
   return forks;
 }
 
+/** How git's log words a step that replaces a branch's commits with copies, and one that makes a commit on it. */
+const REWRITES = /^[^:]*\((?:finish|amend)\):/;
+const COMMITS = /^(?:commit|cherry-pick|revert|am)\b/;
+
+/**
+ * The heads of the local base branch whose commits are not this branch's own: the present one, and those that a rebase
+ * replaced. Commits that were moved off it with a reset are meant for the branch that still has them.
+ */
+async function localBaseBeside(repository: Repository, branch: string, head: string): Promise<string[]> {
+  const ref = `refs/heads/${repository.base}`;
+  const local = await repository.commitAt(ref);
+  if (!local || branch === repository.base) return [];
+  const log = await repository.logOf(ref);
+  const heads = [
+    local,
+    ...log.flatMap(({ commit }, index) => (REWRITES.test(log[index - 1]?.how ?? "") ? commit : [])),
+  ];
+  const above = ["rev-list", "--ancestry-path", local, ...log.map(({ commit }) => commit), "--not", head, "--"];
+  const withHead = new Set([head, ...linesOf(await repository.git(above))]);
+  const others = heads.filter((commit) => !withHead.has(commit));
+  if (others.length === heads.length) return others;
+
+  // The local base branch has all of it. Whoever names a commit there, such as main~1, asks for what is under it too.
+  const own = branch === "HEAD" ? branch : `refs/heads/${branch}`;
+  if ((await repository.ask(["show-ref", "--verify", own])) === undefined) return others;
+  const arrival = log.findLastIndex(({ commit }) => withHead.has(commit));
+  const hasMoved = (await repository.logOf(own)).some(({ commit }) => commit !== head);
+  const wasMerged = hasMoved && !COMMITS.test(log[arrival]?.how ?? "");
+  return [...others, (wasMerged && arrival >= 0 && log[arrival + 1]?.commit) || head];
+}
+
 export interface BranchWork {
   work: Work;
   /** How many commits the work is made of. */
@@ -100,9 +131,7 @@ export async function workOfBranch(
 ): Promise<BranchWork> {
   const tips = await repository.tipsUpTo(tip);
   const landed = await landedHeads(repository, head, tips);
-  const local = await repository.commitAt(`refs/heads/${repository.base}`);
-  // What is on the local base branch is this branch's own only if that is what was asked for.
-  const unpushed = local && !(await repository.isAncestor(head, local)) ? [local] : [];
+  const unpushed = await localBaseBeside(repository, branch, head);
   const others = [...tips, ...landed, ...unpushed];
   const forks = await forkPoints(repository, head, others);
   const earlier = await earlierForks(repository, branch, head, [...tips, ...unpushed]);

@@ -35,8 +35,22 @@ export const linesOf = (output: string | undefined): string[] => output?.split("
 
 export const namesOf = (output: string | undefined): string[] => output?.split("\0").filter(Boolean) ?? [];
 
+/** An entry in a ref's log. */
+export interface Step {
+  commit: string;
+  how: string;
+}
+
+export const STEP_LOG = ["log", "-g", "--no-show-signature", "--format=%H %gs"];
+
+export const stepsIn = (log: string | undefined): Step[] =>
+  linesOf(log).map((line) => ({ commit: line.slice(0, line.indexOf(" ")), how: line.slice(line.indexOf(" ") + 1) }));
+
 export const authorEnv = (author: Person | undefined): Record<string, string> =>
   author ? { GIT_AUTHOR_NAME: author.name, GIT_AUTHOR_EMAIL: author.email } : {};
+
+export const isRebasingIn = (gitDir: string): boolean =>
+  ["rebase-merge", "rebase-apply/rebasing"].some((name) => existsSync(join(gitDir, name)));
 
 function canWriteIn(folder: string): boolean {
   try {
@@ -159,6 +173,11 @@ export class Repository {
     // A clone does not log where the branch started, but the first entry says what it replaced.
     const first = logged.length ? await this.commitAt(`${this.baseRef}@{${logged.length}}`) : undefined;
     return [...new Set([tip, ...logged, ...(first ? [first] : [])])];
+  }
+
+  /** Where a ref has been, newest first, with git's words for how it came there. */
+  async logOf(ref: string): Promise<Step[]> {
+    return stepsIn(await this.ask([...STEP_LOG, "--max-count=200", ref, "--"]));
   }
 
   /** A commit that is on no branch. With `signed`, it is signed if the user's commits are. */

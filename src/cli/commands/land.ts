@@ -22,7 +22,7 @@ import {
   requireGh,
 } from "../../landing/pull-request.ts";
 import { fetchTip } from "../../landing/remote.ts";
-import { namesOf, Repository } from "../../landing/repository.ts";
+import { isRebasingIn, namesOf, Repository } from "../../landing/repository.ts";
 import {
   allKeptWork,
   clearLanded,
@@ -203,6 +203,8 @@ async function landBranch(landing: Landing, given: string | undefined): Promise<
   const { repository, say } = lander;
   const current = (await repository.ask(["symbolic-ref", "-q", "--short", "HEAD"])) ?? "HEAD";
   const branch = given ?? current;
+  if (branch === "HEAD" && isRebasingIn(repository.checkout.gitDir ?? ""))
+    throw new Failure("A rebase is under way here, so only part of the branch is there. Finish or abort it first.");
   const head = (await repository.commitAt(`refs/heads/${branch}`)) ?? (await repository.commitAt(branch));
   if (!head) throw new Failure(`There is no task or branch ${JSON.stringify(branch)} here.`);
   const cwd = branch === current ? repository.checkout.root : await repository.treeOn(branch);
@@ -221,9 +223,15 @@ async function landBranch(landing: Landing, given: string | undefined): Promise<
     );
   }
   if (commits) say(`Landing ${plural(commits, "commit")} of ${branch}, as one.`);
-  return deliver(landing, withMessage(work, flags), {
+  const outcome = await deliver(landing, withMessage(work, flags), {
     branch: branch !== "HEAD" || landing.mode === "push" ? branch : head.slice(0, 12),
   });
+  if (outcome.kind !== "empty") return outcome;
+  const meanwhile = await landedAs(repository, head, [outcome.tip]);
+  if (meanwhile) return { kind: "landed", commit: meanwhile };
+  if (!leftOut) return outcome;
+  const advice = `Unpushed commits of your local ${repository.base} land with: coord land ${shellWord(repository.base)}`;
+  return { kind: "refused", reason: `There is nothing to land: ${branch} has nothing new of its own. ${advice}` };
 }
 
 function resultOf(outcome: Outcome, { repository }: Lander, logFile: string): Result {
