@@ -4,9 +4,11 @@ import { boolean, number, record, text } from "../checkout/state/shapes.ts";
 import { family } from "../checkout/state/store.ts";
 import { DAY, isRecent, SECOND } from "../protocol/time.ts";
 import { shortHash } from "../system/hash.ts";
+import type { Work } from "./change.ts";
 import { inCleanCheckout, type SetupFault } from "./checkouts.ts";
 import { runCommand } from "./furnish.ts";
-import { type CheckResult, type Lander, rulesFor, type Stop, trouble } from "./lander.ts";
+import { commitWithHooks, hookTrouble, MISSES_TOOL } from "./git-hooks.ts";
+import { type CheckResult, type Fault, type Lander, rulesFor, type Stop, trouble } from "./lander.ts";
 import type { Repository } from "./repository.ts";
 
 /** By tree and commands. A pass on another machine says nothing about this one, so these are never shared. */
@@ -93,6 +95,17 @@ export async function requireSetupWorks(lander: Lander, tip: string, submodule?:
   const terms = { afresh: true, onto: tip, needs: submodule ? [submodule] : [] };
   const fault = await inCleanCheckout(lander, tip, terms, async () => undefined);
   if (fault) throw setupTrouble(lander, fault);
+}
+
+/** For work that the pre-commit hook has refused twice. The hook may lack a tool, or run tests that fail on the base. */
+export async function blameForRefusal(lander: Lander, fault: Fault, work: Work): Promise<Stop> {
+  const { base: tip } = work;
+  const failedAt = Date.now();
+  const alone = await inCleanCheckout(lander, tip, { onto: tip }, ({ path }) => commitWithHooks(lander, path, work));
+  if (!("kind" in alone) || alone.cause !== "hook") return fault;
+  if (MISSES_TOOL.test(alone.reason)) throw hookTrouble(alone.reason, "pre-commit");
+  // A hook may also just object to a commit with no files, so the check decides.
+  return (await basePasses(lander, tip, failedAt)) ? fault : { kind: "base_failing", tip, reason: fault.reason };
 }
 
 /** For work on `tip` that has failed twice. It is at fault only if `tip` passes without it. */

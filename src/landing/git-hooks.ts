@@ -50,7 +50,19 @@ function failedHookIn(trace: string): { name: string; code: number } | undefined
   return undefined;
 }
 
-const CANNOT_RUN = /command not found|: not found$|Cannot find module|bad interpreter/m;
+/** A module with a relative path, or one that a compiler misses, is the work's own. */
+const CANNOT_RUN = /command not found|: not found$|Error: Cannot find module '[^.]|bad interpreter/m;
+
+/** A landing's commit is made on no branch, and with no terminal. */
+const NEEDS_PERSON = /ref HEAD is not a symbolic ref|\/dev\/tty: (?:No such device|Device not configured)/;
+
+/** Tests and linters say such things too, so it counts only from a hook that also refuses the base branch by itself. */
+export const MISSES_TOOL = /not found|not installed|can't find|cannot find|no module named/i;
+
+export const hookTrouble = (said: string, name: string): Error =>
+  trouble(
+    `The repository's ${name} hook cannot run. Install what it needs with --setup, or skip the hooks with --no-verify.\n${said}`,
+  );
 
 /** Runs git with the hooks on. `refusal` is a hook's verdict on the work, and a hook that cannot run at all is trouble. */
 export function runWithHooks(
@@ -69,9 +81,11 @@ export function runWithHooks(
     if (!hook) return exit;
     const said = `${exit.stdout}${exit.stderr}`.trim().slice(-4000);
     lander.log(`\n## ${hook.name}\n${said}\n`);
-    if ([-1, 126, 127].includes(hook.code) || (CANNOT_RUN.test(said) && hook.name !== "pre-push")) {
+    if ([-1, 126, 127].includes(hook.code) || (CANNOT_RUN.test(said) && hook.name !== "pre-push"))
+      throw hookTrouble(said, hook.name);
+    if (NEEDS_PERSON.test(said)) {
       throw trouble(
-        `The repository's ${hook.name} hook cannot run. Install what it needs with --setup, or skip the hooks with --no-verify.\n${said}`,
+        `The repository's ${hook.name} hook cannot run without a branch or a terminal, and a landing has neither. Change it, or skip the hooks with --no-verify.\n${said}`,
       );
     }
     const isAboutMessage = hook.name.endsWith("commit-msg");

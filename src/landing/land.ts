@@ -2,7 +2,7 @@
 import { RULES_FILE, rulesAt } from "../checkout/rules.ts";
 import { codeOf, messageOf } from "../system/failure.ts";
 import { applyChange, type Work } from "./change.ts";
-import { assignBlame, type Run, runCheck } from "./check.ts";
+import { assignBlame, blameForRefusal, type Run, runCheck } from "./check.ts";
 import { inCleanCheckout, type SetupFault } from "./checkouts.ts";
 import { COMMIT_HOOKS, commitWithHooks, mayHaveHooks } from "./git-hooks.ts";
 import type { Fault, Lander, Outcome, Passed, Stop } from "./lander.ts";
@@ -56,7 +56,8 @@ async function prepare(lander: Lander, work: Work, tip: string): Promise<Candida
     const commit = (afresh: boolean) =>
       inCleanCheckout(lander, built.head, { afresh }, ({ path }) => commitWithHooks(lander, path, built));
     let committed = await commit(false);
-    if ("kind" in committed && committed.cause === "setup") committed = await commit(true);
+    if ("kind" in committed && committed.cause !== "message") committed = await commit(true);
+    if ("kind" in committed && committed.cause === "hook") return blameForRefusal(lander, committed, built);
     if ("kind" in committed)
       return committed.cause === "setup" ? assignBlame(lander, committed, built.head, tip) : committed;
     candidate = await candidateOf(lander, committed.tree, tip, { ...built, message: committed.message });

@@ -1,5 +1,6 @@
 // Reading the base branch where it lives, and moving it: at the remote or, with none, in this clone.
-import { isAbsolute, resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import { isLocalRemote } from "../checkout/remote-names.ts";
 import { number, record, text } from "../checkout/state/shapes.ts";
 import { family } from "../checkout/state/store.ts";
@@ -8,7 +9,7 @@ import { MINUTE, SECOND } from "../protocol/time.ts";
 import { codeOf, Failure, messageOf } from "../system/failure.ts";
 import { isGitRefusal, runProgram } from "../system/git.ts";
 import { inCleanCheckout } from "./checkouts.ts";
-import { mayHaveHooks, runWithHooks } from "./git-hooks.ts";
+import { hookTrouble, MISSES_TOOL, mayHaveHooks, runWithHooks } from "./git-hooks.ts";
 import { type Fault, type Lander, trouble } from "./lander.ts";
 import type { Repository } from "./repository.ts";
 
@@ -92,6 +93,35 @@ async function remoteOptions(repository: Repository): Promise<string[]> {
   return ["-c", `url.${resolve(mainRoot, url)}.insteadOf=${url}`];
 }
 
+/** Git LFS uploads from its pre-push hook. Without that, nobody could check out what is pushed. Undefined if all is there. */
+async function uploadLargeFiles({ repository, signal }: Lander, commit: string): Promise<Push | undefined> {
+  const { checkout, mainRoot, remote = "" } = repository;
+  if (!existsSync(join(dirname(checkout.stateDir), "lfs", "objects"))) return undefined;
+  if (!(await repository.ask(["grep", "-l", "-F", "filter=lfs", commit, "--", ":(top,glob)**/.gitattributes"])))
+    return undefined;
+  const { code, stderr } = await runProgram("git", mainRoot, ["lfs", "push", remote, commit], {
+    policy: "remote",
+    signal,
+  });
+  return code === 0 ? undefined : { kind: "unknown", reason: `git lfs push failed: ${stderr}` };
+}
+
+/** Throws trouble if the pre-push hook misses something also when there is nothing to push. */
+async function unlessToolIsMissing(lander: Lander, refusal: Fault): Promise<Fault> {
+  const { repository } = lander;
+  const tip = await repository.knownTip();
+  if (!tip || !MISSES_TOOL.test(refusal.reason)) return refusal;
+  const { remote = "", base } = repository;
+  const push = ["-c", `remote.${remote}.mirror=false`, "push", "--dry-run", remote, `${tip}:refs/heads/${base}`];
+  const args = [...(await remoteOptions(repository)), ...push];
+  const alone = await inCleanCheckout(lander, tip, { onto: tip }, ({ path }) =>
+    runWithHooks(lander, path, args, { policy: "remote" }),
+  );
+  const said = "kind" in alone ? undefined : alone.refusal?.reason;
+  if (said && MISSES_TOOL.test(said)) throw hookTrouble(said, "pre-push");
+  return refusal;
+}
+
 /**
  * Moves a branch at the remote from `expected`, or from nothing, to `commit`, which descends from it. The lease forces
  * nothing here. It is stricter than a plain push, which would put back commits that had just been force-pushed away.
@@ -116,15 +146,18 @@ export async function pushCommit(
   const withHook = async (cwd: string): ReturnType<typeof runWithHooks> =>
     runWithHooks(lander, cwd, [...(await remoteOptions(repository)), ...push], { policy: "remote" });
   try {
+    const hasHook = await mayHaveHooks(lander, ["pre-push"]);
+    const unsent = hasHook ? undefined : await uploadLargeFiles(lander, commit);
+    if (unsent) return unsent;
     // The hook looks at the files around it, which have to be the ones that are being pushed.
-    const exit = (await mayHaveHooks(lander, ["pre-push"]))
+    const exit = hasHook
       ? await inCleanCheckout(lander, commit, {}, ({ path }) => withHook(path))
       : await runProgram("git", repository.mainRoot, [...push, "--no-verify"], { policy: "remote", signal });
     if ("kind" in exit) throw trouble(exit.reason);
     if (exit.code === 0) return { kind: "pushed" };
     const status = /^!\t.*\t(.*)$/m.exec(exit.stdout.toString())?.[1];
     if (status?.startsWith("[rejected]")) return { kind: "moved" };
-    if ("refusal" in exit) return exit.refusal as Fault;
+    if ("refusal" in exit) return await unlessToolIsMissing(lander, exit.refusal as Fault);
     const reason = [exit.stderr, status].filter(Boolean).join("\n");
     const isFinal = status?.startsWith("[remote rejected]") || /\b40[13]\b|denied|not granted/i.test(exit.stderr);
     return { kind: isFinal ? "refused" : "unknown", reason };
