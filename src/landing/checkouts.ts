@@ -2,7 +2,7 @@
 // does not pay for a whole install. They are worktrees that git does not list, so they stay out of the user's way.
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { stampOf } from "../checkout/rescue/working-tree.ts";
@@ -83,6 +83,13 @@ async function freePort(number: number): Promise<number> {
   }
 }
 
+/** Some tools, such as Go, leave folders that nothing can be removed from. */
+function unlockFolders(folder: string): void {
+  chmodSync(folder, lstatSync(folder).mode | 0o700);
+  for (const entry of readdirSync(folder, { withFileTypes: true }))
+    if (entry.isDirectory()) unlockFolders(join(folder, entry.name));
+}
+
 class Slot {
   readonly path: string;
   readonly #repository: Repository;
@@ -115,6 +122,7 @@ class Slot {
   #discard(): void {
     const { store } = this.#repository;
     store.set(INSTALLED.of(this.#number), undefined);
+    if (existsSync(this.path)) unlockFolders(this.path);
     for (const folder of [this.path, this.#gitDir]) rmSync(folder, { recursive: true, force: true });
     store.set(FOLDER.of(this.#number), this.path);
   }
@@ -132,6 +140,8 @@ class Slot {
     writeFileSync(join(gitDir, "gitdir"), `${join(this.path, ".git")}\n`);
     writeFileSync(join(gitDir, "HEAD"), `${commit}\n`);
     writeFileSync(join(this.path, ".git"), `gitdir: ${gitDir}\n`);
+    // With this way of storing refs, HEAD is in a table of the worktree's own, which the reset writes.
+    if (existsSync(join(dirname(stateDir), "reftable"))) mkdirSync(join(gitDir, "reftable"));
     await this.git(
       "-c",
       "core.sparseCheckout=false",
@@ -178,7 +188,10 @@ class Slot {
 
   async clear(): Promise<void> {
     this.#repository.store.set(INSTALLED.of(this.#number), undefined);
-    await this.git("clean", "-qffdx");
+    await this.git("clean", "-qffdx").catch(() => {
+      unlockFolders(this.path);
+      return this.git("clean", "-qffdx");
+    });
   }
 
   async noteInstall(key: string): Promise<void> {
@@ -241,13 +254,16 @@ export function inCleanCheckout<Value>(
     const canKeep = Boolean(setup) && !entries.some(({ isSubmodule }) => isSubmodule);
     const key = setupKey(repository, entries, included, setup);
     const isKept = canKeep && !afresh && (await slot.keepsInstall(key));
-    const bySetup = new Map<string, string>();
     if (!isKept) {
       await slot.clear();
       const fault = await submoduleFault(lander, slot, entries, onto, needs);
       if (fault) return fault;
       copyIncluded(repository, included, slot.path);
     }
+    // Git can see a file as changed in a fresh checkout: for its line ends, a filter, or a name that differs only by case.
+    const stampChanged = async (): Promise<Map<string, string>> =>
+      new Map((await slot.changedFiles()).map((file) => [file, stampOf(join(slot.path, file))]));
+    let before = await stampChanged();
     if (!isKept && setup) {
       const { ok, how, tail } = await runCommand(lander, setup, slot.path, port);
       if (!ok)
@@ -256,15 +272,14 @@ export function inCleanCheckout<Value>(
           cause: "setup",
           reason: `The set-up failed (it ${how}). Its output ended:\n\n${tail}`,
         };
-      for (const file of await slot.changedFiles()) bySetup.set(file, stampOf(join(slot.path, file)));
+      const fresh = before;
+      before = await stampChanged();
       // A reset undoes what the set-up did to tracked files, so such a set-up has to run each time.
-      if (canKeep && bySetup.size === 0) await slot.noteInstall(key);
+      if (canKeep && [...before].every(([file, stamp]) => fresh.get(file) === stamp)) await slot.noteInstall(key);
     }
     const treeNow = async (): Promise<string> => {
       await slot.git("reset", "-q", "--no-refresh", commit).catch(() => slot.git("reset", "-q", commit));
-      const changed = (await slot.changedFiles()).filter(
-        (file) => bySetup.get(file) !== stampOf(join(slot.path, file)),
-      );
+      const changed = (await slot.changedFiles()).filter((file) => before.get(file) !== stampOf(join(slot.path, file)));
       const add = ["--literal-pathspecs", "add", "-u", "--pathspec-from-file=-", "--pathspec-file-nul"];
       if (changed.length) await repository.git(add, { cwd: slot.path, input: changed.join("\0") });
       return slot.git("write-tree");
