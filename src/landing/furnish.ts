@@ -20,10 +20,12 @@ export async function includedFiles(repository: Repository): Promise<string[]> {
   return listed ? namesOf(await repository.git(["check-ignore", "-z", "--stdin"], { input: listed, allow: [1] })) : [];
 }
 
-/** It leaves alone a file that the commit has too. */
-export function copyIncluded({ checkout }: Repository, files: string[], folder: string): void {
-  for (const file of files.filter((name) => !statOf(join(folder, name)) && existsSync(join(checkout.root, name))))
+/** Gives the files that it copied. It leaves alone a file that the commit has too. */
+export function copyIncluded({ checkout }: Repository, files: string[], folder: string): string[] {
+  const missing = files.filter((name) => !statOf(join(folder, name)) && existsSync(join(checkout.root, name)));
+  for (const file of missing)
     cpSync(join(checkout.root, file), join(folder, file), { recursive: true, dereference: true });
+  return missing;
 }
 
 export interface TreeEntry {

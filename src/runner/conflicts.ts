@@ -42,6 +42,7 @@ async function newlyMarked({ repository }: Folder, { base, head }: Change): Prom
       "--literal-pathspecs",
       "grep",
       "-lzIE",
+      "--no-color",
       "--no-recurse-submodules",
       MARKERS,
       commit,

@@ -260,8 +260,7 @@ export class TaskRun {
     const { run, lander } = this.#job;
     const { repository } = run;
     // An outage must not keep finished work from being recorded as that.
-    const tip =
-      commits.length && repository.remote ? await fetchTip(lander, 0).catch(() => repository.knownTip()) : undefined;
+    const tip = commits.length ? await fetchTip(lander, 0).catch(() => repository.knownTip()) : undefined;
     const notThere = tip ? linesOf(await repository.git(["rev-list", ...commits, "--not", tip, "--"])) : commits;
     const pushed = commits.find((commit) => !notThere.includes(commit));
     if (!pushed) return undefined;
@@ -309,8 +308,7 @@ export class TaskRun {
     journal.worktrees.add(record);
     journal.save();
     await worktree.create(earlier ?? { base, head: base });
-    record.included = await includedFiles(repository);
-    copyIncluded(repository, record.included, worktree.path);
+    record.included = copyIncluded(repository, await includedFiles(repository), worktree.path);
     const troubles = await this.#moveOnto(earlier ?? { base, head: base, message: defaultMessage(task) }, base);
     if (ignored && existsSync(ignored))
       cpSync(ignored, worktree.path, { recursive: true, force: false, verbatimSymlinks: true });

@@ -6,7 +6,15 @@ import { inScratch } from "../checkout/unmerged/git.ts";
 import { nearestBase, straysAmong } from "../landing/base.ts";
 import { applyChange, type Change, forkPoints, ownCommits, regraft, type Work } from "../landing/change.ts";
 import { trouble } from "../landing/lander.ts";
-import { linesOf, namesOf, type Repository, type RunOptions } from "../landing/repository.ts";
+import {
+  isRebasingIn,
+  namesOf,
+  type Repository,
+  type RunOptions,
+  STEP_LOG,
+  type Step,
+  stepsIn,
+} from "../landing/repository.ts";
 import { UNFINISHED_MESSAGE, wordsFor } from "../landing/task-work.ts";
 import { runProgram } from "../system/git.ts";
 import { type Conflict, conflictsIn, unsettledIn } from "./conflicts.ts";
@@ -37,6 +45,15 @@ export interface WorktreeRecord {
 /** How git's log words a step that makes a commit. */
 const MAKES_COMMIT = /^(?:commit|cherry-pick|revert|am)\b|\((?:pick|squash|fixup|reword|continue)\)|Merge made/;
 const MOST_VISITS = 50;
+
+const isCheckout = (step: Step | undefined): boolean => step?.how.startsWith("checkout: ") === true;
+
+/**
+ * Leaves out the commits that were checked out and then left by another checkout, as in a bisection. Their files went
+ * with them, so a tree that is like one of them has been made so on purpose, as by a revert.
+ */
+const withoutLooks = (visits: Step[]): Step[] =>
+  visits.filter((step, index) => !(isCheckout(step) && isCheckout(visits[index - 1])));
 
 export class Worktree {
   readonly record: WorktreeRecord;
@@ -108,16 +125,12 @@ export class Worktree {
   }
 
   /** Newest first. */
-  async #headLog(): Promise<{ commit: string; how: string }[]> {
-    const log = await this.git(["log", "-g", "--no-show-signature", "--format=%H %gs", "HEAD", "--"], { allow: [128] });
-    return linesOf(log).map((line) => ({
-      commit: line.slice(0, line.indexOf(" ")),
-      how: line.slice(line.indexOf(" ") + 1),
-    }));
+  async #headLog(): Promise<Step[]> {
+    return stepsIn(await this.git([...STEP_LOG, "HEAD", "--"], { allow: [128] }));
   }
 
   /** Where HEAD has been since the agent was last given anything. */
-  async #visits(): Promise<{ commit: string; how: string }[]> {
+  async #visits(): Promise<Step[]> {
     const log = await this.#headLog();
     return log.slice(0, Math.max(log.length - (this.record.given?.logged ?? 0), 0));
   }
@@ -190,7 +203,14 @@ export class Worktree {
     ]);
     const history = await this.#baseHistory(made);
     const now = [merging, head].filter((commit) => commit !== undefined);
-    const visited = [...new Set([...now, ...visits.slice(0, MOST_VISITS).map(({ commit }) => commit)])];
+    const visited = [
+      ...new Set([
+        ...now,
+        ...withoutLooks(visits)
+          .slice(0, MOST_VISITS)
+          .map(({ commit }) => commit),
+      ]),
+    ];
     const forks = await Promise.all(visited.map((commit) => forkPoints(repository, commit, history)));
     const holdsHanded = handed !== undefined && forks.slice(0, now.length).flat().includes(handed.merged);
     const candidates = [holdsHanded ? handed.tip : undefined, given?.base, ...forks.flat()]
@@ -226,9 +246,13 @@ export class Worktree {
     if (record.gitDir)
       for (const name of ["index.lock", "HEAD.lock"]) rmSync(join(record.gitDir, name), { force: true });
     const [head, before] = await Promise.all([this.#commitAt("HEAD"), repository.commitAt(ref)]);
-    const isLeft = before && before !== record.given?.base && !(head && (await repository.isAncestor(before, head)));
-    if (isLeft && (await repository.treeOf(before)) !== (await repository.treeOf(work.head)))
-      await this.setAside(before);
+    const left = (await this.#visits()).flatMap(({ commit, how }, index, visits) =>
+      MAKES_COMMIT.test(how) && isCheckout(visits[index - 1]) ? commit : [],
+    );
+    for (const commit of new Set([...(before && before !== record.given?.base ? [before] : []), ...left])) {
+      if (head && (await repository.isAncestor(commit, head))) continue;
+      if ((await repository.treeOf(commit)) !== (await repository.treeOf(work.head))) await this.setAside(commit);
+    }
     if (await this.isRebasing()) await this.git(["rebase", "--quit"]);
     await this.git(["update-ref", "-m", "coord", ref, work.head]);
     await this.git(["symbolic-ref", "HEAD", ref]);
@@ -237,8 +261,7 @@ export class Worktree {
   }
 
   async isRebasing(): Promise<boolean> {
-    const gitDir = this.record.gitDir ?? (await this.git(["rev-parse", "--absolute-git-dir"]));
-    return ["rebase-merge", "rebase-apply/rebasing"].some((name) => existsSync(join(gitDir, name)));
+    return isRebasingIn(this.record.gitDir ?? (await this.git(["rev-parse", "--absolute-git-dir"])));
   }
 
   /** Moves the branch and its files to `change`. All of the agent's work must be committed. */
