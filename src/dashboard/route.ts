@@ -8,6 +8,8 @@ export interface Route {
 }
 
 function current(): Route {
+  // A sign-in code can be in the address for a moment before the event that takes it out.
+  if (location.hash.startsWith("#sign-in=")) return { project: "", params: {} };
   const [path = "", query] = location.hash.replace(/^#\/?/, "").split("?");
   const params = Object.fromEntries(new URLSearchParams(query));
   try {

@@ -21,10 +21,10 @@ const STORED = "coord-token";
 const AGENT_TOKEN =
   "That is an agent's token, and only a person can sign in. Run coord open in your checkout, or paste your own token.";
 
-/** For the routes that take a code in place of a token. */
 /** About five seconds, as when a laptop wakes and reloads the tab before its network is back. */
 const RESTORE_RETRIES = 6;
 
+/** For the routes that take a code in place of a token. */
 export const stranger = new Server({ url: location.origin, token: "" });
 
 /** A token kept for the tab hides one kept for the device, without losing it. */
