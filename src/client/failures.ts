@@ -57,7 +57,9 @@ export function failureIn(url: string, response: HttpResponse, text: string): Co
   const title = /<title>([^<]+)</i.exec(text)?.[1];
   const page = /^\s*</.test(text)
     ? ` It sent an HTML page${title ? `, ${JSON.stringify(brief(title, 80))}` : ""}.`
-    : "";
+    : isRecord(error) && typeof error.message === "string"
+      ? ` It said ${JSON.stringify(brief(error.message, 200))}.`
+      : "";
   const isDown = status >= 502 || status === 408 || status === 429;
   const advice = isDown ? "A proxy may have lost the server: check the URL, and that it is running." : "Check the URL.";
   return new CoordError(

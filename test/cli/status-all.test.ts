@@ -73,7 +73,7 @@ test("a broken wait is stuck, for those who can read the other project", async (
 async function failingFor(project) {
   const front = createServer((asked, answer) => {
     if (asked.url.includes(project))
-      return answer.writeHead(500).end(JSON.stringify({ error: { code: "internal", message: "It broke." } }));
+      return answer.writeHead(503).end(JSON.stringify({ error: { code: "unavailable", message: "It broke." } }));
     const { method, headers } = asked;
     const relay = (got) => got.pipe(answer.writeHead(got.statusCode, got.headers));
     asked.pipe(request(server.url + asked.url, { method, headers }, relay));
