@@ -89,17 +89,25 @@ export async function ownCommits(
 }
 
 const CREDIT = /^(?:Signed-off-by|Co-authored-by|Coord-Task): .*$/gim;
+/** A last paragraph of nothing but trailers. Git never takes a subject for one. */
+const TRAILERS = /\n\n((?:(?:[\w-]+|BREAKING CHANGE): .*(?:\n[ \t].*)*(?:\n|$))+)$/;
 
-/** The words of several commits as one's. The first gives the subject and the author, and other authors are credited. */
+/** The words of several commits as one's. The first gives the subject and the author, and all trailers move to the end. */
 export function combineCommits(commits: Commit[]): CommitText | undefined {
   const [first] = commits;
   if (!first || commits.length === 1) return first && { message: first.message, author: first.author };
-  const bodies = commits.map(({ message }) => message.replace(CREDIT, "").trim()).filter(Boolean);
-  const credits = commits.flatMap(({ message, author }) => [
-    ...(message.match(CREDIT) ?? []),
-    ...(author.email === first.author.email ? [] : [`Co-authored-by: ${author.name} <${author.email}>`]),
-  ]);
-  const message = [...new Set(bodies), [...new Set(credits)].join("\n")].filter(Boolean).join("\n\n");
+  const bodies = new Set<string>();
+  const trailers = new Set<string>();
+  for (const { message, author } of commits) {
+    const [block = "", lines = ""] = TRAILERS.exec(message.trim()) ?? [];
+    const body = message.trim().slice(0, message.trim().length - block.length);
+    bodies.add(body.replace(CREDIT, "").trim());
+    for (const trailer of [...(body.match(CREDIT) ?? []), ...lines.split(/\n(?![ \t])/)]) trailers.add(trailer);
+    if (author.email !== first.author.email) trailers.add(`Co-authored-by: ${author.name} <${author.email}>`);
+  }
+  // As a list item, a later subject such as "fix: this" is not taken for a trailer.
+  const paragraphs = [...bodies].filter(Boolean).map((body, index) => (index ? `* ${body}` : body));
+  const message = [...paragraphs, [...trailers].filter(Boolean).join("\n")].filter(Boolean).join("\n\n");
   return { message: `${message}\n`, author: first.author };
 }
 

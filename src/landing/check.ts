@@ -2,10 +2,11 @@
 import { createHash } from "node:crypto";
 import { boolean, number, record, text } from "../checkout/state/shapes.ts";
 import { family } from "../checkout/state/store.ts";
-import { DAY, isRecent, SECOND } from "../protocol/time.ts";
+import { pause } from "../client/retry.ts";
+import { DAY, isRecent, MINUTE, SECOND } from "../protocol/time.ts";
 import { shortHash } from "../system/hash.ts";
 import type { Work } from "./change.ts";
-import { inCleanCheckout, type SetupFault } from "./checkouts.ts";
+import { inCleanCheckout, isAnyCheckoutInUse, type SetupFault } from "./checkouts.ts";
 import { runCommand } from "./furnish.ts";
 import { commitWithHooks, hookTrouble, MISSES_TOOL } from "./git-hooks.ts";
 import { type CheckResult, type Fault, type Lander, rulesFor, type Stop, trouble } from "./lander.ts";
@@ -37,8 +38,32 @@ export function forgetOldPasses({ store }: Repository): void {
   for (const pass of store.members(PASSES)) if (!isRecent(store.get(pass)?.at, PASS_KEPT)) store.set(pass, undefined);
 }
 
-/** Checks `commit` once, by the rules of `onto`. */
+/** How programs say that another has the port or the database that they want. */
+const COLLISION =
+  /EADDRINUSE|address already in use|port is already allocated|port \d+ is (?:already )?in use|database is locked/i;
+const MOST_TURNS = 5;
+/** A check that hangs must not keep the others from their turns. */
+const LONGEST_WAIT = 10 * MINUTE;
+
+/** Checks `commit` by the rules of `onto`. A run that collides with another check says nothing, and is repeated alone. */
 export async function runCheck(lander: Lander, commit: string, onto: string, terms: Terms = {}): Promise<Run> {
+  const { repository, signal } = lander;
+  const hasCollided = (run: Run): boolean => run.kind === "failed" && COLLISION.test(run.reason);
+  const first = await runOnce(lander, commit, onto, terms);
+  if (!hasCollided(first)) return first;
+  lander.say("The check wants a port or a database that is in use, so it waits for its turn. See COORD_PORT.");
+  const takeTurn = async (): Promise<Run> => {
+    for (let turn = 1; ; turn++) {
+      const until = Date.now() + LONGEST_WAIT;
+      while (Date.now() < until && (await isAnyCheckoutInUse(repository))) await pause(SECOND / 4, signal);
+      const run = await runOnce(lander, commit, onto, terms);
+      if (!hasCollided(run) || turn === MOST_TURNS || !(await isAnyCheckoutInUse(repository))) return run;
+    }
+  };
+  return repository.store.withLock("turn.lock", takeTurn, signal);
+}
+
+async function runOnce(lander: Lander, commit: string, onto: string, terms: Terms): Promise<Run> {
   const { repository } = lander;
   const [{ setup, check }, tree] = await Promise.all([rulesFor(lander, onto), repository.treeOf(commit)]);
   // With no check there is still one thing to prove: that the commit can be cloned.

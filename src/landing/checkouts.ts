@@ -27,6 +27,13 @@ import { namesOf, type Repository } from "./repository.ts";
 /** For the whole clone, and so also the most checks that run at once. */
 const MOST_CHECKOUTS = 20;
 
+const LOCKS = Array.from({ length: MOST_CHECKOUTS }, (_, number) => `checkout-${number}.lock`);
+
+export async function isAnyCheckoutInUse({ store }: Repository): Promise<boolean> {
+  for (const name of LOCKS) if (!(await store.ifUnlocked(name, async () => true))) return true;
+  return false;
+}
+
 /** What the set-up left that git does not track. */
 interface Installed {
   key: string;
@@ -240,7 +247,7 @@ export function inCleanCheckout<Value>(
   const { repository, signal } = lander;
   const { store } = repository;
   makeStateFolder(store.stateDir, store.folder);
-  const locks = Array.from({ length: MOST_CHECKOUTS }, (_, number) => join(store.folder, `checkout-${number}.lock`));
+  const locks = LOCKS.map((name) => join(store.folder, name));
   const work = async (number: number): Promise<Value | SetupFault> => {
     const slot = new Slot(repository, number);
     const [{ setup }, entries, included, port] = await Promise.all([
@@ -265,6 +272,7 @@ export function inCleanCheckout<Value>(
       new Map((await slot.changedFiles()).map((file) => [file, stampOf(join(slot.path, file))]));
     let before = await stampChanged();
     if (!isKept && setup) {
+      lander.say("Setting up a clean checkout.");
       const { ok, how, tail } = await runCommand(lander, setup, slot.path, port);
       if (!ok)
         return {

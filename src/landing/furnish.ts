@@ -7,7 +7,7 @@ import { MINUTE } from "../protocol/time.ts";
 import { messageOf } from "../system/failure.ts";
 import { statOf } from "../system/files.ts";
 import { isGitRefusal } from "../system/git.ts";
-import { runShell, type ShellResult } from "../system/supervise.ts";
+import { runShell, type ShellResult, TAIL_CHARS } from "../system/supervise.ts";
 import type { Lander } from "./lander.ts";
 import { namesOf, type Repository } from "./repository.ts";
 
@@ -94,5 +94,8 @@ export async function runCommand(lander: Lander, command: string, cwd: string, p
   const result = await runShell(command, { cwd, env, log, signal, idleMs: flags.idleMinutes * MINUTE });
   clearTimeout(timer);
   lander.signal.throwIfAborted();
-  return late.signal.aborted ? { ...result, how: `ran past --max-minutes ${flags.maxMinutes}` } : result;
+  const how = late.signal.aborted ? `ran past --max-minutes ${flags.maxMinutes}` : result.how;
+  // What is kept of a long output starts in the middle of a line.
+  const tail = result.tail.length < TAIL_CHARS ? result.tail : result.tail.replace(/^.{0,500}\n/, "");
+  return { ...result, how, tail };
 }

@@ -86,6 +86,9 @@ async function settle(
   for (let fixes = 0; ; fixes++) {
     if (run.kind === "failed") {
       const failed = run.cause;
+      lander.say(
+        `The ${failed === "setup" ? "set-up" : "check"} failed. A second run will tell whether that is a flake.`,
+      );
       lander.step("checking again");
       run = await runCheck(lander, candidate.head, candidate.base, { afresh: true });
       if (run.kind === "failed") return { kind: "suspect", fault: run, candidate };
@@ -176,6 +179,7 @@ async function throughQueue(
     const push = await place.yieldingIfStalled(advanceBase(lander, commit, parent));
     if (push.kind === "pushed") return { kind: "landed", commit, check: settled.check };
     if (push.kind !== "moved") return push;
+    lander.say(`${lander.repository.baseName} has moved meanwhile.`);
   }
 }
 

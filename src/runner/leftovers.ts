@@ -59,7 +59,7 @@ export async function nestedWithOwnWork(folder: Folder): Promise<string[]> {
 
 /** Tools fill these, and fill them again. */
 const CACHES =
-  /(?:^|\/)(?:node_modules|__pycache__|\.venv|\.tox|\.gradle|\.next|\.turbo|\.nyc_output|\.\w*_?cache|target\/(?:debug|release))(?:\/|$)/;
+  /(?:^|\/)(?:node_modules|__pycache__|\.venv|\.tox|\.gradle|\.next|\.turbo|\.nyc_output|lcov-report|lcov\.info|\.\w*_?cache|target\/(?:debug|release))(?:\/|$)/;
 
 /** The files that git ignores and that have been written since the set-up. */
 export async function ignoredWork(folder: Folder): Promise<string[]> {

@@ -10,11 +10,12 @@ import { branchFor, safeName } from "../landing/names.ts";
 import { fetchTip } from "../landing/remote.ts";
 import { isCommitId, linesOf } from "../landing/repository.ts";
 import { defaultMessage, keepWork, keptWork, outputOf, workOfTask } from "../landing/task-work.ts";
-import { cut } from "../protocol/text.ts";
+import { brief, cut } from "../protocol/text.ts";
 import { MINUTE } from "../protocol/time.ts";
 import { messageOf } from "../system/failure.ts";
 import { isGitRefusal } from "../system/git.ts";
 import type { AgentSession } from "./agent.ts";
+import { emptyBin } from "./bin.ts";
 import { unsettledIn } from "./conflicts.ts";
 import type { RunContext } from "./context.ts";
 import { type Ending, endingAfter, endingOf, endTask, handIn, type Job, landerFor, recordWork } from "./hand-in.ts";
@@ -102,7 +103,9 @@ export class TaskRun {
     const where = record.given ? await putAway(this.#worktree, this.#landedHead) : "";
     journal.worktrees.delete(record);
     journal.save();
-    return endTask(job, ending, where, this.#log.file);
+    const taken = await endTask(job, ending, where, this.#log.file);
+    await emptyBin(job.run.repository);
+    return taken;
   }
 
   async #work(): Promise<Ending> {
@@ -141,6 +144,7 @@ export class TaskRun {
         if (number >= options.attempts)
           return attempt.last ?? { status: "failed", note: `Gave up after attempt ${number}. ${attempt.feedback}` };
 
+        lander.say(`Sent back. ${brief(attempt.feedback.replace(/( Its output ended)?:?\n.*/s, ""), 200)}`);
         this.#log = openLog(repository.checkout.stateDir, `${safeName(task.id)}-${number + 1}`);
         feedback = await this.#sendBack(attempt);
         isFresh = attempt.needsNewSession === true;

@@ -17,6 +17,7 @@ import {
 } from "../landing/repository.ts";
 import { UNFINISHED_MESSAGE, wordsFor } from "../landing/task-work.ts";
 import { runProgram } from "../system/git.ts";
+import { moveToBin } from "./bin.ts";
 import { type Conflict, conflictsIn, unsettledIn } from "./conflicts.ts";
 import { looksOf, nestedState, nestedWithOwnWork, untrackedRepositories } from "./leftovers.ts";
 
@@ -313,6 +314,7 @@ export class Worktree {
     const { repository, path } = this;
     const [nested] = existsSync(join(path, ".git")) ? await nestedWithOwnWork(this) : [];
     if (nested) throw new Error(`${nested} is a repository with work of its own`);
+    if (existsSync(join(path, ".git"))) moveToBin(repository, path);
     await repository.exclusively(() => repository.ask(["worktree", "remove", "--force", "--force", path]));
   }
 }

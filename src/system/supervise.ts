@@ -7,7 +7,7 @@ import { within } from "./waiting.ts";
 
 const GRACE_MS = 3000;
 const DRAIN_MS = 1000;
-const TAIL_CHARS = 8000;
+export const TAIL_CHARS = 8000;
 
 // The reaper reads the child's process group, and then signals to send. When its input closes, because we closed it or
 // because we were killed, it kills everything. It repeats that, since a process may fork while it is being listed.

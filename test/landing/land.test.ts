@@ -23,7 +23,7 @@ test("it lands this branch's commits, leaves the checkout alone, and next time t
   expect(first.said).toMatch(/uncommitted: shared.txt, draft.*Left out 1 commit/s);
   expect([checkout(), atOrigin("show", "--format=%B", "--name-only", "main")]).toEqual([
     before,
-    "One\n\nTwo\n\n\none\ntwo",
+    "One\n\n* Two\n\n\none\ntwo",
   ]);
   expect(await land()).toMatchObject({ state: "landed", commit: first.commit });
 
@@ -60,6 +60,16 @@ test.each([
   mate("echo theirs > theirs");
   sh(`git fetch -q; ${moves}`);
   expect([(await land()).state, filesOnMain().filter((file) => !file.includes("."))]).toEqual(["landed", files]);
+});
+
+test("squashing keeps trailers as trailers, and the printed rebase catches up", async () => {
+  const { sh, land, atOrigin } = await landingScene(server);
+  sh(`git checkout -qb topic; echo 1 >> shared.txt; git commit -qam 'feat: one' -m Because. -m 'Refs: #12'
+    echo 2 >> shared.txt; git commit -qam 'test: two'`);
+  const { said } = await land();
+  expect(atOrigin("log", "-1", "--format=%B", "main")).toBe("feat: one\n\nBecause.\n\n* test: two\n\nRefs: #12");
+  sh(`echo 3 >> shared.txt; git commit -qam three; ${/git rebase .*/.exec(said)[0]}`);
+  expect(sh("git log --format=%s origin/main..topic")).toBe("three");
 });
 
 test("each way of not landing has its state, and exits 1", async () => {
@@ -145,6 +155,17 @@ test("checks run side by side on their own ports, status shows the queue, and a 
   expect((await Promise.all(landings)).map(({ state }) => state)).toEqual(["landed", "failed", "landed", "landed"]);
   expect(linesIn("passed")).toEqual(expect.arrayContaining(atOrigin("rev-list", "-3", "main").split("\n")));
   expect((await repo.api.call("list_landings")).landings).toEqual([]);
+});
+
+test("checks that need one fixed port take turns, and nobody is blamed", async () => {
+  const { branch, land } = await landingScene(server);
+  const names = ["a", "b", "c"];
+  for (const name of names) branch(name, `touch ${name}`);
+  // The first to have the port keeps it until both of the others have been refused.
+  const check = `mkdir "$HOME/port" || { echo >> "$HOME/refused"; echo 'listen EADDRINUSE'; exit 1; }
+    until test "$(cat "$HOME/refused" | wc -l)" -ge 2; do sleep 0.1; done; sleep 0.5; rmdir "$HOME/port"`;
+  const results = await Promise.all(names.map((name) => land([name, "--check", check])));
+  expect(results.map(({ state, reason }) => reason ?? state)).toEqual(["landed", "landed", "landed"]);
 });
 
 test("a stranger's candidate is waited for and not built on", async () => {

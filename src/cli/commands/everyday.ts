@@ -195,6 +195,9 @@ export async function tasks(
       "",
     )}`,
   );
+  // The table cuts notes short, and the last one says what to do about a task that needs a person.
+  const note = task.notes?.at(-1)?.note;
+  if (note && ["review", "failed", "blocked"].includes(task.status)) print(`\n${note}`);
 }
 
 export async function claims(flags: Flags): Promise<void> {

@@ -16,6 +16,7 @@ import { plural } from "../../protocol/text.ts";
 import { SECOND } from "../../protocol/time.ts";
 import type { AgentOptions } from "../../runner/agent.ts";
 import { findAgent } from "../../runner/agents/find.ts";
+import { emptyBin } from "../../runner/bin.ts";
 import { Board } from "../../runner/board.ts";
 import { runChat } from "../../runner/chat/chat.ts";
 import type { RunContext, RunOptions } from "../../runner/context.ts";
@@ -87,6 +88,7 @@ async function prepare(
 async function runTasks(run: RunContext, display: Display): Promise<void> {
   const { options, project, policy, journal, board, say } = run;
   await journal.recover(run.repository, project, say);
+  await emptyBin(run.repository);
   const ports = await freePorts(options.task === undefined ? options.workers : 1);
   const workers = ports.map((port) => new Worker(project.as(newHandle()), port, [...policy.roles]));
   for (const { session } of workers) journal.handles.add(session.handle as string);
