@@ -1003,6 +1003,8 @@ export interface Operations {
       output?: unknown;
       note?: string | null | undefined;
       fence?: number | null | undefined;
+      /** Only if in review at this change.head */
+      head?: string | null | undefined;
       claim_next?: boolean | null | undefined;
       title?: string | null | undefined;
       description?: string | null | undefined;
@@ -1329,6 +1331,8 @@ export interface Operations {
         }>;
         /** The latest, for a blocked or failed task */
         note?: string;
+        /** It was approved, and its work has not landed */
+        unlanded?: boolean;
       }>;
       next_cursor?: string;
       notices?: Array<string>;
@@ -2493,7 +2497,7 @@ export const OPERATION_TRAITS: Record<keyof Operations, { repeatable: boolean; a
   add_tasks: { repeatable: false, args: "tasks id title description depends_on waits_for project priority requires paths contexts request_id handle" },
   list_tasks: { repeatable: true, args: "status id limit cursor handle" },
   claim_task: { repeatable: false, args: "id wait_seconds request_id handle" },
-  update_task: { repeatable: false, args: "id status output note fence claim_next title description depends_on waits_for project priority requires paths contexts request_id handle" },
+  update_task: { repeatable: false, args: "id status output note fence head claim_next title description depends_on waits_for project priority requires paths contexts request_id handle" },
   record_change: { repeatable: true, args: "id fence change base head branch shared files path status added removed flags kind check passed seconds finished commit request_id handle" },
   delete_task: { repeatable: false, args: "id request_id handle" },
   read_task_graph: { repeatable: true, args: "ids open limit cursor handle" },

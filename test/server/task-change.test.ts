@@ -201,3 +201,42 @@ test("the graph of open tasks is in order, and costs the same beside 50,000 fini
   );
   expect((await p.rows(read)).read).toBeLessThanOrEqual(before + 5);
 });
+
+test.each(["done", "ready"])("with head, %s is only for the work that is in review now", async (status) => {
+  const { p, task, move } = await held();
+  const refused = async (head, message) => {
+    const before = await task();
+    expect(await p.admin.fails("update_task", { id: "t", status, head, note: "Seen" })).toMatchObject({
+      code: "conflict",
+      message: expect.stringMatching(message),
+    });
+    expect(await task()).toEqual(before);
+  };
+  await refused(CHANGE.head, /is in_progress and not in review/);
+  await move("review");
+  await p.call("record_change", { id: "t", change: { ...CHANGE, head: commit(3) } });
+  for (const head of [CHANGE.head, commit(0)])
+    await refused(head, /has changed since you saw it.*now at 333333333333\./);
+  expect((await move(status, p, { head: commit(3) })).task.status).toBe(status);
+  await refused(commit(3), /not in review/);
+});
+
+test("a head of zeros stands for a task with no change", async () => {
+  const p = await newProject();
+  await p.call("add_tasks", { tasks: [{ id: "t", title: "Think" }] });
+  await p.call("update_task", { id: "t", status: "review" });
+  const done = { id: "t", status: "done" };
+  expect((await p.fails("update_task", { ...done, head: commit(2) })).message).toContain("no recorded change");
+  expect((await p.call("update_task", { ...done, head: commit(0) })).task.status).toBe("done");
+});
+
+test("the graph marks a task from its approval until it lands", async () => {
+  const { p, move } = await held();
+  const unlanded = async () => (await p.call("read_task_graph")).tasks[0].unlanded;
+  await move("review");
+  expect(await unlanded()).toBeUndefined();
+  await move("done", p);
+  expect(await unlanded()).toBe(true);
+  await p.call("record_change", { id: "t", commit: commit(4) });
+  expect(await unlanded()).toBeUndefined();
+});

@@ -1,5 +1,6 @@
 // A task's change: which commits hold its work, who said so, and who approved them.
 import { z } from "zod";
+import { CoordError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
 import { isRecord, quotedName } from "../../../protocol/text.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
@@ -63,6 +64,20 @@ export function changeView(tx: Transaction, task: TaskRow): z.output<typeof chan
 export function hasLanded(output: string | null): boolean {
   const value: unknown = JSON.parse(output ?? "null");
   return isRecord(value) && Boolean(value.commit);
+}
+
+/** Refuses a verdict on work that is no longer what its reviewer saw. A head of zeros stands for no change, as in git. */
+export function requireReviewedHead(db: Database, task: TaskRow, head: string): void {
+  const name = `Task ${quotedName(task.id)}`;
+  if (task.status !== "review")
+    throw new CoordError("conflict", `${name} is ${task.status} and not in review, so it was left as it is.`);
+  const current = findChange(db, task.n)?.change.head;
+  if (current ? current === head : /^0+$/.test(head)) return;
+  const now = current ? `Its work is now at ${current.slice(0, 12)}` : "It has no recorded change";
+  throw new CoordError(
+    "conflict",
+    `${name} has changed since you saw it, so it was left as it is. ${now}. Review it again.`,
+  );
 }
 
 /** An id that a shell would read as something else is left for the reader to quote. */

@@ -4,14 +4,14 @@ import { quotedName } from "../../../protocol/text.ts";
 import { ADVICE, advisedError } from "../../kernel/advice.ts";
 import type { CallContext } from "../../kernel/call-context.ts";
 import type { Database } from "../../kernel/database.ts";
-import { fenceArguments, json, nonNegativeInt, note, strings } from "../../kernel/fields.ts";
+import { commitId, fenceArguments, json, nonNegativeInt, note, strings } from "../../kernel/fields.ts";
 import { operation, requireSession } from "../../kernel/operation.ts";
 import { withoutWaiting } from "../../kernel/wait.ts";
 import { ConflictFinder, heldError } from "../claims/conflicts.ts";
 import { checkFence } from "../fences/grants.ts";
 import { addNotice } from "../sessions/store.ts";
 import { withAuthor } from "./authors.ts";
-import { approvalOf } from "./change.ts";
+import { approvalOf, requireReviewedHead } from "./change.ts";
 import {
   claimById,
   claimNext,
@@ -83,6 +83,7 @@ export const updateTask = operation({
     output: json.optional(),
     note: note.optional(),
     ...fenceArguments,
+    head: commitId.optional().describe("Only if in review at this change.head"),
     claim_next: z.boolean().optional(),
     title: title.optional(),
     ...editable.shape,
@@ -95,7 +96,7 @@ export const updateTask = operation({
   },
   frees: ({ status, claim_next, paths, depends_on, waits_for }) =>
     status !== undefined && isFinished(status) && !claim_next && !paths && !depends_on && !waits_for,
-  run({ id, status: wanted, output, note, fence, claim_next, depends_on, waits_for, ...fields }, call) {
+  run({ id, status: wanted, output, note, fence, head, claim_next, depends_on, waits_for, ...fields }, call) {
     const { db } = call;
     if (claim_next) requireSession(call);
     const task = knownTask(db, id);
@@ -103,6 +104,7 @@ export const updateTask = operation({
     if (changes.paths === task.paths) delete changes.paths;
     if (output !== undefined) changes.output = encodeValue("output", output);
     checkTaskFence(call, task, fence);
+    if (head) requireReviewedHead(db, task, head);
     checkAuthority(call, task, wanted, changes);
 
     const granted = wanted === "in_progress" && !task.holder ? withoutWaiting(claimById(call, task)).fence : undefined;

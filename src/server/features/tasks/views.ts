@@ -8,7 +8,7 @@ import { json, jsonObject, strings, timestamp } from "../../kernel/fields.ts";
 import type { Transaction } from "../../kernel/transaction.ts";
 import { type Author, author, showAuthor } from "../tokens/authors.ts";
 import { showAuthors } from "./authors.ts";
-import { changeFields, changeView } from "./change.ts";
+import { changeFields, changeView, hasLanded } from "./change.ts";
 import {
   type Dependency,
   dependenciesOf,
@@ -177,6 +177,7 @@ export const graphNode = taskSummary.extend({
   paths: strings.optional(),
   authors,
   note: z.string().optional().describe("The latest, for a blocked or failed task"),
+  unlanded: z.literal(true).optional().describe("It was approved, and its work has not landed"),
 });
 
 export function graphView(tx: Transaction, task: TaskRow): z.output<typeof graphNode> {
@@ -191,5 +192,6 @@ export function graphView(tx: Transaction, task: TaskRow): z.output<typeof graph
     paths: unlessEmpty(parseList(task.paths)),
     authors: showAuthors(tx, task.author_ids),
     note: latest?.note && brief(latest.note, 200),
+    unlanded: (task.approver_id !== null && !hasLanded(task.output)) || undefined,
   };
 }
