@@ -10,6 +10,7 @@ import { here, link } from "../route.ts";
 import { type Query, useLive, useReloadAt, useWorkspace } from "../workspace.ts";
 import { Landings } from "./landings.tsx";
 import { Questions } from "./questions.tsx";
+import { Reviews } from "./review.tsx";
 import { isRunner, RunnerStep } from "./runners.tsx";
 import type { Task, TaskGraph } from "./task-data.ts";
 
@@ -182,6 +183,7 @@ export function Overview({ questions, tasks }: { questions: Query<Message[]>; ta
           </Panel>
         </div>
         <div class="stack">
+          <Reviews tasks={all} />
           <Landings />
           <Panel title="Blocked and failed" count={stuck.length} tone={stuck.length ? "trouble" : ""}>
             <Loaded query={tasks}>

@@ -5,9 +5,11 @@ import { Confirm, Dialog, Form } from "../parts/controls.tsx";
 import { Badge, Json, Loaded, Time, Who } from "../parts/layout.tsx";
 import { go, here } from "../route.ts";
 import { useLive, useWorkspace } from "../workspace.ts";
+import { Verdict } from "./review.tsx";
+import { Evidence, LandingState } from "./task-change.tsx";
 import { TaskForm, type WholeTask } from "./task-form.tsx";
 
-/** The moves that the server would allow a person from this status, as label and new status. */
+/** The moves that the server would allow a person from this status, as label and new status. Verdict has those of a review. */
 function movesFor({ status }: WholeTask, isAdmin: boolean): [string, string][] {
   const cancel: [string, string] = ["Cancel task", "cancelled"];
   const moves: Record<WholeTask["status"], [string, string][]> = {
@@ -15,7 +17,7 @@ function movesFor({ status }: WholeTask, isAdmin: boolean): [string, string][] {
     ready: [cancel],
     in_progress: isAdmin ? [["Take back", "ready"], cancel] : [],
     blocked: [["Retry", "ready"], cancel],
-    review: [["Approve", "done"], ["Send back", "ready"], cancel],
+    review: [cancel],
     failed: [["Retry", "ready"], cancel],
     cancelled: [["Retry", "ready"]],
     done: [["Reopen", "ready"]],
@@ -28,6 +30,7 @@ const close = (): void => go(here({ task: undefined }));
 function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
   const { api, canWrite, isAdmin } = useWorkspace();
   const cause = task.status === "failed" || task.status === "blocked" ? task.notes?.at(-1)?.note : undefined;
+  const inReview = task.status === "review";
   // Only waiting_on tells of a wait in a project that this token cannot read.
   const awaited = [
     ...new Set([
@@ -51,7 +54,10 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
           <pre>{cause}</pre>
         </section>
       )}
+      {task.status === "done" && <LandingState task={task} />}
       {task.description && <p class="text">{task.description}</p>}
+      {task.change && (inReview || task.status === "done") && <Evidence task={task} change={task.change} />}
+      {inReview && canWrite && <Verdict key={task.id} task={task} />}
       {task.depends_on && (
         <p class="row">
           <small>Depends on</small>
@@ -125,7 +131,7 @@ function Details({ task, edit }: { task: WholeTask; edit(): void }): VNode {
                 {label}
               </button>
             ))}
-            <button type="button" class="primary" onClick={edit}>
+            <button type="button" class={inReview ? "" : "primary"} onClick={edit}>
               Edit
             </button>
           </Form>

@@ -6,6 +6,7 @@ import { Badge, Empty, Loaded, Page, Panel, Some, Who } from "../parts/layout.ts
 import { here } from "../route.ts";
 import { type Query, useWorkspace } from "../workspace.ts";
 import { Graph } from "./graph.tsx";
+import { StatusBadge } from "./review.tsx";
 import { PRIORITIES, type Task, type TaskGraph } from "./task-data.ts";
 import { TaskForm } from "./task-form.tsx";
 
@@ -23,7 +24,7 @@ const Card = ({ task, showStatus }: { task: Task; showStatus: boolean }): VNode 
       <span class="row">
         <code>{task.id}</code>
         {task.priority !== "normal" && <Badge kind={task.priority} />}
-        {showStatus && <Badge kind={task.status} />}
+        {showStatus && <StatusBadge task={task} />}
       </span>
       <b>{task.title}</b>
       {task.holder && <Who name={task.holder} />}
@@ -46,8 +47,9 @@ function Board({ tasks }: { tasks: Task[] }): VNode {
   return (
     <div class="board">
       {Object.entries(COLUMNS).map(([title, statuses]) => {
-        const column = (title === "Finished" ? tasks.toReversed() : ordered).filter(({ status }) =>
-          statuses.includes(status),
+        const column = (title === "Finished" ? tasks.toReversed() : ordered).filter(({ status, unlanded }) =>
+          // Approved work is not finished until it has landed.
+          statuses.includes(unlanded ? "review" : status),
         );
         return (
           <Panel key={title} title={title} count={column.length} tone={`lane ${statuses[0]}`}>
