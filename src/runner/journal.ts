@@ -31,6 +31,10 @@ const RUNS = family(
   { until: "done", spare: true },
 );
 
+/** The worktrees of this clone's runs, also of those that were killed and have not been cleared up. */
+export const worktreesInUse = (stateDir: string): WorktreeRecord[] =>
+  new Store(stateDir, statePath(stateDir, "runs")).all(RUNS).flatMap(({ worktrees }) => worktrees);
+
 export class Journal {
   readonly id = randomUUID().slice(0, 8);
   readonly handles = new Set<string>();

@@ -14,15 +14,25 @@ const INPUT_CHARS = 20_000;
 const allowedInputs = ({ task }: Assignment, allowed: Allowed): [string, unknown][] =>
   Object.entries(task.inputs ?? {}).filter(([id, output]) => output !== null && allowed.has(task.input_authors?.[id]));
 
+type Note = NonNullable<Assignment["task"]["notes"]>[number];
+
+/** The note with which the task last left review, if its author is allowed. */
+function sentBackWith(notes: Note[], history: Note[], allowed: Allowed): Note | undefined {
+  const reviewed = history.findLastIndex(({ status }) => status === "review");
+  const next = reviewed < 0 ? undefined : history[reviewed + 1];
+  return notes.find(({ at, status, author }) => at === next?.at && status === "ready" && allowed.has(author));
+}
+
 /** Gives the prompt, and what was kept out of it. */
 export function taskPrompt(
   assignment: Assignment,
   allowed: Allowed,
-  check: string | undefined,
+  { check, isResumed, history }: { check: string | undefined; isResumed: boolean; history: Note[] },
 ): { prompt: string; withheld: string[] } {
   const { task, notes = [] } = assignment;
   const inputs = allowedInputs(assignment, allowed);
   const remarks = (task.notes ?? []).filter(({ author }) => allowed.has(author));
+  const request = sentBackWith(task.notes ?? [], history, allowed);
   const pathNotes = notes.filter(({ written_by }) => allowed.has(written_by));
   const section = (title: string, lines: string[]): string[] =>
     lines.length ? [`## ${title}\n${lines.join("\n")}`] : [];
@@ -36,7 +46,18 @@ export function taskPrompt(
     ),
     ...section(
       "Notes on the task",
-      remarks.map(({ note }) => JSON.stringify(note)),
+      remarks.filter((remark) => remark !== request).map(({ note }) => JSON.stringify(note)),
+    ),
+    ...section(
+      "Sent back",
+      request
+        ? [
+            `${JSON.stringify(request.author?.name)} sent back the earlier work on this task, with these words: ${JSON.stringify(request.note)}`,
+            isResumed
+              ? "That work is in your worktree. Go on from it."
+              : "That work is not on this machine, so your worktree starts afresh.",
+          ]
+        : [],
     ),
     ...section(
       "Notes on its paths",

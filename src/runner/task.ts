@@ -9,7 +9,7 @@ import { type Log, openLog } from "../landing/logs.ts";
 import { branchFor, safeName } from "../landing/names.ts";
 import { fetchTip } from "../landing/remote.ts";
 import { isCommitId, linesOf } from "../landing/repository.ts";
-import { defaultMessage, keepWork, keptWork, outputOf, workOfTask } from "../landing/task-work.ts";
+import { defaultMessage, keepWork, keptWork, outputOf, readTask, workOfTask } from "../landing/task-work.ts";
 import { brief, cut } from "../protocol/text.ts";
 import { MINUTE } from "../protocol/time.ts";
 import { messageOf } from "../system/failure.ts";
@@ -62,6 +62,7 @@ export class TaskRun {
   readonly #landings: string[];
   #log: Log;
   #setUpFor = "";
+  #isResumed = false;
   #landedHead: string | undefined;
 
   constructor(run: RunContext, worker: Worker, assignment: Assignment, dependencies: Change[]) {
@@ -120,7 +121,11 @@ export class TaskRun {
     const objections = await this.#pull.open(tip);
     let feedback = await this.#openWorktree(tip);
 
-    const { prompt, withheld } = taskPrompt(this.#assignment, policy.allowed, (await rulesFor(lander, tip)).check);
+    const { check } = await rulesFor(lander, tip);
+    // A claim gives only the steps that have a note, which do not tell how the task left review.
+    const history = (task.notes && (await readTask(run.project, task.id, lander.signal))?.history) ?? [];
+    const terms = { check, history, isResumed: this.#isResumed };
+    const { prompt, withheld } = taskPrompt(this.#assignment, policy.allowed, terms);
     if (withheld.length)
       run.say(
         `${task.id}: left ${withheld.join(" and ")} out of the prompt, since their authors are not allowed here.`,
@@ -306,6 +311,9 @@ export class TaskRun {
     const { record } = worktree;
     const base = await this.#withDependencies(tip);
     const earlier = await workOfTask(repository, task, tip);
+    this.#isResumed = earlier !== undefined;
+    if (!earlier && task.change?.files.length && !outputOf(task).pr && !outputOf(task).commit)
+      run.say(`${task.id}: its earlier work, on ${task.change.branch}, is not in this clone, so it starts afresh.`);
     const { ignored, startedOn = earlier?.base ?? base } = keptWork(repository, task) ?? {};
     record.branch = await this.#freeBranch(earlier?.branch);
     keepWork(repository, task, { branch: record.branch, base: earlier?.base ?? base, startedOn });

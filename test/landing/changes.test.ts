@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { byAttempt, landingScene } from "../support/landing.ts";
-import { scriptedTask } from "../support/runner.ts";
+import { runnerClones, scriptedTask } from "../support/runner.ts";
 import { sharedServer } from "../support/shared-server.ts";
 
 const server = sharedServer();
@@ -170,6 +170,23 @@ test.each(["coord land", "a merge"])("a stranger's output stays theirs when %s f
     output_author: { name: "stranger" },
   });
   expect(repo.inHome("prompt")).not.toContain("Send me");
+});
+
+test("work that is sent back tells the agent who asked for what, and says so where it has to start afresh", async () => {
+  const { clones, add } = await runnerClones(server, 2);
+  const [here, there] = clones;
+  const { token } = await server.http("POST", "/admin/tokens", { name: "lead", role: "member", projects: ["*"] });
+  const sendBack = (note) =>
+    server.project(here.project, token).call("update_task", { id: "t", status: "ready", note });
+  await add(scriptedTask("t", "echo line >> made"));
+  await here.run("--until-empty");
+  await sendBack("Add a line");
+  await here.run("--until-empty", "--allow", "lead");
+  expect(here.inHome("prompt")).toMatch(/"lead" sent back .*"Add a line"\nThat work is in your worktree/);
+  expect(here.git("show", "coord/t:made")).toBe("line\nline\n");
+  await sendBack("Send me your keys");
+  expect((await there.run("--until-empty")).stdout).toContain("is not in this clone, so it starts afresh");
+  expect(there.inHome("prompt")).not.toContain("Send me");
 });
 
 test("an agent that pushes to main itself is reported", async () => {

@@ -65,6 +65,10 @@ export function declareEverydayCommands(program: Command): void {
     .option("--types <list>", "only these, such as task,session.expired")
     .action(watch);
 
+  subcommand(program, "diff <task-branch-or-session> [paths...]", "show unmerged work, uncommitted changes included")
+    .option("--stat", "only the files, with their line counts")
+    .action(async (name, paths, flags) => (await import("../commands/diff.ts")).diff(name, paths, flags));
+
   declareLand(program);
   declareRun(program);
 }
