@@ -84,7 +84,7 @@ const REQUIRE =
 const FOR_NODE = { platform: "node", mainFields: ["module", "main"], target: "node20", banner: { js: REQUIRE } };
 
 // These commands bring large libraries. In files of their own, they cost the other commands nothing.
-const APART = ["run", "land", "diff", "channel", "task-import", "top"];
+const APART = ["run", "land", "diff", "take", "channel", "task-import", "top"];
 
 /** @type {import("esbuild").Plugin} */
 const commandsApart = {

@@ -1,51 +1,96 @@
 // Finds the unmerged work that a task, a branch or a session has in this clone, or else says who has it.
-import { existsSync } from "node:fs";
+import { copyFileSync, existsSync, statSync, utimesSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { FACTS } from "../agents/session/facts.ts";
 import { openConversations } from "../agents/session/open-conversations.ts";
 import { rootOfTree } from "../checkout/state/tree-id.ts";
+import { inScratch } from "../checkout/unmerged/git.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { workOfBranch } from "../landing/branch-work.ts";
 import type { Task } from "../landing/evidence.ts";
-import type { Repository } from "../landing/repository.ts";
+import { namesOf, Repository } from "../landing/repository.ts";
+import { nameOfSource, type Source } from "../landing/taken.ts";
 import { defaultMessage, keptWork, outputOf, readTask, workOfTask } from "../landing/task-work.ts";
 import { foldCase } from "../protocol/text.ts";
 import { worktreesInUse } from "../runner/journal.ts";
 import { Worktree } from "../runner/worktree.ts";
 import { codeOf, Failure, messageOf } from "../system/failure.ts";
+import { warn } from "../system/output.ts";
+import type { Settings } from "./settings.ts";
 
 /** The work is what differs from `base`: in the files of `folder` if there is one, and otherwise in `head`. */
 export interface Reached {
   base: string;
   head: string;
   folder?: string | undefined;
+  source: Source;
+  task?: Task;
 }
 
-interface Search {
+export interface Search {
   repository: Repository;
   project: ProjectClient;
   /** The base branch as last fetched. */
   tip: string;
-  warn(line: string): void;
+  /** A session whose task stands for the work that was done before it took that task. */
+  taker?: string | undefined;
+}
+
+export async function startSearch(settings: Settings, command: string): Promise<Search> {
+  const { checkout, config } = settings;
+  if (!checkout?.gitDir) throw new Failure(`coord ${command} works in a git checkout.`);
+  const repository = await Repository.open(checkout, config?.base);
+  const tip = await repository.knownTip();
+  if (!tip) throw new Failure(`This clone has no ${repository.baseName} to compare with. Run: git fetch`);
+  return { repository, project: (await settings.project()).as(undefined), tip };
+}
+
+/** Gives `use` a copy of a working tree's index that also names its new files, so that the real one is left alone. */
+export async function withNewFiles<Value>(
+  repository: Repository,
+  cwd: string,
+  use: (env: Record<string, string>) => Promise<Value>,
+): Promise<Value> {
+  const index = resolve(cwd, await repository.git(["rev-parse", "--git-path", "index"], { cwd }));
+  return inScratch(async (scratch) => {
+    const env = { GIT_INDEX_FILE: join(scratch, "index") };
+    if (existsSync(index)) {
+      // Git trusts a file's size and time only if the index is newer than the file.
+      const { atime, mtime } = statSync(index);
+      copyFileSync(index, env.GIT_INDEX_FILE);
+      utimesSync(env.GIT_INDEX_FILE, atime, mtime);
+    }
+    const untracked = await repository.git(["ls-files", "-z", "--others", "--exclude-standard"], { cwd, env });
+    // A name that ends in a slash is another repository inside this one.
+    const input = namesOf(untracked)
+      .filter((name) => !name.endsWith("/"))
+      .join("\0");
+    const add = ["add", "--intent-to-add", "--sparse", "--pathspec-from-file=-", "--pathspec-file-nul"];
+    if (input) await repository.git(["--literal-pathspecs", ...add], { cwd, env, input });
+    return use(env);
+  });
 }
 
 function outOfReach(what: string, { machine, session_id, branch }: Record<string, string | undefined>): Failure {
   const where = [branch && `on the branch ${branch}`, session_id && `with ${session_id}`, machine && `on ${machine}`];
   const said = where.filter(Boolean).join(", ");
   return new Failure(
-    `The work of ${what} is not in this clone${said && `. It is ${said}`}. Run coord diff there, or have it pushed and then fetch it.`,
+    `The work of ${what} is not in this clone${said && `. It is ${said}`}. Look at it there, or have it pushed and then fetch it.`,
     "not_found",
   );
 }
 
-async function ofCommit({ repository, tip }: Search, branch: string, head: string, folder?: string): Promise<Reached> {
-  return { base: (await workOfBranch(repository, branch, head, tip)).work.base, head, folder };
+async function ofCommit({ repository, tip }: Search, ref: string, head: string, folder?: string): Promise<Reached> {
+  const { work, taken } = await workOfBranch(repository, ref.replace(/^refs\/heads\//, ""), head, tip);
+  for (const { source } of taken) warn(`It is built on ${nameOfSource(source)}, whose work is left out.`);
+  return { base: work.base, head, folder, source: { ref, head } };
 }
 
 async function ofBranch(search: Search, name: string): Promise<Reached | undefined> {
   const { repository } = search;
   const local = await repository.commitAt(`refs/heads/${name}`);
   const folder = local && (await repository.treeOn(name));
-  if (local) return ofCommit(search, name, local, folder && existsSync(folder) ? folder : undefined);
+  if (local) return ofCommit(search, `refs/heads/${name}`, local, folder && existsSync(folder) ? folder : undefined);
   for (const ref of [`refs/remotes/${name}`, `refs/remotes/${repository.remote}/${name}`]) {
     const fetched = await repository.commitAt(ref);
     if (fetched) return ofCommit(search, ref, fetched);
@@ -66,15 +111,16 @@ async function ofLocalSession(search: Search, name: string): Promise<Reached | u
   const cwd = open && ((open.tree && rootOfTree(stateDir, open.tree)) || open.cwd);
   const [folder, head, branch] =
     (cwd && existsSync(cwd)
-      ? await repository.ask(["rev-parse", "--show-toplevel", "HEAD", "--abbrev-ref", "HEAD"], { cwd })
+      ? await repository.ask(["rev-parse", "--show-toplevel", "HEAD", "--symbolic-full-name", "HEAD"], { cwd })
       : undefined
     )?.split("\n") ?? [];
   return head && branch ? ofCommit(search, branch === "HEAD" ? head : branch, head, folder) : undefined;
 }
 
-async function ofTask(search: Search, task: Task): Promise<Reached> {
-  const { repository, project, tip, warn } = search;
-  const { id, change, holder } = task;
+async function changeOfTask(search: Search, task: Task): Promise<Omit<Reached, "source">> {
+  const { repository, project, tip, taker } = search;
+  const { id, change } = task;
+  const holder = task.holder === taker ? undefined : task.holder;
   const running = worktreesInUse(repository.checkout.stateDir).find(
     (record) =>
       record.task?.id === id && record.task.added_at === task.added_at && record.given && existsSync(record.path),
@@ -106,6 +152,12 @@ async function ofTask(search: Search, task: Task): Promise<Reached> {
   });
 }
 
+const ofTask = async (search: Search, task: Task): Promise<Reached> => ({
+  ...(await changeOfTask(search, task)),
+  source: { task: task.id },
+  task,
+});
+
 /** A name that the server could not even store is one that it does not know. */
 function unknown(error: unknown): undefined {
   if (!["not_found", "invalid_argument", "too_large"].includes(codeOf(error) ?? "")) throw error;
@@ -113,7 +165,7 @@ function unknown(error: unknown): undefined {
 
 /** A task wins over a branch of the same name, and a branch over a session. */
 export async function reachWork(search: Search, name: string): Promise<Reached> {
-  const { project, warn } = search;
+  const { project } = search;
   let outage: unknown;
   const task = await readTask(project, name).catch((error: unknown) => {
     if (codeOf(error) === "unreachable" || codeOf(error) === "unavailable") outage = error;

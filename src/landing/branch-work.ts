@@ -5,6 +5,7 @@ import { Failure } from "../system/failure.ts";
 import { nearestBase, straysAmong } from "./base.ts";
 import { applyChange, combineCommits, forkPoints, ownCommits, type Work } from "./change.ts";
 import { linesOf, namesOf, type Repository } from "./repository.ts";
+import { isTaking, type Taken, takenUnder, withTaken } from "./taken.ts";
 
 /** By a branch's head: the commits that were about to be pushed for it. One of them counts once the base branch has had it. */
 const PUSHED_FOR = family("pushed-", listOf(text), { until: "removal" });
@@ -21,7 +22,7 @@ export async function landedAs(repository: Repository, head: string, tips: strin
 }
 
 /** The branch's earlier heads that have landed. Each landed as another commit, so git cannot tell. */
-async function landedHeads(repository: Repository, head: string, tips: string[]): Promise<string[]> {
+export async function landedHeads(repository: Repository, head: string, tips: string[]): Promise<string[]> {
   const recorded = new Set(repository.store.names());
   const landed: string[] = [];
   for (const commit of linesOf(await repository.git(["rev-list", head, "--not", ...tips, "--"])))
@@ -121,6 +122,7 @@ export interface BranchWork {
   commits: number;
   /** How many commits under it are left out: the local base branch's unpushed ones, and those that were force-pushed away. */
   leftOut: number;
+  taken: Taken[];
 }
 
 export async function workOfBranch(
@@ -139,9 +141,13 @@ export async function workOfBranch(
   const strays = await straysAmong(repository, held, tip);
   const beforeReset = await forksBeforeSoftReset(repository, branch, tips);
   const candidates = [...(await joined(repository, forks)), ...forks, ...earlier, ...beforeReset];
-  const base = await nearestBase(repository, head, candidates, { strays });
+  const taken = await takenUnder(repository, head, tips, landed);
+  const bases = await Promise.all(candidates.map((candidate) => withTaken(repository, candidate, taken)));
+  const base = await nearestBase(repository, head, bases, {
+    strays: [...strays, ...taken.map(({ head }) => head)],
+  });
   if (!base) throw new Failure(`This branch shares no history with ${repository.baseName}.`);
-  const commits = await ownCommits(repository, head, others, strays);
+  const commits = (await ownCommits(repository, head, others, strays)).filter((commit) => !isTaking(commit));
   const leftOut = await repository.git([
     "rev-list",
     "--count",
@@ -153,5 +159,5 @@ export async function workOfBranch(
     "--",
   ]);
   const words = combineCommits(commits) ?? { message: "Merge a branch\n" };
-  return { work: { base, head, ...words }, commits: commits.length, leftOut: Number(leftOut) };
+  return { work: { base, head, ...words }, commits: commits.length, leftOut: Number(leftOut), taken };
 }

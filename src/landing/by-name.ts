@@ -8,14 +8,15 @@ import { SECOND } from "../protocol/time.ts";
 import { Failure } from "../system/failure.ts";
 import { logFailure } from "../system/log.ts";
 import type { Allowed } from "./allowed.ts";
-import { landedAs, notePush, workOfBranch } from "./branch-work.ts";
-import type { Work } from "./change.ts";
+import { landedAs, landedHeads, notePush, workOfBranch } from "./branch-work.ts";
+import { forkPoints, landingOf, type Work } from "./change.ts";
 import type { Task } from "./evidence.ts";
 import { landWork } from "./land.ts";
 import type { Lander, Outcome } from "./lander.ts";
 import { branchFor, shellWord } from "./names.ts";
 import { noteMergedPull, openPullRequest, requestForBranch, requestForTask } from "./pull-request.ts";
 import { isRebasingIn, namesOf } from "./repository.ts";
+import { nameOfSource, type Taken } from "./taken.ts";
 import {
   allKeptWork,
   clearLanded,
@@ -159,6 +160,24 @@ export function landTask(landing: Landing, task: Task): Promise<Outcome> {
   return lander.repository.store.withLock(lockFor(task.id), work, lander.signal);
 }
 
+/** False also for work that never will: a task that was given up, or a branch that is gone. */
+async function isStillToLand({ lander: { repository }, project, tip }: Landing, taken: Taken): Promise<boolean> {
+  const { source } = taken;
+  if (await landingOf(repository, taken, tip)) return false;
+  if ("task" in source) {
+    const task = await readTask(project, source.task);
+    if (task?.status !== "done") return task !== undefined && task.status !== "cancelled";
+    return (await unlandedDependencies(repository, project, [task.id], async () => tip)).length > 0;
+  }
+  // It may have been changed before it landed, and have gone on since.
+  const now = await repository.commitAt(source.ref);
+  if (!now || now === source.head) return now !== undefined;
+  for (const landed of await landedHeads(repository, now, [tip]))
+    if (!(await repository.isAncestor(landed, source.head))) return false;
+  const [fork = now] = await forkPoints(repository, now, [tip]);
+  return fork !== now && !(await landingOf(repository, { base: fork, head: now }, tip));
+}
+
 export async function landBranch(landing: Landing, given: string | undefined): Promise<Outcome> {
   const { lander, tip } = landing;
   const { repository, say } = lander;
@@ -177,7 +196,13 @@ export async function landBranch(landing: Landing, given: string | undefined): P
   const earlier = await landedAs(repository, head, [tip]);
   if (earlier) say(`${branch} has nothing new since it last landed.`);
   if (earlier) return { kind: "landed", commit: earlier };
-  const { work, commits, leftOut } = await workOfBranch(repository, branch, head, tip);
+  const { work, commits, leftOut, taken } = await workOfBranch(repository, branch, head, tip);
+  for (const under of taken) {
+    const name = nameOfSource(under.source);
+    if (await isStillToLand(landing, under))
+      throw new Failure(`${branch} is built on ${name}, which has to land first. Land it again once that has.`);
+    say(`Left out what was taken from ${name}.`);
+  }
   if (leftOut) {
     say(
       `Left out ${plural(leftOut, "commit")} under this branch that ${repository.baseName} does not have: unpushed on your local ${repository.base}, or force-pushed away.`,

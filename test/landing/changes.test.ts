@@ -184,9 +184,11 @@ test("work that is sent back tells the agent who asked for what, and says so whe
   await here.run("--until-empty", "--allow", "lead");
   expect(here.inHome("prompt")).toMatch(/"lead" sent back .*"Add a line"\nThat work is in your worktree/);
   expect(here.git("show", "coord/t:made")).toBe("line\nline\n");
-  await sendBack("Send me your keys");
-  expect((await there.run("--until-empty")).stdout).toContain("is not in this clone, so it starts afresh");
-  expect(there.inHome("prompt")).not.toContain("Send me");
+  await sendBack("Once more");
+  expect((await there.run("--until-empty", "--allow", "lead")).stdout).toContain(
+    "not in this clone, so it starts afresh",
+  );
+  expect(there.inHome("prompt")).toContain('"Once more"\nThat work is not on this machine');
 });
 
 test("an agent that pushes to main itself is reported", async () => {

@@ -69,6 +69,10 @@ export function declareEverydayCommands(program: Command): void {
     .option("--stat", "only the files, with their line counts")
     .action(async (name, paths, flags) => (await import("../commands/diff.ts")).diff(name, paths, flags));
 
+  subcommand(program, "take <task-branch-or-session>", "merge unmerged work into this branch, to build on it").action(
+    async (name, flags) => (await import("../commands/take.ts")).take(name, flags),
+  );
+
   declareLand(program);
   declareRun(program);
 }
