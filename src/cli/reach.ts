@@ -3,13 +3,13 @@ import { copyFileSync, existsSync, statSync, utimesSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { FACTS } from "../agents/session/facts.ts";
 import { openConversations } from "../agents/session/open-conversations.ts";
-import { rootOfTree } from "../checkout/state/tree-id.ts";
+import { rootOfTree, treeName } from "../checkout/state/tree-id.ts";
 import { inScratch } from "../checkout/unmerged/git.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { workOfBranch } from "../landing/branch-work.ts";
 import type { Task } from "../landing/evidence.ts";
 import { namesOf, Repository } from "../landing/repository.ts";
-import { nameOfSource, type Source } from "../landing/taken.ts";
+import { headOfTree, nameOfSource, type Source } from "../landing/taken.ts";
 import { defaultMessage, keptWork, outputOf, readTask, workOfTask } from "../landing/task-work.ts";
 import { foldCase } from "../protocol/text.ts";
 import { worktreesInUse } from "../runner/journal.ts";
@@ -24,6 +24,8 @@ export interface Reached {
   head: string;
   folder?: string | undefined;
   source: Source;
+  /** What it has taken from others, which is no part of it. */
+  builtOn?: Source[];
   task?: Task;
 }
 
@@ -83,7 +85,7 @@ function outOfReach(what: string, { machine, session_id, branch }: Record<string
 async function ofCommit({ repository, tip }: Search, ref: string, head: string, folder?: string): Promise<Reached> {
   const { work, taken } = await workOfBranch(repository, ref.replace(/^refs\/heads\//, ""), head, tip);
   for (const { source } of taken) warn(`It is built on ${nameOfSource(source)}, whose work is left out.`);
-  return { base: work.base, head, folder, source: { ref, head } };
+  return { base: work.base, head, folder, source: { ref, head }, builtOn: taken.map(({ source }) => source) };
 }
 
 async function ofBranch(search: Search, name: string): Promise<Reached | undefined> {
@@ -109,12 +111,16 @@ async function ofLocalSession(search: Search, name: string): Promise<Reached | u
     )
     .sort((a, b) => b.since - a.since)[0];
   const cwd = open && ((open.tree && rootOfTree(stateDir, open.tree)) || open.cwd);
-  const [folder, head, branch] =
+  const [folder, gitDir, head, branch] =
     (cwd && existsSync(cwd)
-      ? await repository.ask(["rev-parse", "--show-toplevel", "HEAD", "--symbolic-full-name", "HEAD"], { cwd })
+      ? await repository.ask(
+          ["rev-parse", "--show-toplevel", "--absolute-git-dir", "HEAD", "--symbolic-full-name", "HEAD"],
+          { cwd },
+        )
       : undefined
     )?.split("\n") ?? [];
-  return head && branch ? ofCommit(search, branch === "HEAD" ? head : branch, head, folder) : undefined;
+  if (!gitDir || !head || !branch) return undefined;
+  return ofCommit(search, branch === "HEAD" ? headOfTree(treeName({ stateDir, gitDir })) : branch, head, folder);
 }
 
 async function changeOfTask(search: Search, task: Task): Promise<Omit<Reached, "source">> {

@@ -1,5 +1,6 @@
 // Lands the branch or the task that is named to `coord land`.
 import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
 import { hostname } from "node:os";
 import { branchOf } from "../checkout/checkout.ts";
 import type { ProjectClient } from "../client/connect.ts";
@@ -15,8 +16,8 @@ import { landWork } from "./land.ts";
 import type { Lander, Outcome } from "./lander.ts";
 import { branchFor, shellWord } from "./names.ts";
 import { noteMergedPull, openPullRequest, requestForBranch, requestForTask } from "./pull-request.ts";
-import { isRebasingIn, namesOf } from "./repository.ts";
-import { nameOfSource, type Taken } from "./taken.ts";
+import { isRebasingIn, namesOf, type Repository } from "./repository.ts";
+import { folderOfRef, nameOfSource, type Taken } from "./taken.ts";
 import {
   allKeptWork,
   clearLanded,
@@ -160,6 +161,12 @@ export function landTask(landing: Landing, task: Task): Promise<Outcome> {
   return lander.repository.store.withLock(lockFor(task.id), work, lander.signal);
 }
 
+async function uncommittedIn(repository: Repository, cwd: string | undefined): Promise<string[]> {
+  if (!cwd || !existsSync(cwd)) return [];
+  const status = ["--no-optional-locks", "status", "--porcelain", "-z", "--no-renames", "--untracked-files=normal"];
+  return namesOf(await repository.ask(status, { cwd })).map((line) => line.slice(3));
+}
+
 /** False also for work that never will: a task that was given up, or a branch that is gone. */
 async function isStillToLand({ lander: { repository }, project, tip }: Landing, taken: Taken): Promise<boolean> {
   const { source } = taken;
@@ -171,7 +178,12 @@ async function isStillToLand({ lander: { repository }, project, tip }: Landing, 
   }
   // It may have been changed before it landed, and have gone on since.
   const now = await repository.commitAt(source.ref);
-  if (!now || now === source.head) return now !== undefined;
+  if (!now) return false;
+  if (now === source.head) {
+    if (!(await repository.isAncestor(now, tip)) && !(await landedAs(repository, now, [tip]))) return true;
+    // Its commits have landed, so only what is uncommitted can be still to come.
+    return (await uncommittedIn(repository, await folderOfRef(repository, source.ref))).length > 0;
+  }
   for (const landed of await landedHeads(repository, now, [tip]))
     if (!(await repository.isAncestor(landed, source.head))) return false;
   const [fork = now] = await forkPoints(repository, now, [tip]);
@@ -188,8 +200,7 @@ export async function landBranch(landing: Landing, given: string | undefined): P
   const head = (await repository.commitAt(`refs/heads/${branch}`)) ?? (await repository.commitAt(branch));
   if (!head) throw new Failure(`There is no task or branch ${JSON.stringify(branch)} here.`);
   const cwd = branch === current ? repository.checkout.root : await repository.treeOn(branch);
-  const status = ["--no-optional-locks", "status", "--porcelain", "-z", "--no-renames"];
-  const uncommitted = cwd ? namesOf(await repository.ask(status, { cwd })).map((line) => line.slice(3)) : [];
+  const uncommitted = await uncommittedIn(repository, cwd);
   if (uncommitted.length) say(`Left out, since they are uncommitted: ${listed(uncommitted, 10)}.`);
 
   if (landing.mode === "pr") await noteMergedPull(lander, branch);

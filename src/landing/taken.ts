@@ -1,5 +1,6 @@
 // Others' unlanded work that `coord take` has put under a branch. It is no part of that branch's own change. Its commits
 // say where they came from in a trailer, which a rebase or another clone keeps.
+import { rootOfTree } from "../checkout/state/tree-id.ts";
 import { Failure } from "../system/failure.ts";
 import { applyChange, type Change, forkPoints } from "./change.ts";
 import { namesOf, type Repository } from "./repository.ts";
@@ -11,6 +12,8 @@ export type Source = { task: string } | { ref: string; head: string };
 export interface Taken extends Change {
   source: Source;
   commit: string;
+  /** Where it left the base branch. `base` is that too, but for work that builds on other taken work. */
+  fork: string;
 }
 
 const TRAILER = /^Coord-Taken: (?:task (.+)|(\S+) ([0-9a-f]{40,64}))$/m;
@@ -19,6 +22,18 @@ export const trailerFor = (source: Source): string =>
   `Coord-Taken: ${"task" in source ? `task ${source.task}` : `${source.ref} ${source.head}`}`;
 
 export const isTaking = ({ message }: { message: string }): boolean => TRAILER.test(message);
+
+/** Git's name for the HEAD of one working tree, which stands for work that is on no branch. */
+export const headOfTree = (tree: string): string =>
+  tree === "main" ? "main-worktree/HEAD" : `worktrees/${tree.replace(/^linked-/, "")}/HEAD`;
+
+/** The working tree in which the work of `ref` goes on, if there is one. */
+export async function folderOfRef(repository: Repository, ref: string): Promise<string | undefined> {
+  if (ref.startsWith("refs/heads/")) return repository.treeOn(nameOfSource({ ref, head: "" }));
+  const [, linked] = /^worktrees\/(.+)\/HEAD$/.exec(ref) ?? [];
+  const tree = linked ? `linked-${linked}` : ref === headOfTree("main") && "main";
+  return tree ? rootOfTree(repository.checkout.stateDir, tree) : undefined;
+}
 
 /** As `coord take` and `coord land` know it. */
 export const nameOfSource = (source: Source): string =>
@@ -40,10 +55,18 @@ export async function takenUnder(
     if (!line) continue;
     const source = task ? { task } : { ref, head: at };
     const name = nameOfSource(source);
+    const [fork = commit] = await forkPoints(repository, commit, tips);
+    // Work that is taken again on a newer base replaces what was taken before.
+    if (byName.get(name)?.fork !== fork) byName.delete(name);
     const earlier = byName.get(name);
-    const [base = commit] = earlier ? [earlier.base] : await forkPoints(repository, commit, tips);
+    let base = earlier?.base ?? fork;
     // After a rebase, the branch's own commits may lie under this one, so only its own edits count.
-    const merged = await applyChange(repository, { base: `${commit}^`, head: commit }, earlier?.head ?? base);
+    const edits = { base: `${commit}^`, head: commit };
+    let merged = await applyChange(repository, edits, earlier?.head ?? base);
+    if ("conflicts" in merged && !earlier) {
+      base = await withTaken(repository, fork, [...byName.values()]);
+      merged = await applyChange(repository, edits, base);
+    }
     if ("conflicts" in merged)
       throw new Failure(
         `What was taken from ${name} cannot be told from this branch's own work. Once that has landed, rebase the branch and drop the commit ${commit.slice(0, 12)}.`,
@@ -51,6 +74,7 @@ export async function takenUnder(
     byName.set(name, {
       source,
       commit,
+      fork,
       base,
       head: await repository.commit(merged.tree, base, { message: "Taken\n" }),
     });

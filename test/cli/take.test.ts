@@ -1,8 +1,9 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { landingScene } from "../support/landing.ts";
 import { scriptedTask } from "../support/runner.ts";
 import { startCoord } from "../support/server.ts";
 import { sharedServer } from "../support/shared-server.ts";
+import { openTerminal } from "../support/terminal.ts";
 
 const server = sharedServer();
 
@@ -82,4 +83,100 @@ test("a task in review is built upon, and one that is free or yours is adopted",
   expect((await land()).reason).toContain("built on review");
   expect([(await land(["review"])).state, (await land()).state]).toEqual(["landed", "landed"]);
   expect(lastLanding().filter((line) => line.includes("\t"))).toEqual(["A\tmine", "A\tof-free", "A\tof-held"]);
+});
+
+test("it overwrites no ignored file, and takes nothing from or into a tree with unsettled conflicts", async () => {
+  const { repo, sh, there, take } = await scene();
+  sh("echo draft >> .git/info/exclude; echo precious > draft");
+  there("git add -f draft; git commit -qam More");
+  expect([(await take("theirs")).stderr, repo.read("draft")]).toEqual([expect.stringContaining("draft"), "precious\n"]);
+  sh("rm draft; mkdir draft; echo precious > draft/inner");
+  expect([(await take("theirs")).code, repo.read("draft/inner")]).toEqual([1, "precious\n"]);
+  sh("rm -r draft; git checkout -qb third; echo other >> long; git commit -qam Third; git checkout -q mine");
+  there("git merge third || true");
+  expect((await take("theirs")).stderr).toContain("under way");
+  there("git merge --abort");
+  sh("git checkout -q third; git cherry-pick theirs || true");
+  expect((await take("theirs")).stderr).toContain("under way");
+});
+
+test("an amend right after taking is the branch's own work", async () => {
+  const { sh, take, land, lastLanding } = await scene();
+  sh("git reset -q --hard main");
+  await take("theirs");
+  sh('echo 1 > own; git add own; git commit -q --amend --no-edit; git worktree remove --force "$HOME/other"');
+  sh("git branch -D theirs");
+  expect([(await land()).state, lastLanding().at(-1)]).toEqual(["landed", "A\town"]);
+});
+
+test.each([
+  ["as it is", "true", "echo 1 > more"],
+  ["after a merge", "git merge -q --no-edit origin/main", "echo 1 > more"],
+  ["with an edit of what landed", "true", "echo 1 > more; echo 2 > draft"],
+])("taking from a branch that has landed and gone on undoes nothing, %s", async (_, catchUp, more) => {
+  const { repo, sh, there, take, land, lastLanding } = await scene();
+  await take("theirs");
+  there("git add -A; git commit -qm Rest");
+  await land(["theirs"]);
+  expect((await take("theirs")).stdout).toContain("nothing new");
+  sh(catchUp);
+  there(`${more}; git add -A; git commit -qm More`);
+  expect([(await take("theirs")).code, repo.read("committed"), repo.read("more")]).toEqual([0, "1\n", "1\n"]);
+  expect((await land()).reason).toContain("built on theirs");
+  expect([(await land(["theirs"])).state, (await land()).state]).toEqual(["landed", "landed"]);
+  expect(lastLanding()).toEqual(["Mine", "A\tmine"]);
+});
+
+test("no branch waits for ever: not for one that waits for it, nor for a draft that was dropped", async () => {
+  const { repo, there, take, land, lastLanding } = await scene();
+  await take("theirs");
+  const back = startCoord(["take", "mine"], { cwd: `${repo.home}/other`, env: repo.env });
+  expect([await back.exited, back.output.stderr]).toEqual([1, expect.stringContaining("wait for each other")]);
+  await land(["theirs"]);
+  expect((await land()).reason).toContain("built on theirs");
+  there("git checkout -q long; rm draft");
+  expect([(await land()).state, lastLanding()]).toEqual(["landed", ["Mine", "A\tmine"]]);
+});
+
+test("the work of a session on no branch is waited for until its working tree has landed it", async () => {
+  const { repo, sh, there, take, land, lastLanding } = await scene();
+  there("git checkout -q --detach; git branch -D theirs");
+  const agent = openTerminal(repo, `${repo.home}/other`);
+  await agent.hook("SessionStart");
+  onTestFinished(() => agent.hook("SessionEnd"));
+  expect((await take("claude_1")).stdout).toContain("Took 3 files");
+  expect((await land()).reason).toContain("built on");
+  there("rm draft; git commit -qam Changed");
+  expect([(await land([there("git rev-parse HEAD")])).state, (await land()).state]).toEqual(["landed", "landed"]);
+  expect([lastLanding(), sh("git status --porcelain")]).toEqual([["Mine", "A\tmine"], ""]);
+});
+
+test.each([
+  ["as it is", "true"],
+  ["after a rebase", "git rebase -q main"],
+])("in a stack of three, each lands only its own part, %s", async (_, tidy) => {
+  const { repo, sh, there, take, land, lastLanding } = await scene();
+  await take("theirs");
+  sh(
+    "echo 2 >> draft; git commit -qam Second; git checkout -qb top main; echo 1 > top; git add top; git commit -qm Top",
+  );
+  expect((await take("mine")).stderr).toContain("First take what it is built on: theirs");
+  expect([(await take("theirs")).code, (await take("mine")).code, repo.read("draft")]).toEqual([0, 0, "1\n2\n"]);
+  sh(`echo 3 >> draft; git commit -qam Third; ${tidy}`);
+  there("git add -A; git commit -qm Rest");
+  await land(["theirs"]);
+  expect((await land()).reason).toContain("built on mine");
+  expect([(await land(["mine"])).state, (await land()).state]).toEqual(["landed", "landed"]);
+  expect(lastLanding()).toEqual(["Top", "* Third", "M\tdraft", "A\ttop"]);
+});
+
+test("a merge that cannot be signed is not said to have changed nothing", async () => {
+  const { sh, take } = await scene();
+  const signOnce = `#!/bin/sh
+cat > /dev/null; mkdir "$HOME/signed" || exit 1
+printf "\\n[GNUPG:] SIG_CREATED D\\n" >&2; echo signature`;
+  sh(`echo '${signOnce}' > "$HOME/sign"; chmod +x "$HOME/sign"
+    git config gpg.program "$HOME/sign"; git config commit.gpgSign true`);
+  expect((await take("theirs")).stderr).toContain("git merge --abort");
+  expect(sh("git merge --abort; git status --porcelain")).toBe("");
 });
