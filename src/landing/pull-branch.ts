@@ -118,7 +118,7 @@ export async function commitOnBranch(
   return repository.commit(tree, merge, words, true);
 }
 
-const TRAILERS = /^(?:[\w-]+-(?:by|Task|Id): .*\n?)+$/i;
+const TRAILERS = /^(?:[\w-]+: .*\n?)+$/;
 
 /** A message without the paragraphs that the branch's commits have already, unless it would then say nothing. */
 export async function withoutRepeats(
@@ -128,7 +128,11 @@ export async function withoutRepeats(
   tip: string,
 ): Promise<string> {
   const paragraphsOf = (text: string): string[] => text.trim().split(/\n{2,}/);
-  const said = (await ownCommits(repository, head, [tip])).flatMap((commit) => paragraphsOf(commit.message));
-  const left = paragraphsOf(message).filter((paragraph) => TRAILERS.test(paragraph) || !said.includes(paragraph));
-  return left.every((paragraph) => TRAILERS.test(paragraph)) ? message : `${left.join("\n\n")}\n`;
+  // Squashing makes list items of later subjects.
+  const bare = (paragraph: string): string => paragraph.replace(/^\* /, "");
+  const said = (await ownCommits(repository, head, [tip])).flatMap((commit) => paragraphsOf(commit.message).map(bare));
+  const paragraphs = paragraphsOf(message);
+  const trailers = paragraphs.length > 1 && TRAILERS.test(paragraphs.at(-1) ?? "") ? paragraphs.splice(-1) : [];
+  const [subject, ...rest] = paragraphs.filter((paragraph) => !said.includes(bare(paragraph)));
+  return subject === undefined ? message : `${[bare(subject), ...rest, ...trailers].join("\n\n")}\n`;
 }
