@@ -1,7 +1,11 @@
 // Others' unlanded work that `coord take` has put under a branch. It is no part of that branch's own change. Its commits
 // say where they came from in a trailer, which a rebase or another clone keeps.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { rootOfTree } from "../checkout/state/tree-id.ts";
+import { inScratch } from "../checkout/unmerged/git.ts";
 import { Failure } from "../system/failure.ts";
+import { askGit } from "../system/git.ts";
 import { applyChange, type Change, forkPoints } from "./change.ts";
 import { namesOf, type Repository } from "./repository.ts";
 
@@ -64,7 +68,9 @@ export async function takenUnder(
     const edits = { base: `${commit}^`, head: commit };
     let merged = await applyChange(repository, edits, earlier?.head ?? base);
     if ("conflicts" in merged && !earlier) {
-      base = await withTaken(repository, fork, [...byName.values()]);
+      // It edits other taken work, or what was taken before this branch last landed.
+      const under = landed.length ? await takenUnder(repository, edits.base, tips) : [...byName.values()];
+      base = await withTaken(repository, fork, under);
       merged = await applyChange(repository, edits, base);
     }
     if ("conflicts" in merged)
@@ -82,12 +88,44 @@ export async function takenUnder(
   return [...byName.values()];
 }
 
+/** The tree of `onto`, whose files at `paths` gain those hunks of the change that do not conflict. */
+const withCleanHunks = (
+  repository: Repository,
+  { base, head }: Change,
+  onto: string,
+  paths: string[],
+): Promise<string> =>
+  inScratch(async (folder) => {
+    const env = { GIT_INDEX_FILE: join(folder, "index") };
+    const ours = join(folder, "0");
+    await repository.git(["read-tree", onto], { env });
+    for (const path of paths) {
+      const [mode = ""] = (await repository.git(["--literal-pathspecs", "ls-tree", onto, "--", path])).split(" ");
+      if (!mode.startsWith("100")) continue;
+      const files: string[] = [];
+      for (const commit of [onto, base, head]) {
+        const blob = await askGit(repository.checkout.root, ["cat-file", "blob", `${commit}:${path}`], {
+          policy: "user",
+        });
+        const file = join(folder, String(files.length));
+        writeFileSync(file, blob ?? "");
+        files.push(file);
+      }
+      // Git refuses a binary file, which has no hunks.
+      if ((await repository.ask(["merge-file", "--ours", ...files])) === undefined) continue;
+      const id = await repository.git(["hash-object", "-w", "--no-filters", ours]);
+      await repository.git(["update-index", "--cacheinfo", mode, id, path], { env });
+    }
+    return repository.git(["write-tree"], { env });
+  });
+
 /** `base` with all the taken work that goes onto it cleanly, so that undoing some of that counts as the branch's own edit. */
 export async function withTaken(repository: Repository, base: string, taken: Taken[]): Promise<string> {
   let commit = base;
   for (const change of taken) {
     const merged = await applyChange(repository, change, commit);
-    if ("tree" in merged) commit = await repository.commit(merged.tree, commit, { message: "Taken\n" });
+    const tree = "tree" in merged ? merged.tree : await withCleanHunks(repository, change, commit, merged.conflicts);
+    commit = await repository.commit(tree, commit, { message: "Taken\n" });
   }
   return commit;
 }

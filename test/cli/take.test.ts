@@ -180,3 +180,32 @@ printf "\\n[GNUPG:] SIG_CREATED D\\n" >&2; echo signature`;
   expect((await take("theirs")).stderr).toContain("git merge --abort");
   expect(sh("git merge --abort; git status --porcelain")).toBe("");
 });
+
+test.each([
+  ["another source", ["theirs", "third"], "true"],
+  ["the base branch", ["third"], "git merge origin/main || true"],
+])("where taken work conflicts with %s, the rest of that file does not land as yours", async (_, sources, catchUp) => {
+  const { sh, there, take, land, lastLanding, atOrigin } = await scene();
+  sh("git checkout -qb third main; sed -i.old 5s/.*/secret/ long; echo 99 >> long; git commit -qam Third");
+  sh("rm long.old; git checkout -q mine");
+  for (const source of sources) await take(source);
+  there("git add -A; git commit -qm Rest");
+  await land(["theirs"]);
+  sh(`${catchUp}; git branch -D third; grep -vE '^([<=>]|99)' long > new; mv new long; git commit -qam Settle`);
+  expect([(await land()).state, lastLanding()]).toEqual(["landed", ["Mine", "A\tmine"]]);
+  expect(atOrigin("show", "main:long")).not.toContain("secret");
+});
+
+test("a branch that has landed can take more from the same source, and land again", async () => {
+  const { sh, there, take, land, lastLanding } = await scene();
+  await take("theirs");
+  there("git branch -m away");
+  await land();
+  there("git branch -m theirs; echo 2 > draft");
+  await take("theirs");
+  sh("echo 2 > mine; git commit -qam Two");
+  expect((await land()).reason).toContain("built on theirs");
+  there("git add -A; git commit -qm Rest");
+  expect([(await land(["theirs"])).state, (await land()).state]).toEqual(["landed", "landed"]);
+  expect(lastLanding()).toEqual(["Two", "M\tmine"]);
+});
