@@ -1,10 +1,10 @@
 // Finds the unmerged work that a task, a branch or a session has in this clone, or else says who has it.
-import { copyFileSync, existsSync, statSync, utimesSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { FACTS } from "../agents/session/facts.ts";
 import { openConversations } from "../agents/session/open-conversations.ts";
 import { rootOfTree, treeName } from "../checkout/state/tree-id.ts";
-import { inScratch } from "../checkout/unmerged/git.ts";
+import { withIndexCopy } from "../checkout/unmerged/git.ts";
 import type { ProjectClient } from "../client/connect.ts";
 import { workOfBranch } from "../landing/branch-work.ts";
 import type { Task } from "../landing/evidence.ts";
@@ -54,14 +54,7 @@ export async function withNewFiles<Value>(
   use: (env: Record<string, string>) => Promise<Value>,
 ): Promise<Value> {
   const index = resolve(cwd, await repository.git(["rev-parse", "--git-path", "index"], { cwd }));
-  return inScratch(async (scratch) => {
-    const env = { GIT_INDEX_FILE: join(scratch, "index") };
-    if (existsSync(index)) {
-      // Git trusts a file's size and time only if the index is newer than the file.
-      const { atime, mtime } = statSync(index);
-      copyFileSync(index, env.GIT_INDEX_FILE);
-      utimesSync(env.GIT_INDEX_FILE, atime, mtime);
-    }
+  return withIndexCopy(index, async (env) => {
     const untracked = await repository.git(["ls-files", "-z", "--others", "--exclude-standard"], { cwd, env });
     // A name that ends in a slash is another repository inside this one.
     const input = namesOf(untracked)

@@ -4,7 +4,7 @@ import { family } from "../checkout/state/store.ts";
 import { Failure } from "../system/failure.ts";
 import { nearestBase, straysAmong } from "./base.ts";
 import { applyChange, combineCommits, forkPoints, ownCommits, type Work } from "./change.ts";
-import { linesOf, namesOf, type Repository } from "./repository.ts";
+import { linesOf, type Repository } from "./repository.ts";
 import { isTaking, type Taken, takenUnder, withTaken } from "./taken.ts";
 
 /** By a branch's head: the commits that were about to be pushed for it. One of them counts once the base branch has had it. */
@@ -58,18 +58,8 @@ async function earlierForks(
  * has landed in between, which is the usual accident of squashing that way.
  */
 async function forksBeforeSoftReset(repository: Repository, branch: string, history: string[]): Promise<string[]> {
-  const log = [
-    "log",
-    "--walk-reflogs",
-    "--no-show-signature",
-    `-${MOST_EARLIER_HEADS}`,
-    "--format=%H %gs",
-    branch,
-    "--",
-  ];
-  const moves = linesOf(await repository.ask(log)).map((line) => line.split(/[ :]/, 2));
-  const changed = async (from: string, to: string): Promise<string[]> =>
-    namesOf(await repository.git(["diff-tree", "-r", "-z", "--name-only", "--no-renames", from, to]));
+  const steps = (await repository.logOf(branch)).slice(0, MOST_EARLIER_HEADS);
+  const moves = steps.map(({ commit, how }) => [commit, how.split(/[ :]/)[0]]);
   const forks: string[] = [];
   for (const [index, [commit, action]] of moves.entries()) {
     const [onto, earlierAction] = moves[index + 1] ?? [];
@@ -77,9 +67,9 @@ async function forksBeforeSoftReset(repository: Repository, branch: string, hist
     if (action !== "commit" || earlierAction !== "reset" || !commit || !onto || !before) continue;
     const [fork] = await forkPoints(repository, before, history);
     if (!fork || fork === onto || !(await repository.isAncestor(fork, onto))) continue;
-    const edited = new Set(await changed(before, commit));
-    const keptOld = (await changed(fork, onto)).filter((path) => !edited.has(path));
-    const differing = new Set(await changed(onto, commit));
+    const edited = new Set(await repository.pathsChanged(before, commit));
+    const keptOld = (await repository.pathsChanged(fork, onto)).filter((path) => !edited.has(path));
+    const differing = new Set(await repository.pathsChanged(onto, commit));
     if (keptOld.some((path) => differing.has(path))) forks.push(fork);
   }
   return forks;

@@ -157,6 +157,11 @@ export class Repository {
     return this.git(["rev-parse", `${commit}^{tree}`]);
   }
 
+  /** The paths that differ between two commits. A rename gives both of its names. */
+  async pathsChanged(from: string, to: string): Promise<string[]> {
+    return namesOf(await this.git(["diff-tree", "-r", "-z", "--name-only", "--no-renames", from, to]));
+  }
+
   async isAncestor(commit: string, of: string): Promise<boolean> {
     return commit === of || (await this.ask(["merge-base", "--is-ancestor", commit, of])) !== undefined;
   }

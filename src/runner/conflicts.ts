@@ -36,7 +36,7 @@ export async function conflictsIn(folder: Folder): Promise<Conflict[]> {
 
 /** The files of a change that have gained markers, which staging or committing them does not settle. */
 async function newlyMarked({ repository }: Folder, { base, head }: Change): Promise<string[]> {
-  const changed = namesOf(await repository.git(["diff-tree", "-r", "-z", "--name-only", "--no-renames", base, head]));
+  const changed = await repository.pathsChanged(base, head);
   const markedIn = async (commit: string): Promise<string[]> => {
     const grep = [
       "--literal-pathspecs",

@@ -1,8 +1,8 @@
 // An agent's worktree. Agents commit, reset, rebase and switch branch whatever they are told, so only its files are
 // trusted: its work is its final tree, on the nearest of the bases that it really held.
-import { copyFileSync, existsSync, mkdirSync, rmSync, statSync, utimesSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { inScratch } from "../checkout/unmerged/git.ts";
+import { withIndexCopy } from "../checkout/unmerged/git.ts";
 import { nearestBase, straysAmong } from "../landing/base.ts";
 import { applyChange, type Change, forkPoints, ownCommits, regraft, type Work } from "../landing/change.ts";
 import { trouble } from "../landing/lander.ts";
@@ -158,13 +158,7 @@ export class Worktree {
     const untouched = Object.keys(byproducts).filter(
       (file) => byproducts[file] === looksOf(path, file) && !(file in now),
     );
-    return inScratch(async (folder) => {
-      const env = { GIT_INDEX_FILE: join(folder, "index") };
-      if (existsSync(index)) {
-        copyFileSync(index, env.GIT_INDEX_FILE);
-        // Git trusts a file's size and time only if the index is newer than the file.
-        utimesSync(env.GIT_INDEX_FILE, statSync(index).atime, statSync(index).mtime);
-      }
+    return withIndexCopy(index, async (env) => {
       const pathspecs = ["--pathspec-from-file=-", "--pathspec-file-nul"];
       await this.git(["-c", "core.safecrlf=false", "add", "-A", ...pathspecs], {
         env,

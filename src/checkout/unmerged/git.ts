@@ -1,3 +1,4 @@
+import { copyFileSync, existsSync, statSync, utimesSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -21,3 +22,16 @@ export async function inScratch<T>(use: (folder: string) => Promise<T>): Promise
     await rm(folder, { recursive: true, force: true });
   }
 }
+
+/** Gives `use` the environment in which git works on a copy of `index`, so that the real one is left alone. */
+export const withIndexCopy = <T>(index: string, use: (env: Record<string, string>) => Promise<T>): Promise<T> =>
+  inScratch((folder) => {
+    const copy = join(folder, "index");
+    if (existsSync(index)) {
+      // Git trusts a file's size and time only if the index is newer than the file.
+      const { atime, mtime } = statSync(index);
+      copyFileSync(index, copy);
+      utimesSync(copy, atime, mtime);
+    }
+    return use({ GIT_INDEX_FILE: copy });
+  });

@@ -170,9 +170,7 @@ export async function take(given: string, flags: Flags): Promise<void> {
   const message = isAdopted ? `${brief(task.title, 200)}\n` : `The work of ${name}\n\n${trailerFor(source)}\n`;
   const commit = await commitToMerge(search, await snapshot(repository, work), work, message);
   if (commit) await merge(repository, commit, name, Boolean(isAdopted));
-  const files = commit
-    ? namesOf(await repository.git(["diff-tree", "-r", "-z", "--name-only", `${commit}^`, commit]))
-    : [];
+  const files = commit ? await repository.pathsChanged(`${commit}^`, commit) : [];
   const meaning = isAdopted
     ? "It is now your own work."
     : `This branch is now built on it, and coord land will land only your own part, after ${name} has landed.`;
